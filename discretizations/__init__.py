@@ -1,0 +1,18 @@
+"""Ways to hold the functions of L²(a, b) in arrays. This package knows nothing of funcspace."""
+
+from discretizations.adaptive import AdaptiveChebyshev, ResolutionError
+from discretizations.chebyshev import Chebyshev
+from discretizations.grid import QuadratureGrid
+from discretizations.meshes import graded
+from discretizations.piecewise import PiecewisePolynomial
+from discretizations.protocol import Discretization
+
+__all__ = [
+    "AdaptiveChebyshev",
+    "Chebyshev",
+    "Discretization",
+    "PiecewisePolynomial",
+    "QuadratureGrid",
+    "ResolutionError",
+    "graded",
+]

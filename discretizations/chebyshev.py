@@ -1,0 +1,24 @@
+"""The spectral backend."""
+
+from collections.abc import Iterable
+
+from discretizations.fejer import fejer
+from discretizations.panels import PanelDiscretization
+from discretizations.validation import integer
+
+MAX_POINTS = 2**24  # beyond this, the points next to an end coincide in floating point
+
+
+class Chebyshev(PanelDiscretization):
+    """Values at `n` Chebyshev points of the first kind on each piece of `domain`.
+
+    The error falls geometrically in `n` for a function that is analytic on each piece. No node
+    lies at an end, so log t can be sampled. The Volterra operator costs O(n log n).
+    """
+
+    def __init__(self, n: int, domain: Iterable[float] = (0, 1)) -> None:
+        self.n = integer("n", n, 1, MAX_POINTS)
+        super().__init__(fejer(self.n), 1, domain, n=self.n)
+
+    def _describe(self) -> str:
+        return str(self.n)

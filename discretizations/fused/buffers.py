@@ -1,0 +1,34 @@
+"""Reuse of large arrays: a fresh one costs a page fault for every page that is written."""
+
+import numpy as np
+
+from discretizations.validation import Array
+
+_MOST_IDLE = 4
+
+
+class Pool:
+    """Hands out arrays of one size, and takes each back when nothing refers to it any more."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._idle: list[Array] = []
+
+    def take(self) -> Array:
+        try:
+            memory = self._idle.pop()
+        except IndexError:
+            memory = np.empty(self._size)
+        return np.asarray(_Lease(memory, self._idle))
+
+
+class _Lease:
+    """The base of an array from the pool, so it outlives the array and every view of it."""
+
+    def __init__(self, memory: Array, idle: list[Array]) -> None:
+        self._memory, self._idle = memory, idle
+        self.__array_interface__ = memory.__array_interface__
+
+    def __del__(self) -> None:
+        if len(self._idle) < _MOST_IDLE:
+            self._idle.append(self._memory)

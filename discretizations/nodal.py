@@ -1,0 +1,78 @@
+"""Values at nodes with positive weights: the Gram matrix is diagonal."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from discretizations.protocol import Data, Vectors
+from discretizations.sampling import Vectorized
+from discretizations.subdivision import weighted_norm
+from discretizations.validation import Array
+
+# A sum of squares outside this range may have lost terms to underflow or overflow.
+SAFE_SQUARES = (1e-250, 1e250)
+
+
+class NodalVectors(Vectors):
+    """Plain NumPy arrays. `weights` is one float if all the nodes have the same."""
+
+    def __init__(self, size: int, weights: Array | float) -> None:
+        self.size = size
+        self.weights = np.broadcast_to(weights, size)
+        self.common_weight = weights if isinstance(weights, float) else None
+
+    def array(self, a: Data) -> Array:
+        return np.asarray(a)
+
+    def from_array(self, array: Array) -> Data:
+        return array
+
+    def constant(self, value: float) -> Data:
+        return np.full(self.size, value)
+
+    def random(self, generator: np.random.Generator) -> Data:
+        return self.from_array(generator.standard_normal(self.size))
+
+    def inner(self, a: Data, b: Data) -> float:
+        # Unlike dot, vdot overflows without a warning, and `norm` mends the overflow.
+        if self.common_weight is None:
+            return float(np.vdot(self.weights * a, b))
+        return self.common_weight * float(np.vdot(a, b))
+
+    def norm(self, a: Data) -> float:
+        square = self.inner(a, a)
+        if SAFE_SQUARES[0] < square < SAFE_SQUARES[1]:
+            return math.sqrt(square)
+        if square == 0 and not np.count_nonzero(self.array(a)):
+            return 0.0
+        return weighted_norm(self.array(a), self.weights)
+
+    def integral(self, a: Data) -> float:
+        if self.common_weight is None:
+            return float(np.vdot(self.weights, a))
+        return self.common_weight * float(a.sum())
+
+    def extremes(self, a: Data) -> tuple[float, float]:
+        values = self.array(a)
+        return float(values.min()), float(values.max())
+
+    def is_finite(self, a: Data) -> bool:
+        return math.isfinite(np.vdot(a, a)) or bool(np.isfinite(a).all())
+
+    def map(
+        self, function: Vectorized, arguments: Sequence[Data], switches: Sequence[Vectorized] = ()
+    ) -> Data:
+        values = function(*[a if type(a) is float else self.array(a) for a in arguments])
+        return self.from_array(np.asarray(values, dtype=float))
+
+    def clip(self, a: Data, lower: Data, upper: Data) -> Data:
+        return a.clip(lower, upper)
+
+    def shrink(self, a: Data, threshold: Data) -> Data:
+        return a - a.clip(-threshold, threshold)
+
+    def isotonic(self, a: Data) -> Data:
+        fit = scipy.optimize.isotonic_regression(self.array(a), weights=np.array(self.weights))
+        return self.from_array(fit.x)

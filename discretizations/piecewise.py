@@ -1,0 +1,36 @@
+"""The discontinuous Galerkin backend."""
+
+from collections.abc import Iterable
+
+from discretizations.panels import PanelDiscretization
+from discretizations.protocol import Data
+from discretizations.quadrature import legendre_moments
+from discretizations.rules import gauss, legendre_basis
+from discretizations.sampling import Vectorized
+from discretizations.validation import MAX_UNKNOWNS, Array, integer
+
+MAX_DEGREE = 100
+
+
+class PiecewisePolynomial(PanelDiscretization):
+    """Discontinuous polynomials of `degree` on `cells` equal cells of each piece of `domain`.
+
+    They are held at Gauss nodes, so the inner product is the exact one of L². Functions enter
+    by L² projection, and the error on smooth ones has order `degree` + 1.
+    """
+
+    def __init__(self, cells: int, degree: int = 3, domain: Iterable[float] = (0, 1)) -> None:
+        self.cells = integer("cells", cells, 1, MAX_UNKNOWNS)
+        self.degree = integer("degree", degree, 0, MAX_DEGREE)
+        rule = gauss(self.degree + 1)
+        super().__init__(rule, self.cells, domain, cells=self.cells, degree=self.degree)
+
+    def discretize(self, function: Vectorized, breakpoints: Array) -> Data:
+        count = self.degree + 1
+        moments = legendre_moments(function, self._edges(), breakpoints, count)
+        return self.vectors.from_array(
+            (moments @ legendre_basis(self._rule.points, count).T).ravel()
+        )
+
+    def _describe(self) -> str:
+        return f"{self.cells}, degree={self.degree}"

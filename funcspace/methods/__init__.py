@@ -1,0 +1,82 @@
+"""The built-in methods: frozen settings, called as `method(problem, x_prev, x)` for iterates.
+
+A setting that a paper indexes by n takes a number or a function of n = 1, 2, ….
+"""
+
+from funcspace.methods.automatic import AcceleratedGradient, Anderson, Automatic
+from funcspace.methods.classical import (
+    Extragradient,
+    ForwardBackward,
+    ForwardReflectedBackward,
+    GoldenRatio,
+    Halpern,
+    Tseng,
+)
+from funcspace.methods.implicit import WarpedResolvent
+from funcspace.methods.inertial import FISTA, MUSTARD, LorenzPock, MoudafiOliny
+from funcspace.methods.kernels import factored_kernel, perturbed_kernel, symmetric_kernel
+from funcspace.methods.le_mazgouri_thera import (
+    GIPPA,
+    GPPA,
+    KernelForward,
+    ProximalPoint,
+    QuasiNewton,
+)
+from funcspace.methods.mokaba import ChenDuan, DoubleInertialTseng, GuoCui, Jolaoso
+from funcspace.methods.settings import TheoryWarning
+from funcspace.methods.splitting import DavisYin, DouglasRachford, PrimalDual
+from funcspace.methods.tan_cho import (
+    FixedStepContraction,
+    MannContraction,
+    MannTseng,
+    ViscosityContraction,
+    ViscosityTseng,
+)
+from funcspace.methods.zhang_dong_chen import (
+    MultiStepContraction,
+    ProximalContraction,
+    UnconditionalContraction,
+    largest_relaxation,
+)
+
+__all__ = [
+    "FISTA",
+    "GIPPA",
+    "GPPA",
+    "MUSTARD",
+    "AcceleratedGradient",
+    "Anderson",
+    "Automatic",
+    "ChenDuan",
+    "DavisYin",
+    "DoubleInertialTseng",
+    "DouglasRachford",
+    "Extragradient",
+    "FixedStepContraction",
+    "ForwardBackward",
+    "ForwardReflectedBackward",
+    "GoldenRatio",
+    "GuoCui",
+    "Halpern",
+    "Jolaoso",
+    "KernelForward",
+    "LorenzPock",
+    "MannContraction",
+    "MannTseng",
+    "MoudafiOliny",
+    "MultiStepContraction",
+    "PrimalDual",
+    "ProximalContraction",
+    "ProximalPoint",
+    "QuasiNewton",
+    "TheoryWarning",
+    "Tseng",
+    "UnconditionalContraction",
+    "ViscosityContraction",
+    "ViscosityTseng",
+    "WarpedResolvent",
+    "factored_kernel",
+    "largest_relaxation",
+    "perturbed_kernel",
+    "symmetric_kernel",
+]

@@ -1,0 +1,3 @@
+from funcspace.methods.classical import Tseng as Anderson
+
+AcceleratedGradient = Automatic = Anderson

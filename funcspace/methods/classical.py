@@ -1,0 +1,147 @@
+"""The classical explicit methods."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from funcspace.methods import parts
+from funcspace.methods.settings import (
+    POSITIVE,
+    REQUIRED,
+    Indexed,
+    Iterates,
+    Method,
+    indexed,
+    number,
+)
+from funcspace.problems import Inclusion
+from funcspace.spaces import Datum, Element
+
+
+@dataclass(frozen=True, repr=False)
+class ForwardBackward(Method):
+    """x ← J(x − step · A x), also called the proximal gradient method.
+
+    It needs a cocoercive A, such as a gradient, and step < 2/L.
+    """
+
+    step: Indexed = indexed(REQUIRED, POSITIVE)
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        for step in self._values("step"):
+            x = parts.forward_backward(problem, x, step)
+            yield x
+
+
+@dataclass(frozen=True, repr=False)
+class _SelfAdaptive(Method):
+    step: Indexed | None = indexed(None, POSITIVE)
+    _: KW_ONLY
+    initial_step: float = number(1.0, POSITIVE)
+    mu: float = number(0.5, "(0, 1)")
+
+
+@dataclass(frozen=True, repr=False)
+class Tseng(_SelfAdaptive):
+    """Tseng's forward–backward–forward method, for a monotone Lipschitz A.
+
+    A given `step` must be below 1/L. Without one, it falls from `initial_step` to
+    `mu` ‖x − y‖ / ‖Ax − Ay‖ whenever that is smaller.
+    """
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        adapted = self.initial_step
+        for given in self._values("step"):
+            trial = parts.trial_step(problem, x, given or adapted)
+            x = parts.tseng_correction(trial)
+            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            yield x
+
+
+@dataclass(frozen=True, repr=False)
+class Extragradient(_SelfAdaptive):
+    """Korpelevich's method: step again from x, with A taken at the first step's end.
+
+    The step is chosen as in `Tseng`.
+    """
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        adapted = self.initial_step
+        for given in self._values("step"):
+            Ax = problem.A(x)
+            trial = parts.trial_step(problem, x, given or adapted, Ax)
+            x = parts.forward_backward(problem, x, trial.step, Ax - trial.change)
+            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            yield x
+
+
+@dataclass(frozen=True, repr=False)
+class Halpern(_SelfAdaptive):
+    """Tseng's step, then x ← α anchor + (1 − α) z. It converges to the solution nearest the anchor.
+
+    The anchor is the start unless one is given.
+    """
+
+    _: KW_ONLY
+    anchor: object = None
+    alpha: Indexed = indexed(parts.harmonic, "[0, 1]")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.anchor is not None and not isinstance(self.anchor, Datum):
+            object.__setattr__(self, "anchor", Datum("anchor", self.anchor))
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        anchor = self.anchor.on(x.space) if isinstance(self.anchor, Datum) else x
+        adapted = self.initial_step
+        for given, alpha in self._terms("step", "alpha"):
+            trial = parts.trial_step(problem, x, given or adapted)
+            x = parts.viscosity(parts.tseng_correction(trial), anchor, alpha)
+            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            yield x
+
+
+@dataclass(frozen=True, repr=False)
+class ForwardReflectedBackward(_SelfAdaptive):
+    """Malitsky and Tam's method: one evaluation of a monotone Lipschitz A for each step.
+
+    A given `step` must be below 1/(2L); otherwise it adapts, with `mu` < 1/2.
+    """
+
+    _: KW_ONLY
+    mu: float = number(0.45, "(0, 0.5)")
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        adapted = self.initial_step
+        reflection = next(self._values("step")) or adapted
+        push = reflection * (problem.A(x_prev) - (Ax := problem.A(x)))
+        for given in self._values("step"):
+            step = given or adapted
+            y = parts.forward_backward(problem, x + push, step, Ax)
+            Ay = problem.A(y)
+            trial = parts.Trial(x, y, step, x - y, Ax - Ay)
+            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            x, Ax, push = y, Ay, step * trial.change
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class GoldenRatio(Method):
+    """Malitsky's adaptive golden ratio method: one evaluation a step, and a step that can grow."""
+
+    phi: float = number(1.5, f"(1, {(1 + math.sqrt(5)) / 2}]")
+    initial_step: float = number(1.0, POSITIVE)
+    max_step: float = number(1e12, POSITIVE)
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        phi, step, theta = self.phi, self.initial_step, 1.0
+        average, Ax = x, problem.A(x)
+        while True:
+            average = ((phi - 1) * x + average) / phi
+            y = parts.forward_backward(problem, average, step, Ax)
+            Ay = problem.A(y)
+            local = parts.adaptive_step(parts.Trial(x, y, step, x - y, Ax - Ay), 1.0, 1e150)
+            following = min(
+                (1 / phi + 1 / phi**2) * step, phi * theta / 4 * local / step * local, self.max_step
+            )
+            x, Ax, theta, step = y, Ay, phi * following / step, following
+            yield x

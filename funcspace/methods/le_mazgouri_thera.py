@@ -1,0 +1,120 @@
+"""Le, Mazgouri and Théra, "Monotonicity of pairs of operators and generalized inertial proximal
+method". Their F is A + B, and their v is `kernel`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from funcspace.methods import parts
+from funcspace.methods.implicit import WarpedResolvent, derivative
+from funcspace.methods.settings import (
+    POSITIVE,
+    REQUIRED,
+    Indexed,
+    Iterates,
+    Method,
+    function,
+    indexed,
+    is_nondecreasing,
+)
+from funcspace.operators import LinearOperator
+from funcspace.operators.algebra import check_linear
+from funcspace.operators.krylov import Map, gmres
+from funcspace.operators.pencil import DENSE_SIZE, Pencil
+from funcspace.problems import Inclusion
+from funcspace.resolvents import Zero
+from funcspace.spaces import Datum, Element
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ProximalPoint(Method):
+    """x ← (I + step (A + B))⁻¹ y, where y has the `inertia` of Alvarez and Attouch."""
+
+    step: Indexed = indexed(1.0, POSITIVE)
+    inertia: Indexed = indexed(0.0, "[0, 1]")
+
+    def _broken_conditions(self) -> Iterator[str]:
+        alphas = self._first_terms("inertia")
+        if not (is_nondecreasing(alphas) and alphas[-1] < 1 / 3):
+            yield "inertia is nondecreasing and below 1/3"
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        resolvent = WarpedResolvent(problem, getattr(self, "kernel", None))
+        for alpha, step in self._terms("inertia", "step"):
+            x_prev, x = x, resolvent(parts.inertia(x, x_prev, alpha), step)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class GPPA(ProximalPoint):
+    """The proximal point method with the warped resolvent of `kernel`, which may be singular.
+
+    F need not be monotone if the pair (F, kernel) is: see `fs.check_monotone_pair`.
+    """
+
+    kernel: Map = function(REQUIRED)
+
+    def _broken_conditions(self) -> Iterator[str]:
+        yield from super()._broken_conditions()
+        if self.inertia and not isinstance(self.kernel, LinearOperator):
+            yield "the kernel is a linear operator (Assumption 1)"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class GIPPA(GPPA):
+    """`GPPA` with inertia, which Theorem 4.3 needs to be nondecreasing and below 1/3."""
+
+    inertia: Indexed = indexed(0.3, "[0, 1]")
+
+
+def _check_equation(method: Method, problem: Inclusion) -> None:
+    if type(problem.B) is not Zero:
+        raise ValueError(
+            f"{type(method).__name__} solves A x = 0, with no B: use GPPA for an inclusion"
+        )
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class KernelForward(Method):
+    """Their forward scheme (2), x ← x − step · v⁻¹ A x, for an invertible linear kernel v."""
+
+    kernel: LinearOperator = function(REQUIRED)
+    step: Indexed = indexed(1.0, POSITIVE)
+
+    def __post_init__(self) -> None:
+        check_linear("kernel", self.kernel)
+        super().__post_init__()
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        _check_equation(self, problem)
+        pencil = Pencil()
+        for step in self._values("step"):
+            x = x - step * pencil.solve(self.kernel, self.kernel, 0.0, problem.A(x))
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class QuasiNewton(Method):
+    """Their iteration (6): the scheme (2) with v = A′(reference), by differences. It is local.
+
+    The reference point is the start unless one is given.
+    """
+
+    reference: object = None
+    step: Indexed = indexed(1.0, POSITIVE)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reference is not None and not isinstance(self.reference, Datum):
+            object.__setattr__(self, "reference", Datum("reference", self.reference))
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        _check_equation(self, problem)
+        point = self.reference.on(x.space) if isinstance(self.reference, Datum) else x
+        v, pencil = derivative(problem.A, point, problem.A(point)), Pencil()
+        is_small = x.space.size is not None and x.space.size <= DENSE_SIZE
+        for step in self._values("step"):
+            Ax = problem.A(x)
+            # Differences carry half the digits, so GMRES is asked for no more.
+            x = x - step * (pencil.solve(v, v, 0.0, Ax) if is_small else gmres(v, Ax, 1e-6))
+            yield x

@@ -1,0 +1,163 @@
+"""Mokaba, Abass, Oyewole and Malebana, "Accelerated self-adaptive method for solving nonsmooth
+convex minimization problem in real Hilbert spaces", and the methods of their introduction.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from funcspace.methods import parts
+from funcspace.methods.settings import (
+    NONNEGATIVE,
+    POSITIVE,
+    REQUIRED,
+    Indexed,
+    Iterates,
+    Method,
+    function,
+    indexed,
+    is_nondecreasing,
+    number,
+)
+from funcspace.operators.krylov import Map
+from funcspace.problems import Inclusion
+from funcspace.resolvents import as_set
+from funcspace.spaces import Element
+
+
+def inverse_cube(n: int) -> float:
+    return 1 / n**3
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class DoubleInertialTseng(Method):
+    """Algorithm 3.1 of Mokaba et al., whose step (3.11) may rise by `growth(n)` in update n.
+
+    The defaults meet their Assumption 3.1, which the settings of their experiments do not.
+    """
+
+    theta: Indexed = indexed(1.0, NONNEGATIVE)
+    beta: Indexed = indexed(0.15, NONNEGATIVE)
+    delta: Indexed = indexed(0.24, "(0, 1]")
+    initial_step: float = number(0.07, POSITIVE)
+    mu: float = number(0.5, "(0, 1)")
+    growth: Indexed = indexed(inverse_cube, NONNEGATIVE)
+
+    def _broken_conditions(self) -> Iterator[str]:
+        theta, beta, delta = map(self._first_terms, ("theta", "beta", "delta"))
+        if not (is_nondecreasing(theta) and theta[-1] <= 1):
+            yield "theta is nondecreasing and at most 1 (Assumption 3.1 (i))"
+        if not (is_nondecreasing(delta) and delta[-1] < 1 / 3):
+            yield "delta is nondecreasing and below 1/3 (Assumption 3.1 (iii))"
+        elif max(beta) >= (bound := min(theta[0], 1 - math.sqrt(2 * delta[-1] / (1 - delta[-1])))):
+            yield f"beta < {bound:.4g} for this theta and delta (Assumption 3.1 (ii))"
+        if not callable(self.growth) and self.growth:
+            yield "growth(n) has a finite sum (Assumption 3.1 (iv))"
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        step = self.initial_step
+        for theta, beta, delta, growth in self._terms("theta", "beta", "delta", "growth"):
+            z = parts.inertia(x, x_prev, beta)
+            trial = parts.trial_step(problem, parts.inertia(x, x_prev, theta), step)
+            x_prev, x = x, (1 - delta) * z + delta * parts.tseng_correction(trial)
+            step = parts.adaptive_step(trial, self.mu, step + growth)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Viscous(Method):
+    alpha: Indexed = indexed(parts.harmonic, "[0, 1]")
+    contraction: Map = function(parts.halve)
+
+    def _broken_conditions(self) -> Iterator[str]:
+        if not callable(self.alpha):
+            yield "alpha(n) tends to 0 with an infinite sum"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class GuoCui(_Viscous):
+    """Guo and Cui's viscosity proximal gradient method (1.3), for step < 2/L.
+
+    `perturbation(n, x)` is added to each update; its norms must have a finite sum.
+    """
+
+    step: Indexed = indexed(REQUIRED, POSITIVE)
+    perturbation: Callable[[int, Element], object] | None = function(None)
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        for n, (alpha, step) in enumerate(self._terms("alpha", "step"), start=1):
+            z = parts.viscosity(
+                parts.forward_backward(problem, x, step), self.contraction(x), alpha
+            )
+            x = z + self.perturbation(n, x) if self.perturbation else z
+            yield x
+
+
+def identity(x: Element) -> Element:
+    return x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Jolaoso(_Viscous):
+    """Scheme (1.5) of Jolaoso, Abass and Mewomo: a solution in `C` that is a fixed point of `T`.
+
+    `relaxation`, `averaging`, `memory`, `scale` and `bias` are their b, μ, Θ, ε₁ and B. The
+    inertia moves x by at most `epsilon(n)`, which gives the summability that the proof needs.
+    """
+
+    step: Indexed = indexed(REQUIRED, POSITIVE)
+    inertia: Indexed = indexed(0.3, "[0, 1)")
+    epsilon: Indexed = indexed(parts.inverse_square, NONNEGATIVE)
+    relaxation: Indexed = indexed(0.9, "(0, 1]")
+    averaging: Indexed = indexed(0.5, "(0, 1]")
+    memory: Indexed = indexed(0.1, "[0, 1)")
+    scale: float = number(1.0, POSITIVE)
+    T: Map = function(identity)
+    bias: Map = function(identity)
+    C: object = None
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        project = identity if self.C is None else as_set("C", self.C).project
+        names = "inertia", "epsilon", "relaxation", "averaging", "memory", "alpha", "step"
+        for beta, epsilon, b, mu, theta, alpha, step in self._terms(*names):
+            y = parts.bounded_inertia(x, x_prev, beta, epsilon)
+            v = (1 - b) * y + b * parts.forward_backward(problem, y, step)
+            u = (1 - mu) * v + mu * self.T(v)
+            pull = self.scale * self.contraction(x) - self.bias(u)
+            x_prev, x = x, project(theta * x + (1 - theta) * u + alpha * pull)
+            yield x
+
+
+def hundredth(x: Element) -> Element:
+    return 0.01 * x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ChenDuan(_Viscous):
+    """Chen and Duan's self-adaptive method, which is Algorithm 1.1 of Mokaba et al.
+
+    Its inertia is (n − 1) / (n + beta − 1), cut down to move x by at most `epsilon(n)`.
+    """
+
+    contraction: Map = function(hundredth)
+    beta: float = number(5.0, POSITIVE)
+    epsilon: Indexed = indexed(parts.inverse_square, NONNEGATIVE)
+    initial_step: float = number(0.07, POSITIVE)
+    mu: Indexed = indexed(0.5, "(0, 1)")
+
+    def _broken_conditions(self) -> Iterator[str]:
+        yield from super()._broken_conditions()
+        if self.beta <= 3:
+            yield "beta > 3"
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        step = self.initial_step
+        for n, (epsilon, alpha, mu) in enumerate(self._terms("epsilon", "alpha", "mu"), start=1):
+            y = parts.bounded_inertia(x, x_prev, (n - 1) / (n + self.beta - 1), epsilon)
+            trial = parts.trial_step(problem, y, step)
+            x_prev, x = (
+                x,
+                parts.viscosity(parts.tseng_correction(trial), self.contraction(y), alpha),
+            )
+            step = parts.adaptive_step(trial, mu, step)
+            yield x

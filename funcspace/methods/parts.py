@@ -1,0 +1,153 @@
+"""The small parts that methods are made of: inertia, step rules, corrections and anchors."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from funcspace.operators import ConvergenceError
+from funcspace.problems import Inclusion
+from funcspace.spaces import Element
+
+# Inertia
+
+
+def inertia(x: Element, x_prev: Element, theta: float) -> Element:
+    """x + θ (x − x_prev)."""
+    return x + theta * (x - x_prev) if theta else x
+
+
+def bounded_inertia(x: Element, x_prev: Element, theta: float, epsilon: float) -> Element:
+    """Inertia with θ cut down so that it moves x by at most ε."""
+    if not theta:
+        return x
+    move = x - x_prev
+    length = move.norm()
+    return x + (theta if theta * length <= epsilon else epsilon / length) * move
+
+
+def recent_moves(x: Element, x_prev: Element, count: int) -> deque[Element]:
+    """Room for the last `count` moves, the newest first; those before the start are zero."""
+    return deque([x - x_prev], maxlen=count)
+
+
+def multistep_inertia(x: Element, moves: Sequence[Element], alphas: Sequence[float]) -> Element:
+    """x + Σ αᵢ (xₙ₋ᵢ − xₙ₋ᵢ₋₁)."""
+    return sum((alpha * move for alpha, move in zip(alphas, moves, strict=False) if alpha), x)
+
+
+# The forward–backward step, and rules for its length
+
+
+class Trial(NamedTuple):
+    """y = J(w − step · A w), with gap = w − y and change = A w − A y."""
+
+    w: Element
+    y: Element
+    step: float
+    gap: Element
+    change: Element
+
+
+def forward_backward(
+    problem: Inclusion, w: Element, step: float, Aw: Element | None = None
+) -> Element:
+    """J(w − step · A w); another value may stand in for A w."""
+    y: Element = problem.B.resolvent(w - step * (problem.A(w) if Aw is None else Aw), step)
+    return y
+
+
+def trial_step(problem: Inclusion, w: Element, step: float, Aw: Element | None = None) -> Trial:
+    """The forward–backward step from w, with what corrections and step rules need."""
+    Aw = problem.A(w) if Aw is None else Aw
+    y = problem.B.resolvent(w - step * Aw, step)
+    return Trial(w, y, step, w - y, Aw - problem.A(y))
+
+
+def shrinking_steps(step: float, factor: float) -> Iterator[float]:
+    """The steps that a line search tries. It fails rather than go on for ever."""
+    smallest = max(step * 1e-60, 1e-300)
+    for _ in range(100_000):
+        yield step
+        if (step := step * factor) < smallest:
+            break
+    raise ConvergenceError(
+        f"the line search found no step down to {step:.0e}: A is not Lipschitz continuous here, "
+        "or it returns NaN"
+    )
+
+
+def line_search(
+    problem: Inclusion, w: Element, step: float, factor: float, accept: Callable[[Trial], bool]
+) -> Trial:
+    """The first accepted trial among step, step · factor, step · factor², …."""
+    Aw = problem.A(w)
+    return next(
+        filter(accept, (trial_step(problem, w, s, Aw) for s in shrinking_steps(step, factor)))
+    )
+
+
+def armijo(mu: float) -> Callable[[Trial], bool]:
+    """step ⟨Aw − Ay, w − y⟩ ≤ μ ‖w − y‖²."""
+    return lambda t: t.step * t.change.inner(t.gap) <= mu * t.gap.inner(t.gap)
+
+
+def lipschitz(mu: float) -> Callable[[Trial], bool]:
+    """step ‖Aw − Ay‖ ≤ μ ‖w − y‖."""
+    return lambda t: t.step * t.change.norm() <= mu * t.gap.norm()
+
+
+def adaptive_step(trial: Trial, mu: float, ceiling: float) -> float:
+    """min(μ ‖w − y‖ / ‖Aw − Ay‖, ceiling): the next step, with no search."""
+    gap, change = mu * trial.gap.norm(), trial.change.norm()
+    return gap / change if 0 < gap < ceiling * change < float("inf") else ceiling
+
+
+# Corrections, which make the step converge for an A that is only monotone
+
+
+def tseng_correction(trial: Trial) -> Element:
+    """y − step (Ay − Aw)."""
+    return trial.y + trial.step * trial.change
+
+
+def contraction(trial: Trial, gamma: float, mu: float | None = None) -> Element:
+    """w − γ η d, where d = w − y − step (Aw − Ay) and η = ⟨w − y, d⟩ / ‖d‖².
+
+    With `mu`, the numerator of η is its lower bound (1 − μ) ‖w − y‖². If d = 0, w is a solution.
+    """
+    d = trial.gap - trial.step * trial.change
+    if (length := d.norm()) == 0:
+        return trial.w
+    if mu is None:
+        return trial.w - (gamma * trial.gap.inner(d) / length / length) * d
+    ratio = trial.gap.norm() / length
+    return trial.w - (gamma * (1 - mu) * ratio * ratio) * d
+
+
+# Anchors, which make convergence strong and choose the limit
+
+
+def viscosity(z: Element, anchor: Element, alpha: float) -> Element:
+    """α anchor + (1 − α) z."""
+    return alpha * anchor + (1 - alpha) * z
+
+
+def mann(z: Element, w: Element, alpha: float, beta: float | None) -> Element:
+    """(1 − α − β) w + β z, which leans towards the origin. By default, β = (1 − α) / 2."""
+    beta = (1 - alpha) / 2 if beta is None else beta
+    return (1 - alpha - beta) * w + beta * z
+
+
+# The papers' usual sequences and maps, named so that settings can be pickled and printed
+
+
+def harmonic(n: int) -> float:
+    return 1 / (n + 1)
+
+
+def inverse_square(n: int) -> float:
+    return 100 / (n + 1) ** 2
+
+
+def halve(x: Element) -> Element:
+    return 0.5 * x

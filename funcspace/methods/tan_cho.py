@@ -1,0 +1,140 @@
+"""Tan and Cho, "Strong convergence of inertial forward–backward methods for solving monotone
+inclusions". The defaults are the settings of their section 5.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from funcspace.methods import parts
+from funcspace.methods.settings import (
+    NONNEGATIVE,
+    POSITIVE,
+    REQUIRED,
+    Indexed,
+    Iterates,
+    Method,
+    function,
+    indexed,
+    number,
+)
+from funcspace.operators.krylov import Map
+from funcspace.problems import Inclusion
+from funcspace.spaces import Element
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Anchored(Method):
+    inertia: Indexed = indexed(0.5, NONNEGATIVE)
+    epsilon: Indexed = indexed(parts.inverse_square, NONNEGATIVE)
+    alpha: Indexed = indexed(parts.harmonic, "[0, 1]")
+
+    def _broken_conditions(self) -> Iterator[str]:
+        if not callable(self.alpha):
+            yield "alpha(n) tends to 0 with an infinite sum (C3)"
+        elif not callable(self.epsilon) and self.epsilon and self.inertia:
+            yield "epsilon(n) / alpha(n) tends to 0 (C3)"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Viscosity(_Anchored):
+    contraction: Map = function(parts.halve)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Mann(_Anchored):
+    beta: Indexed | None = indexed(None, "(0, 1]")
+
+    def _broken_conditions(self) -> Iterator[str]:
+        yield from super()._broken_conditions()
+        pairs = zip(self._first_terms("alpha"), self._first_terms("beta"), strict=True)
+        if any(beta is not None and alpha + beta > 1 for alpha, beta in pairs):
+            yield "beta(n) < 1 - alpha(n) (C5)"
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Armijo(_Anchored):
+    initial_step: float = number(2.0, POSITIVE)
+    shrink: float = number(0.5, "(0, 1)")
+    mu: float = number(0.5, "(0, 1)")
+    gamma: float = number(1.0, "(0, 2)")
+
+    def _contract(self, problem: Inclusion, w: Element) -> Element:
+        """Steps 2 and 3: the search (6), then the contraction (7)."""
+        trial = parts.line_search(problem, w, self.initial_step, self.shrink, parts.armijo(self.mu))
+        return parts.contraction(trial, self.gamma, self.mu)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Tseng(_Anchored):
+    initial_step: float = number(1.0, POSITIVE)
+    mu: float = number(0.5, "(0, 1)")
+
+    def _correct(self, problem: Inclusion, w: Element, step: float) -> tuple[Element, float]:
+        """Tseng's z, and the next step by (38). The paper prints A x where its proof has A w."""
+        trial = parts.trial_step(problem, w, step)
+        return parts.tseng_correction(trial), parts.adaptive_step(trial, self.mu, step)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ViscosityContraction(_Armijo, _Viscosity):
+    """Tan and Cho's Algorithm 3.1. Their δ and l are `initial_step` and `shrink`."""
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        for theta, epsilon, alpha in self._terms("inertia", "epsilon", "alpha"):
+            w = parts.bounded_inertia(x, x_prev, theta, epsilon)
+            z = self._contract(problem, w)
+            x_prev, x = x, parts.viscosity(z, self.contraction(x), alpha)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class MannContraction(_Armijo, _Mann):
+    """Tan and Cho's Algorithm 3.2, which converges to the solution of least norm."""
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        for theta, epsilon, alpha, beta in self._terms("inertia", "epsilon", "alpha", "beta"):
+            w = parts.bounded_inertia(x, x_prev, theta, epsilon)
+            z = self._contract(problem, w)
+            x_prev, x = x, parts.mann(z, w, alpha, beta)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class MannTseng(_Tseng, _Mann):
+    """Tan and Cho's Algorithm 3.3, which converges to the solution of least norm."""
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        step = self.initial_step
+        for theta, epsilon, alpha, beta in self._terms("inertia", "epsilon", "alpha", "beta"):
+            w = parts.bounded_inertia(x, x_prev, theta, epsilon)
+            z, step = self._correct(problem, w, step)
+            x_prev, x = x, parts.mann(z, w, alpha, beta)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ViscosityTseng(_Tseng, _Viscosity):
+    """Tan and Cho's Algorithm 3.4. `contraction` is their f."""
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        step = self.initial_step
+        for theta, epsilon, alpha in self._terms("inertia", "epsilon", "alpha"):
+            w = parts.bounded_inertia(x, x_prev, theta, epsilon)
+            z, step = self._correct(problem, w, step)
+            x_prev, x = x, parts.viscosity(z, self.contraction(x), alpha)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class FixedStepContraction(_Viscosity):
+    """Tan and Cho's baseline "GTV Alg. 3", reconstructed: they do not state it. Needs step < 1/L."""
+
+    step: Indexed = indexed(REQUIRED, POSITIVE)
+    gamma: float = number(1.0, "(0, 2)")
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        for theta, epsilon, alpha, step in self._terms("inertia", "epsilon", "alpha", "step"):
+            w = parts.bounded_inertia(x, x_prev, theta, epsilon)
+            z = parts.contraction(parts.trial_step(problem, w, step), self.gamma)
+            x_prev, x = x, parts.viscosity(z, self.contraction(x), alpha)
+            yield x

@@ -1,0 +1,112 @@
+"""Zhang, Dong and Chen, "Multi-step inertial proximal contraction algorithms for monotone
+variational inclusion problems".
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, repeat
+
+from discretizations.validation import positive, real
+from funcspace.methods import parts
+from funcspace.methods.settings import POSITIVE, Indexed, Iterates, Method, indexed, number, several
+from funcspace.problems import Inclusion
+from funcspace.spaces import Element
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class _Contraction(Method):
+    step: Indexed | None = indexed(None, POSITIVE)
+    initial_step: float = number(1.0, POSITIVE)
+    shrink: float = number(0.5, "(0, 1)")
+    mu: float = number(0.9, "(0, 1)")
+
+    def _trial(self, problem: Inclusion, w: Element, step: float | None) -> parts.Trial:
+        """A fixed step, or the search (3.20), taken at w: the paper prints x."""
+        if step is not None:
+            return parts.trial_step(problem, w, step)
+        return parts.line_search(
+            problem, w, self.initial_step, self.shrink, parts.lipschitz(self.mu)
+        )
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ProximalContraction(_Contraction):
+    """PCA, scheme (3.16) of Zhang, Dong and Chen and scheme (3) of Tan and Cho.
+
+    A given `step` must be below 1/L. Without one, a line search starts from `initial_step` (σ)
+    and multiplies by `shrink` (η) until step ‖Aw − Ay‖ ≤ `mu` (ν) ‖w − y‖.
+    """
+
+    gamma: float = number(1.0, "(0, 2)")
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        for step in self._values("step"):
+            x = parts.contraction(self._trial(problem, x, step), self.gamma)
+            yield x
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class MultiStepContraction(ProximalContraction):
+    """MiPCA, their Algorithm 3.1; on a variational inequality, their Algorithm 4.1.
+
+    `inertia` has one α for each earlier move, and may be negative. With `cap`, the online rule
+    (3.46) keeps each |α| below cap / (n^(1 + decay) Σ ‖move‖²), which ensures convergence.
+    """
+
+    inertia: tuple[Indexed, ...] = several((0.3, 0.1), "(-1, 1)")
+    cap: float | None = number(None, POSITIVE)
+    decay: float = number(0.1, POSITIVE)
+
+    def _broken_conditions(self) -> Iterator[str]:
+        if (
+            sum(max(map(abs, alphas)) for alphas in zip(*self._first_terms("inertia"), strict=True))
+            >= 1
+        ):
+            yield "the sum of the |inertia| is below 1 (Theorem 3.1)"
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        moves = parts.recent_moves(x, x_prev, len(self.inertia))
+        for n, (alphas, step) in enumerate(self._terms("inertia", "step"), start=1):
+            if self.cap and (energy := sum(move.inner(move) for move in moves)) > 0:
+                limit = self.cap / (n ** (1 + self.decay) * energy)
+                alphas = [min(max(alpha, -limit), limit) for alpha in alphas]
+            w = parts.multistep_inertia(x, moves, alphas)
+            x_prev, x = x, parts.contraction(self._trial(problem, w, step), self.gamma)
+            moves.appendleft(x - x_prev)
+            yield x
+
+
+def largest_relaxation(inertia: float, sigma: float = 1e-3, delta: float | None = None) -> float:
+    """The bound (3.48) on γ for one-step inertia; by default, at the δ that makes it largest."""
+    alpha, sigma = real("inertia", inertia, 0, 1, "[)"), positive("sigma", sigma)
+    c = alpha * (1 + alpha) + sigma
+    least = alpha * c / (1 - alpha**2)
+    if delta is None:
+        delta = least + math.sqrt(least**2 + least * (1 + c) / alpha) if alpha else 1.0
+    delta = real("delta", delta, least)
+    return 2 * (delta - alpha * (c + alpha * delta)) / (delta * (1 + c + alpha * delta))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class UnconditionalContraction(_Contraction):
+    """One-step MiPCA as in their Theorem 3.2, whose conditions do not involve the iterates.
+
+    The first step has no inertia. `gamma` defaults to `largest_relaxation(inertia)`.
+    """
+
+    inertia: float = number(0.3, "[0, 1)")
+    gamma: float | None = number(None, "(0, 2)")
+
+    def _broken_conditions(self) -> Iterator[str]:
+        if self.gamma and self.gamma > (bound := largest_relaxation(self.inertia, sigma=1e-12)):
+            yield f"gamma <= {bound:.4g} at this inertia (3.48)"
+
+    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
+        gamma = self.gamma or largest_relaxation(self.inertia)
+        for alpha, step in zip(
+            chain([0.0], repeat(self.inertia)), self._values("step"), strict=False
+        ):
+            w = parts.inertia(x, x_prev, alpha)
+            x_prev, x = x, parts.contraction(self._trial(problem, w, step), gamma)
+            yield x

@@ -1,0 +1,18 @@
+"""Affine operators, whose resolvents are linear solves."""
+
+from funcspace.operators.algebra import LinearOperator, check_linear
+from funcspace.spaces import Datum, Element
+
+
+class Affine:
+    """x ↦ Tx + offset. As an A, it lets implicit methods reuse one factorization."""
+
+    def __init__(self, T: LinearOperator, offset: object = 0) -> None:
+        self.T, self._offset = check_linear("T", T), Datum("offset", offset)
+
+    def __call__(self, x: Element) -> Element:
+        return self.T(x) + self._offset.on(x.space)
+
+    def resolvent(self, x: Element, step: float) -> Element:
+        """The z with z + step (Tz + offset) = x."""
+        return self.T.resolvent(x - step * self._offset.on(x.space), step)

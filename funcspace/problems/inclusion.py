@@ -1,0 +1,73 @@
+"""The inclusion, and the residual by which every solver is judged."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Self
+
+from discretizations.validation import EPS, check_callable
+from funcspace.operators.krylov import Map
+from funcspace.resolvents import Zero, as_set_valued
+from funcspace.spaces import Element, Function
+
+
+class Inclusion:
+    """0 ∈ A x + B x, where A maps elements to elements and B has a resolvent or is a set."""
+
+    A: Map
+
+    def __init__(self, A: Callable[[Element], Any], B: object = None) -> None:
+        if not callable(A) and (hasattr(A, "resolvent") or hasattr(A, "project")):
+            raise TypeError(
+                f"A must be single-valued, but {A!r:.60} is a set or has only a resolvent. Are A and "
+                "B swapped? The order is Inclusion(A, B); with no A, pass lambda x: 0"
+            )
+        check_callable("A", A, "lambda x: x + V(x) - f")
+        if isinstance(A, Function):
+            raise TypeError(
+                "A must map elements to elements, but a Function takes t: use lambda x: f"
+            )
+        self.A, self.B = A, as_set_valued("B", B)
+
+    def residual(self, x: Element) -> float:
+        """‖x − J_B(x − A x)‖ with step 1, which is zero exactly at the solutions."""
+        Ax = checked_image("A", self.A(x), x)
+        if type(self.B) is Zero:
+            return Ax.norm()
+        residual = (x - checked_image("the resolvent", self.B.resolvent(x - Ax, 1.0), x)).norm()
+        if residual <= 16 * EPS * (size := x.norm()) and 0 < (force := Ax.norm()) < size:
+            # Rounding may have lost A x against a far larger x. The residual with a longer step,
+            # divided by that step, is a lower bound that it cannot lose.
+            step = min(size / force, 1e300)
+            return max(residual, (x - self.B.resolvent(x - step * Ax, step)).norm() / step)
+        return residual
+
+    def _with_operator(self, A: Map) -> Self:
+        """The same problem, with a stand-in for A."""
+        problem = copy.copy(self)
+        problem.A = A
+        return problem
+
+
+def checked_image(name: str, image: object, x: Element) -> Element:
+    """What a user's operator returned for x, as an element of the same space."""
+    if type(image) is Element:
+        if image._space is x._space:
+            return image
+        raise ValueError(
+            f"{name} returned an element of {image.space} for one of {x.space}. Keep meshes out of "
+            "a problem by using fs.Function for its data, or convert with x.space(y)"
+        )
+    if isinstance(image, Function | Real | tuple):
+        return x.space(image)
+    advice = (
+        "is a `return` missing?"
+        if image is None
+        else (
+            "compute with x itself, as in np.cos(x) or x.map(g), or on ℝⁿ convert with x.space(array)"
+        )
+    )
+    kind = "None" if image is None else f"an object of type {type(image).__name__}"
+    raise TypeError(f"{name} must return an element, but it returned {kind}: {advice}")

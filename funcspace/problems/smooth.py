@@ -1,0 +1,99 @@
+"""Smooth convex terms, which add and scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from discretizations.validation import check_callable, nonnegative
+from funcspace.operators import LinearOperator
+from funcspace.operators.algebra import check_linear
+from funcspace.spaces import Datum, Element
+
+
+class Smooth:
+    """A convex function with its gradient in the space's inner product.
+
+    `quadratic=True` promises that the gradient is affine, which saves the default method half
+    of its evaluations. `fs.check_gradient` tests the pair.
+    """
+
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
+
+    def __init__(
+        self,
+        value: Callable[[Element], float],
+        gradient: Callable[[Element], Any],
+        *,
+        quadratic: bool = False,
+    ) -> None:
+        check_callable("value", value, "lambda x: np.cosh(x).integral()")
+        check_callable("gradient", gradient, "np.sinh")
+        self._value, self._gradient, self.quadratic = value, gradient, quadratic
+
+    def value(self, x: Element) -> float:
+        """The function at x."""
+        return float(self._value(x))
+
+    def gradient(self, x: Element) -> Element:
+        """The gradient at x."""
+        gradient: Element = self._gradient(x)
+        return gradient
+
+    def __add__(self, other: Smooth) -> Smooth:
+        if not isinstance(other, Smooth):
+            raise TypeError(
+                f"only smooth terms add, and {other!r:.60} is not one: pass a nonsmooth term as the "
+                "second argument of Minimization"
+            )
+        return _Combination((1.0, self), (1.0, other))
+
+    def __mul__(self, factor: float) -> Smooth:
+        return _Combination((nonnegative("the factor of a convex term", factor), self))
+
+    __rmul__ = __mul__
+
+
+class _Combination(Smooth):
+    def __init__(self, *terms: tuple[float, Smooth]) -> None:
+        self._terms = terms
+        self.quadratic = all(term.quadratic for _, term in terms)
+
+    def value(self, x: Element) -> float:
+        return sum(factor * term.value(x) for factor, term in self._terms)
+
+    def gradient(self, x: Element) -> Element:
+        first, *others = [f.gradient(x) if c == 1 else c * f.gradient(x) for c, f in self._terms]
+        return sum(others, first)
+
+
+class LeastSquares(Smooth):
+    """½ ‖Tx − data‖²."""
+
+    def __init__(self, T: LinearOperator, data: object) -> None:
+        self._T, self._data, self.quadratic = check_linear("T", T), Datum("data", data), True
+        self._adjoint = T.adjoint
+
+    def _misfit(self, x: Element) -> Element:
+        image = self._T(x)
+        return image - self._data.on(image.space)
+
+    def value(self, x: Element) -> float:
+        misfit = self._misfit(x)
+        return misfit.inner(misfit) / 2
+
+    def gradient(self, x: Element) -> Element:
+        return x._space(self._adjoint(self._misfit(x)))
+
+
+class SquaredNorm(Smooth):
+    """(alpha / 2) ‖x‖²."""
+
+    def __init__(self, alpha: float = 1) -> None:
+        self._alpha, self.quadratic = nonnegative("alpha", alpha), True
+
+    def value(self, x: Element) -> float:
+        return self._alpha / 2 * x.inner(x)
+
+    def gradient(self, x: Element) -> Element:
+        return self._alpha * x

@@ -1,0 +1,73 @@
+"""Inclusions that come from other kinds of problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+from funcspace.operators import LinearOperator
+from funcspace.operators.algebra import check_linear
+from funcspace.problems.inclusion import Inclusion, checked_image
+from funcspace.problems.smooth import Smooth
+from funcspace.resolvents import Inverse, SeparableSum, as_set
+from funcspace.spaces import Element, Product
+
+
+class VariationalInequality(Inclusion):
+    """Find x in C with ⟨A x, y − x⟩ ≥ 0 for all y in C."""
+
+    def __init__(self, A: Callable[[Element], Any], C: object) -> None:
+        super().__init__(A, C)
+        self.C = as_set("C", C)
+
+
+class SplitFeasibility(Inclusion):
+    """Find x in C with Tx in Q. A is T*(I − P_Q)T, the gradient of half the squared distance.
+
+    If there is no such x, the solutions are the points of C whose image is nearest to Q.
+    """
+
+    def __init__(self, T: LinearOperator, C: object, Q: object) -> None:
+        self.T, self.C, self.Q = check_linear("T", T), as_set("C", C), as_set("Q", Q)
+        self._adjoint = T.adjoint
+        super().__init__(self._gradient, self.C)
+
+    def _gradient(self, x: Element) -> Element:
+        image = self.T(x)
+        nearest = self.Q.project(image)
+        return x._space(0.0 if nearest is image else self._adjoint(image - nearest))
+
+
+class Minimization(Inclusion):
+    """Minimize smooth(x) + nonsmooth(x), where the second term may be a set or None."""
+
+    def __init__(self, smooth: Smooth, nonsmooth: object = None) -> None:
+        if not isinstance(smooth, Smooth):
+            raise TypeError(
+                "the first term must be smooth, such as fs.LeastSquares(T, data) or "
+                f"fs.Smooth(value, gradient), not {smooth!r:.60}. Are the two terms swapped?"
+            )
+        super().__init__(smooth.gradient, nonsmooth)
+        self.smooth = smooth
+
+    def value(self, x: Element) -> float:
+        """The objective at x."""
+        return self.smooth.value(x) + float(self.B.value(x))
+
+
+class Composite(Inclusion):
+    """0 ∈ A x + B x + T* G(T x) for a base problem (A, B): a term g(Tx), or a constraint on Tx.
+
+    It is posed for the pair (x, y), with the multiplier y ∈ G(Tx). So solve it on the `Product`
+    of the space of x and the space of Tx, with `PrimalDual` or any method for monotone A.
+    """
+
+    def __init__(self, base: Inclusion, T: LinearOperator, G: object) -> None:
+        if not isinstance(base, Inclusion):
+            raise TypeError(f"base must be a problem, such as fs.Inclusion(A, B), not {base!r:.60}")
+        self.base, self.T, self.dual = base, check_linear("T", T), Inverse(G)
+        super().__init__(self._coupled, SeparableSum(base.B, self.dual))
+
+    def _coupled(self, pair: Element) -> Element:
+        if not isinstance(pair.space, Product) or len(pair.space.spaces) != 2:
+            raise ValueError(f"solve a Composite problem on fs.Product(H, K), not on {pair.space}")
+        x, y = pair
+        return pair.space((checked_image("A", self.base.A(x), x) + self.T.adjoint(y), -self.T(x)))

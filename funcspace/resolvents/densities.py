@@ -1,0 +1,98 @@
+"""Sets that fix an integral: shift by a level, clip, and choose the level to fit."""
+
+import math
+
+import numpy as np
+import scipy
+
+from discretizations.validation import EPS, nonnegative, real
+from funcspace.resolvents.base import ConvexSet
+from funcspace.resolvents.sets import Box
+from funcspace.spaces import Element
+
+
+def _water_level(x: Element, mass: float) -> float:
+    """The level at which ∫ max(x − level, 0) = mass.
+
+    That integral is convex and decreasing in the level, so Newton's method rises to the root
+    from below. On a fixed mesh it is piecewise linear, and the root is met exactly.
+    """
+    if mass == 0:
+        return x.extremes()[1]
+    level = (x.integral() - mass) / x.space(1).integral()
+    for _ in range(200):
+        support = x._ufunc(np.greater, x, level)
+        excess = support.inner(x - level) - mass
+        if not excess > 4 * EPS * mass:
+            break
+        previous, level = level, level + excess / support.integral()
+        if level == previous:
+            break
+    return level
+
+
+class L1Ball(ConvexSet):
+    """∫|x| ≤ radius."""
+
+    def __init__(self, radius: float = 1) -> None:
+        self._radius = nonnegative("radius", radius)
+
+    def _threshold(self, x: Element) -> float:
+        size = abs(x)
+        return 0.0 if size.integral() <= self._radius else _water_level(size, self._radius)
+
+    def project(self, x: Element) -> Element:
+        threshold = self._threshold(x)
+        return x if threshold == 0 else x.shrink(threshold)
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        threshold = self._threshold(x)
+        return [x - threshold, x + threshold] if threshold else []
+
+
+class Simplex(ConvexSet):
+    """x ≥ 0 and ∫x = total: the densities, or the probability vectors."""
+
+    def __init__(self, total: float = 1) -> None:
+        self._total = nonnegative("total", total)
+
+    def project(self, x: Element) -> Element:
+        return (x - _water_level(x, self._total)).clip(0.0)
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        return [x - _water_level(x, self._total)]
+
+
+class BoxWithIntegral(ConvexSet):
+    """lower ≤ x ≤ upper and ∫x = total."""
+
+    def __init__(self, lower: object, upper: object, total: float) -> None:
+        self._box, self._total = Box(lower, upper), real("total", total)
+
+    def _level(self, x: Element) -> float:
+        def excess(level: float) -> float:
+            return self._box.project(x - level).integral() - self._total
+
+        start = excess(0.0)
+        slack = 16 * EPS * (abs(self._total) + abs(self._box.project(x)).integral())
+        if not abs(start) > slack:
+            return 0.0
+        near, far = 0.0, start / x.space(1).integral()
+        for _ in range(120):
+            remaining = excess(far) * math.copysign(1, start)
+            if abs(remaining) <= slack:
+                return far
+            if remaining < 0:
+                return float(
+                    scipy.optimize.brentq(excess, near, far, xtol=EPS * abs(far), maxiter=500)
+                )
+            near, far = far, 4 * far
+        raise ValueError(
+            f"the set is empty: no function within the bounds has the integral {self._total:g}"
+        )
+
+    def project(self, x: Element) -> Element:
+        return self._box.project(x - self._level(x))
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        return self._box.switches(x - self._level(x), step)

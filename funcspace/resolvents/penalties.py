@@ -1,0 +1,126 @@
+"""Convex penalties, each standing for its subdifferential."""
+
+import math
+
+import numpy as np
+import scipy
+
+from discretizations.validation import Array, nonnegative, positive
+from funcspace.resolvents.base import SetValued, Step
+from funcspace.spaces import Datum, Element, Product
+
+
+class L1Norm(SetValued):
+    """∫ weight |x|, for a weight ≥ 0 that may be a function. Its resolvent is the soft threshold."""
+
+    pointwise = True
+
+    def __init__(self, weight: object = 1) -> None:
+        self._weight = Datum("weight", weight, low=0)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        return x.shrink(step * self._weight.pointwise(x._space))
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        threshold = step * self._weight.pointwise(x.space)
+        return [x - threshold, x + threshold]
+
+    def value(self, x: Element) -> float:
+        return abs(x).inner(self._weight.pointwise(x.space))
+
+
+class ElasticNet(L1Norm):
+    """∫ l1 |x| + (l2 / 2) ‖x‖²."""
+
+    def __init__(self, l1: object = 1, l2: float = 1) -> None:
+        self._weight, self._l2 = Datum("l1", l1, low=0), nonnegative("l2", l2)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        return super()._resolvent(x, step) / (1 + step * self._l2)
+
+    def value(self, x: Element) -> float:
+        return super().value(x) + self._l2 / 2 * x.inner(x)
+
+
+class L2Norm(SetValued):
+    """weight ‖x‖, not squared."""
+
+    def __init__(self, weight: float = 1) -> None:
+        self._weight = nonnegative("weight", weight)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        length, threshold = x.norm(), float(step * self._weight)
+        return x * (0.0 if length <= threshold else 1 - threshold / length)
+
+    def value(self, x: Element) -> float:
+        return self._weight * x.norm()
+
+
+class Huber(SetValued):
+    """weight ∫ h(x), where h(u) is u²/2 for |u| ≤ delta, and delta (|u| − delta/2) beyond."""
+
+    pointwise = True
+
+    def __init__(self, delta: float = 1, weight: float = 1) -> None:
+        self._delta, self._weight = positive("delta", delta), nonnegative("weight", weight)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        scaled = self._weight * step
+        return x - (x / (1 + scaled)).clip(-self._delta, self._delta) * scaled
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        threshold = self._delta * (1 + self._weight * step)
+        return [x - threshold, x + threshold]
+
+    def value(self, x: Element) -> float:
+        slope = x.clip(-self._delta, self._delta)
+        return self._weight * slope.inner(x - slope / 2)
+
+
+class Entropy(SetValued):
+    """weight ∫ x log x, on x ≥ 0."""
+
+    pointwise = True
+
+    def __init__(self, weight: float = 1) -> None:
+        self._weight = positive("weight", weight)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        def solve(u: Array, c: Array) -> Array:
+            # Wright's ω(z) is Lambert's W(exp z), without the overflow.
+            return np.asarray(c * scipy.special.wrightomega(u / c - 1 - np.log(c)))
+
+        return x._map(solve, (x, self._weight * step))
+
+    def value(self, x: Element) -> float:
+        if x.extremes()[0] < -1e-12 * x.norm():
+            return math.inf
+        return -self._weight * x.clip(0.0).map(scipy.special.entr).integral()
+
+
+class GroupNorm(SetValued):
+    """∫ weight √(x₁² + x₂² + …) on a product of equal spaces: the parts vanish together."""
+
+    def __init__(self, weight: object = 1) -> None:
+        self._weight = Datum("weight", weight, low=0)
+
+    def _length(self, x: Element) -> Element:
+        if not isinstance(x.space, Product) or len(set(x.space.spaces)) != 1:
+            raise TypeError(f"GroupNorm acts on a Product of equal spaces, not on {x.space}")
+        first: Element = x[0]
+        return first._map(
+            lambda *parts: np.hypot.reduce([np.abs(part) for part in parts]), tuple(x)
+        )
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        def shrink(part: Array, length: Array, threshold: Array) -> Array:
+            return np.asarray(part * (1 - threshold / np.maximum(length, threshold + 1e-300)))
+
+        length = self._length(x)
+        threshold = step * self._weight.pointwise(length.space)
+        switch = (lambda _, length, threshold: length - threshold,)
+        return x.space([part._map(shrink, (part, length, threshold), switch) for part in x])
+
+    def value(self, x: Element) -> float:
+        length = self._length(x)
+        return length.inner(self._weight.pointwise(length.space))

@@ -1,0 +1,76 @@
+"""New set-valued operators from old ones."""
+
+from discretizations.validation import positive
+from funcspace.resolvents.base import SetValued, Step, as_set_valued, switches
+from funcspace.spaces import Datum, Element, Product
+
+
+class _Derived(SetValued):
+    def __init__(self, B: object) -> None:
+        self._B = as_set_valued("B", B)
+        self.pointwise = getattr(self._B, "pointwise", False)
+
+
+class Shifted(_Derived):
+    """x ↦ B(x − shift). For a set, this is the set moved by `shift`."""
+
+    def __init__(self, B: object, shift: object) -> None:
+        super().__init__(B)
+        self._shift = Datum("shift", shift)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        shift = self._shift.on(x.space)
+        return shift + self._B.resolvent(x - shift, step)
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        return switches(self._B, x - self._shift.on(x.space), step)
+
+    def value(self, x: Element) -> float:
+        return float(self._B.value(x - self._shift.on(x.space)))
+
+
+class Scaled(_Derived):
+    """factor · B, for a positive factor."""
+
+    def __init__(self, B: object, factor: float) -> None:
+        super().__init__(B)
+        self._factor = positive("factor", factor)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        return x.space(self._B.resolvent(x, self._factor * step))
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        return switches(self._B, x, self._factor * step)
+
+    def value(self, x: Element) -> float:
+        return self._factor * float(self._B.value(x))
+
+
+class Inverse(_Derived):
+    """B⁻¹, by Moreau's identity. For a convex function, this is its conjugate."""
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        return x - step * self._B.resolvent(x / step, 1 / step)
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        return switches(self._B, x / step, 1 / step)
+
+
+class SeparableSum(SetValued):
+    """One operator or set for each factor of a `Product`; None leaves a factor free."""
+
+    def __init__(self, *parts: object) -> None:
+        self._parts = tuple(as_set_valued("each part", B) for B in parts)
+        self.pointwise = all(getattr(B, "pointwise", False) for B in self._parts)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        count = len(self._parts)
+        if not isinstance(x.space, Product) or len(x.space.spaces) != count:
+            raise ValueError(
+                f"this SeparableSum acts on a Product of {count} spaces, not on {x.space}"
+            )
+        steps = step if isinstance(step, Element) else [step] * count
+        return x.space([B.resolvent(*pair) for B, *pair in zip(self._parts, x, steps, strict=True)])
+
+    def value(self, x: Element) -> float:
+        return float(sum(B.value(part) for B, part in zip(self._parts, x, strict=True)))

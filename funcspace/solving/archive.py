@@ -1,0 +1,119 @@
+"""The file format: one .npz with a JSON header and numbered float arrays, and no pickle."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from discretizations import Discretization
+from discretizations.validation import Array
+from funcspace.output.files import PathLike, atomic_write
+from funcspace.spaces import L2, Element, Euclidean, Product, Space
+
+FORMAT_VERSION = 1
+
+
+class Archive:
+    """The arrays of a file. The header refers to each by its name."""
+
+    def __init__(self, arrays: dict[str, Array] | None = None) -> None:
+        self.arrays = arrays or {}
+
+    def add(self, array: Array) -> str:
+        name = f"array_{len(self.arrays)}"
+        self.arrays[name] = np.asarray(array, dtype=float)
+        return name
+
+    def add_element(self, x: Element) -> dict[str, Any]:
+        return {"space": describe_space(x.space), "arrays": list(map(self.add, x.space._pack(x)))}
+
+    def element(self, record: dict[str, Any]) -> Element:
+        return restore_space(record["space"])._unpack(
+            self.arrays[name] for name in record["arrays"]
+        )
+
+    def write(self, path: PathLike, kind: str, content: dict[str, Any]) -> None:
+        header = {
+            "format": "funcspace",
+            "version": FORMAT_VERSION,
+            "kind": kind,
+            "content": content,
+        }
+        text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+        with atomic_write(path) as stream:
+            np.savez(stream, allow_pickle=False, header=text, **self.arrays)
+
+
+class _Unreadable(ValueError):
+    """A file that is whole, but not for this version to read."""
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[tuple[Archive, str, dict[str, Any]]]:
+    """Yield a file's arrays, kind and content, and turn any flaw in them into one clear error."""
+    with Path(path).open("rb") as stream:
+        try:
+            if stream.read(2) != b"PK":
+                raise _Unreadable("it is not a funcspace file, or it is empty")
+            stream.seek(0)
+            with np.load(stream, allow_pickle=False) as stored:
+                header = json.loads(stored["header"].tobytes()) if "header" in stored else {}
+                _check_header(header)
+                arrays = {name: stored[name] for name in stored if name != "header"}
+            yield Archive(arrays), header["kind"], header["content"]
+        except _Unreadable as error:
+            raise ValueError(f"cannot load {path}: {error}") from None
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            LookupError,
+            RuntimeError,
+            TypeError,
+            ValueError,
+        ) as error:
+            raise ValueError(f"cannot load {path}: it is truncated or damaged ({error})") from error
+
+
+def _check_header(header: object) -> None:
+    if not isinstance(header, dict) or header.get("format") != "funcspace":
+        raise _Unreadable("it is not a funcspace file")
+    if header["version"] > FORMAT_VERSION:
+        raise _Unreadable(
+            f"its format version {header['version']} is newer than the {FORMAT_VERSION} that this "
+            "funcspace reads: upgrade funcspace"
+        )
+
+
+def describe_space(space: Space) -> dict[str, Any]:
+    """A space as JSON data."""
+    if isinstance(space, Product):
+        return {"kind": "Product", "spaces": list(map(describe_space, space.spaces))}
+    if isinstance(space, L2):
+        backend = space.discretization
+        return {"kind": "L2", "backend": type(backend).__name__, "settings": backend.settings}
+    return {"kind": "Euclidean", "n": space.size}
+
+
+def restore_space(record: dict[str, Any]) -> Space:
+    """The inverse of `describe_space`. A file names a backend, but never makes us import one."""
+    if record["kind"] == "Product":
+        return Product(*map(restore_space, record["spaces"]))
+    if record["kind"] == "Euclidean":
+        return Euclidean(record["n"])
+    for backend in _subclasses(Discretization):
+        if backend.__name__ == record["backend"]:
+            return L2(backend(**record["settings"]))
+    raise _Unreadable(f"it uses the backend {record['backend']}: import the module that defines it")
+
+
+def _subclasses(kind: type) -> Iterator[Any]:
+    for subclass in kind.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)

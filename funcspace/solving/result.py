@@ -1,0 +1,77 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from discretizations.validation import Array
+from funcspace.output.figures import axes, plot_histories
+from funcspace.output.files import PathLike
+from funcspace.solving.archive import Archive
+from funcspace.spaces import Element
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Status: TypeAlias = Literal["converged", "stopped", "max_iter", "stalled", "diverged"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The last finite iterate `x`, and how the run went.
+
+    `converged` means that `residual`, that of `x`, is at most `tolerance`, and nothing else.
+    `status` says why the run ended, and `message` says it in words. `iterations` counts updates
+    and `evaluations` calls of A. `history` has a number for the start and for each update, of the
+    kind that `history_label` names. `error_estimate` comes from `solve_adaptive`.
+    """
+
+    x: Element
+    status: Status
+    converged: bool
+    residual: float
+    tolerance: float
+    iterations: int
+    evaluations: int
+    seconds: float
+    method: str
+    message: str
+    history: Array
+    history_label: str
+    iterates: tuple[Element, ...] | None = None
+    error_estimate: float | None = None
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the history; `result.x.plot()` draws the solution."""
+        return plot_histories(axes(ax), {self.method: self.history}, self.history_label)
+
+    def save(self, path: PathLike) -> None:
+        """Write one .npz file, whole or not at all, for `fs.load` to read."""
+        archive = Archive()
+        archive.write(path, "result", self._to_record(archive))
+
+    def _to_record(self, archive: Archive) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "x": archive.add_element(self.x),
+            "history": archive.add(self.history),
+            "iterates": self.iterates and list(map(archive.add_element, self.iterates)),
+        }
+
+    @classmethod
+    def _from_record(cls, archive: Archive, record: dict[str, Any]) -> Result:
+        restored: dict[str, Any] = {
+            "x": archive.element(record["x"]),
+            "history": archive.arrays[record["history"]],
+            "iterates": record["iterates"] and tuple(map(archive.element, record["iterates"])),
+        }
+        return cls(**record | restored)
+
+    def __repr__(self) -> str:
+        estimate = (
+            "" if self.error_estimate is None else f", error estimate {self.error_estimate:.2g}"
+        )
+        return (
+            f"<{self.status} on {self.x.space} after {self.iterations:,} iterations and "
+            f"{self.evaluations:,} evaluations: residual {self.residual:.2g}{estimate}>"
+        )

@@ -1,0 +1,151 @@
+"""Products of spaces."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from discretizations.protocol import Data, Vectors
+from discretizations.sampling import Vectorized
+from discretizations.validation import Array
+from funcspace.spaces.element import Element
+from funcspace.spaces.l2 import SpaceLike, as_space
+from funcspace.spaces.space import Space
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Parts:
+    """The data of a product: one element of each factor."""
+
+    def __init__(self, elements: Iterable[Element]) -> None:
+        self.elements = tuple(elements)
+
+    def _with(self, operation: Callable[..., Element], other: _Parts | float) -> _Parts:
+        return _Parts(operation(*pair) for pair in _by_factor((self, other), len(self.elements)))
+
+    def __add__(self, other: _Parts | float) -> _Parts:
+        return self._with(operator.add, other)
+
+    def __sub__(self, other: _Parts) -> _Parts:
+        return self._with(operator.sub, other)
+
+    def __mul__(self, factor: float) -> _Parts:
+        return self._with(operator.mul, factor)
+
+    def __truediv__(self, divisor: float) -> _Parts:
+        return self._with(operator.truediv, divisor)
+
+
+def _by_factor(arguments: Sequence[Data], count: int) -> Iterator[tuple[Any, ...]]:
+    columns = (a.elements if isinstance(a, _Parts) else (a,) * count for a in arguments)
+    return zip(*columns, strict=True)
+
+
+class _ProductVectors(Vectors):
+    def __init__(self, spaces: tuple[Space, ...]) -> None:
+        self._spaces = spaces
+
+    @property
+    def weights(self) -> Array:
+        return np.concatenate([space.weights for space in self._spaces])
+
+    def constant(self, value: float) -> Data:
+        return _Parts(space(value) for space in self._spaces)
+
+    def random(self, generator: np.random.Generator) -> Data:
+        return _Parts(space.random(generator) for space in self._spaces)
+
+    def inner(self, a: Data, b: Data) -> float:
+        return float(sum(map(Element.inner, a.elements, b.elements)))
+
+    def norm(self, a: Data) -> float:
+        return math.hypot(*map(Element.norm, a.elements))
+
+    def integral(self, a: Data) -> float:
+        return float(sum(map(Element.integral, a.elements)))
+
+    def extremes(self, a: Data) -> tuple[float, float]:
+        extremes = np.array([x.extremes() for x in a.elements])
+        return float(extremes.min()), float(extremes.max())
+
+    def is_finite(self, a: Data) -> bool:
+        return all(map(Element.is_finite, a.elements))
+
+    def map(
+        self, function: Vectorized, arguments: Sequence[Data], switches: Sequence[Vectorized] = ()
+    ) -> Data:
+        return _Parts(
+            next(a for a in operands if isinstance(a, Element))._map(function, operands, switches)
+            for operands in _by_factor(arguments, len(self._spaces))
+        )
+
+    def isotonic(self, a: Data) -> Data:
+        return _Parts(Element(x.space, x.space._vectors.isotonic(x._data)) for x in a.elements)
+
+    def array(self, a: Data) -> Array:
+        return np.concatenate([x.values for x in a.elements])
+
+    def from_array(self, array: Array) -> Data:
+        parts = np.split(
+            array, np.cumsum([len(space.weights) for space in self._spaces[:-1]], dtype=int)
+        )
+        return _Parts(
+            space._from_values(part) for space, part in zip(self._spaces, parts, strict=True)
+        )
+
+
+class Product(Space):
+    """H₁ × H₂ × …, with the sum of the inner products.
+
+    Call it with a tuple that has one entry for each factor. Elements unpack: `u, v = x`.
+    """
+
+    spaces: tuple[Space, ...]
+
+    def __new__(cls, *spaces: SpaceLike) -> Self:
+        if not spaces:
+            raise ValueError("Product needs at least one space")
+        return cls._shared(*map(as_space, spaces))
+
+    def _set_up(self) -> None:
+        self.spaces = self._arguments  # type: ignore[assignment]
+        sizes = [space.size or 0 for space in self.spaces]
+        self.size = sum(sizes) if all(sizes) else None
+        self._vectors = _ProductVectors(self.spaces)
+
+    def _parts_of(self, value: object) -> Iterable[tuple[Space, object]]:
+        if isinstance(value, Element) and isinstance(value.space, Product):
+            value = tuple(value)
+        parts = (
+            value if isinstance(value, tuple | list | np.ndarray) else [value] * len(self.spaces)
+        )
+        if len(parts) != len(self.spaces):
+            raise ValueError(
+                f"{self} needs {len(self.spaces)} parts, one for each factor, not {len(parts)}"
+            )
+        return zip(self.spaces, parts, strict=True)
+
+    def _convert(self, value: object) -> Element:
+        return Element(self, _Parts(space(part) for space, part in self._parts_of(value)))
+
+    def _sampled(self, value: object) -> Element:
+        return Element(self, _Parts(space._sampled(part) for space, part in self._parts_of(value)))
+
+    def _entries(self, x: Element) -> tuple[Element, ...]:
+        return tuple(x._data.elements)
+
+    def _pack(self, x: Element) -> list[Array]:
+        return [array for part in x for array in part.space._pack(part)]
+
+    def _unpack(self, arrays: Iterator[Array]) -> Element:
+        return Element(self, _Parts(space._unpack(arrays) for space in self.spaces))
+
+    def _plot(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
+        for index, part in enumerate(x):
+            part.plot(ax, **style | {"label": f"{style.get('label', 'x')}[{index}]"})
