@@ -5,7 +5,7 @@ from numpy.polynomial import chebyshev
 
 from discretizations.chebpy_bridge import unit_roots
 from discretizations.fejer import chebyshev_points
-from discretizations.meshes import with_points
+from discretizations.meshes import nodes_on, with_points
 from discretizations.series import Series, clenshaw
 from discretizations.validation import EPS, Array
 
@@ -37,7 +37,7 @@ def monotone_pieces(series: Series) -> Series:
 def sign_changes(series: Series, noise: float) -> Array:
     """Where the function passes from below −noise to above +noise or back, jumps included.
 
-    Brackets come from samples and are bisected, so a pair of zeros closer than the samples is
+    Brackets come from samples and are then narrowed, so a pair of zeros closer than the samples is
     missed. In return, ripples around zero are not reported.
     """
     points = np.concatenate([[0], chebyshev_points(4 * series.length), [1]])
@@ -48,8 +48,12 @@ def sign_changes(series: Series, noise: float) -> Array:
     t, signs = (series.edges[pieces] + series.widths[pieces] * local)[clear], np.sign(values[clear])
     changes = np.flatnonzero(signs[1:] != signs[:-1])
     low, high = t[changes], t[changes + 1]
-    for _ in range(54 if len(changes) else 0):
-        middle = (low + high) / 2
-        before = np.sign(series(middle)) == signs[changes]
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    rows, fractions = np.arange(len(changes)), np.linspace(0, 1, 257)
+    for _ in range(6 if len(changes) else 0):  # 256 parts at a time: few calls reach rounding
+        t = nodes_on(low, high, fractions)
+        t[:, -1] = high
+        after = np.sign(series(t[:, 1:])) != signs[changes, None]
+        after[:, -1] = True
+        first = after.argmax(axis=1)
+        low, high = t[rows, first], t[rows, first + 1]
     return np.asarray(high)

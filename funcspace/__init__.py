@@ -61,5 +61,5 @@ from funcspace.resolvents import (
     Slab,
     Sum,
 )
-from funcspace.solving import Result, solve
+from funcspace.solving import Result, solve, solve_adaptive
 from funcspace.spaces import L2, Element, Euclidean, Function, Product, distance

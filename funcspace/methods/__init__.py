@@ -3,7 +3,8 @@
 A setting that a paper indexes by n takes a number or a function of n = 1, 2, ….
 """
 
-from funcspace.methods.automatic import AcceleratedGradient, Anderson, Automatic
+from funcspace.methods.anderson import Anderson
+from funcspace.methods.automatic import AcceleratedGradient, Automatic
 from funcspace.methods.classical import (
     Extragradient,
     ForwardBackward,

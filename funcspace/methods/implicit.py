@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any
 
 from discretizations.validation import EPS, check_callable, positive
-from funcspace.methods.automatic import Anderson
+from funcspace.methods.anderson import Anderson
 from funcspace.operators import Affine, ConvergenceError, Identity, LinearOperator
 from funcspace.operators.krylov import Map, gmres_cycle
 from funcspace.operators.pencil import Pencil

@@ -1,6 +1,5 @@
 """Inertial forward–backward methods for a cocoercive A, as Zhang, Dong and Chen state them."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from itertools import count, repeat
@@ -20,15 +19,6 @@ from funcspace.resolvents.base import Step
 from funcspace.spaces import Datum, Element, Space
 
 
-def nesterov_weights() -> Iterator[float]:
-    """FISTA's inertia: 0, then (tₖ − 1) / tₖ₊₁ for t₁ = 1 and tₖ₊₁ = (1 + √(1 + 4tₖ²)) / 2."""
-    yield 0.0
-    t = 1.0
-    while True:
-        t_prev, t = t, (1 + math.sqrt(1 + 4 * t * t)) / 2
-        yield (t_prev - 1) / t
-
-
 @dataclass(frozen=True, repr=False)
 class FISTA(Method):
     """Beck and Teboulle's accelerated proximal gradient method. It needs step ≤ 1/L.
@@ -41,12 +31,12 @@ class FISTA(Method):
     restart: bool = False
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        weights = nesterov_weights()
+        weights = parts.nesterov_weights()
         for step in self._values("step"):
             w = parts.inertia(x, x_prev, next(weights))
             x_prev, x = x, parts.forward_backward(problem, w, step)
             if self.restart and (w - x).inner(x - x_prev) > 0:
-                weights = nesterov_weights()
+                weights = parts.nesterov_weights()
             yield x
 
 

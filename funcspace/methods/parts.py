@@ -1,5 +1,6 @@
 """The small parts that methods are made of: inertia, step rules, corrections and anchors."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -7,6 +8,12 @@ from typing import NamedTuple
 from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.spaces import Element
+
+LONGEST_STEP = 1e250
+FAILED_SEARCH = (
+    "the line search found no step down to {:.0e}: A is not Lipschitz continuous here, or it "
+    "returns NaN"
+)
 
 # Inertia
 
@@ -33,6 +40,15 @@ def recent_moves(x: Element, x_prev: Element, count: int) -> deque[Element]:
 def multistep_inertia(x: Element, moves: Sequence[Element], alphas: Sequence[float]) -> Element:
     """x + Σ αᵢ (xₙ₋ᵢ − xₙ₋ᵢ₋₁)."""
     return sum((alpha * move for alpha, move in zip(alphas, moves, strict=False) if alpha), x)
+
+
+def nesterov_weights() -> Iterator[float]:
+    """FISTA's inertia: 0, then (tₖ − 1) / tₖ₊₁ for t₁ = 1 and tₖ₊₁ = (1 + √(1 + 4tₖ²)) / 2."""
+    yield 0.0
+    t = 1.0
+    while True:
+        t_prev, t = t, (1 + math.sqrt(1 + 4 * t * t)) / 2
+        yield (t_prev - 1) / t
 
 
 # The forward–backward step, and rules for its length
@@ -63,6 +79,17 @@ def trial_step(problem: Inclusion, w: Element, step: float, Aw: Element | None =
     return Trial(w, y, step, w - y, Aw - problem.A(y))
 
 
+def probed_step(problem: Inclusion, x: Element, Ax: Element) -> float:
+    """A first step that scales with A: the inverse of a Lipschitz constant measured near x."""
+    one, force = x.space(1), Ax.norm()
+    size, has_force = x.norm() or one.norm(), 0 < force < math.inf
+    direction = Ax / force if has_force else one / one.norm()
+    change = (problem.A(x - 1e-3 * size * direction) - Ax).norm()
+    if 0 < change < math.inf:
+        return min(1e-3 * size / change, LONGEST_STEP)
+    return min(size / force, LONGEST_STEP) if has_force else 1.0
+
+
 def shrinking_steps(step: float, factor: float) -> Iterator[float]:
     """The steps that a line search tries. It fails rather than go on for ever."""
     smallest = max(step * 1e-60, 1e-300)
@@ -70,10 +97,7 @@ def shrinking_steps(step: float, factor: float) -> Iterator[float]:
         yield step
         if (step := step * factor) < smallest:
             break
-    raise ConvergenceError(
-        f"the line search found no step down to {step:.0e}: A is not Lipschitz continuous here, "
-        "or it returns NaN"
-    )
+    raise ConvergenceError(FAILED_SEARCH.format(step))
 
 
 def line_search(
@@ -99,7 +123,7 @@ def lipschitz(mu: float) -> Callable[[Trial], bool]:
 def adaptive_step(trial: Trial, mu: float, ceiling: float) -> float:
     """min(μ ‖w − y‖ / ‖Aw − Ay‖, ceiling): the next step, with no search."""
     gap, change = mu * trial.gap.norm(), trial.change.norm()
-    return gap / change if 0 < gap < ceiling * change < float("inf") else ceiling
+    return gap / change if 0 < gap < ceiling * change < math.inf else ceiling
 
 
 # Corrections, which make the step converge for an A that is only monotone

@@ -30,7 +30,7 @@ class State(NamedTuple):
     x_prev: Element
 
 
-class _Counted:
+class CountedOperator:
     """A, counted and checked. It remembers its last value, which the residual and the method share."""
 
     __slots__ = ("__wrapped__", "_argument", "_value", "calls")
@@ -90,7 +90,7 @@ def solve(
     if not (x.is_finite() and x_prev.is_finite()):
         raise ValueError("the start must be finite, but x0 or x1 holds NaN or infinity")
 
-    began, A = time.perf_counter(), _Counted(problem.A)
+    began, A = time.perf_counter(), CountedOperator(problem.A)
     problem = problem._with_operator(A)
     with np.errstate(all="ignore"):  # an overflow is reported by the status
         run = _Run(problem, x, stop, measure, keep_iterates)
