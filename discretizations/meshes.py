@@ -40,8 +40,8 @@ def graded(
     if toward == "both" and len(points) == 2:
         points.insert(1, (points[0] + points[1]) / 2)
     shrink = ratio ** np.arange(1, levels + 1)
-    left = points[0] + (points[1] - points[0]) * shrink if toward != "right" else []
-    right = points[-1] - (points[-1] - points[-2]) * shrink if toward != "left" else []
+    left = points[0] + (points[1] - points[0]) * shrink if toward != "right" else np.empty(0)
+    right = points[-1] - (points[-1] - points[-2]) * shrink if toward != "left" else np.empty(0)
     refined = np.sort(np.concatenate([points, left, right]))
     if not (np.diff(refined) > 0).all():
         raise ValueError(

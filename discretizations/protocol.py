@@ -157,9 +157,8 @@ class Discretization(ABC):
     def __repr__(self) -> str:
         words = [self._describe()]
         if len(self.domain) > 5:
-            words.append(
-                f"domain=({self.domain[0]:g}, <{len(self.domain) - 2} breakpoints>, {self.domain[-1]:g})"
-            )
+            first, *inner, last = self.domain
+            words.append(f"domain=({first:g}, <{len(inner)} breakpoints>, {last:g})")
         elif self.domain != (0, 1):
             words.append(f"domain=({', '.join(f'{point:.12g}' for point in self.domain)})")
         return f"{type(self).__name__}({', '.join(words)})"

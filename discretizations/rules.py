@@ -46,7 +46,7 @@ class Rule:
 
     @cached_property
     def _fit(self) -> Array:
-        """The matrix from values to Chebyshev coefficients, of the highest degree that is stable."""
+        """The matrix from values to Chebyshev coefficients, up to the highest stable degree."""
         root = np.sqrt(self.weights)
         basis = root[:, None] * chebyshev.chebvander(2 * self.points - 1, self.size - 1)
         while np.linalg.cond(basis) > 1e4:
@@ -110,7 +110,7 @@ def gauss(count: int) -> Rule:
 @lru_cache(maxsize=32)
 def lobatto(count: int) -> Rule:
     """The Gauss–Lobatto rule, which has a point at each end."""
-    inner = scipy.special.roots_jacobi(count - 2, 1, 1)[0] if count > 2 else []
+    inner = scipy.special.roots_jacobi(count - 2, 1, 1)[0] if count > 2 else np.empty(0)
     points = np.concatenate([[-1.0], inner, [1.0]])
     weights = 1 / scipy.special.eval_legendre(count - 1, points) ** 2
     return Rule((points + 1) / 2, weights / weights.sum())

@@ -70,10 +70,10 @@ def lag_blocks(
         tier = np.digitize(separation, [0.999, 16, 1000])
         tiers = [(np.flatnonzero(tier == i + 1), modes + more) for i, more in enumerate((10, 4, 2))]
         constant = float(kernel.function(np.ones(1))[0])
-        for i in np.flatnonzero(tier == 0):
-            shape = (float(f"{length[i] / target[i]:.13e}") for length in (gap, source))
-            blocks[i] = (
-                constant * target[i] ** kernel.power * _close_block(kernel.power, *shape, modes)
+        for j in np.flatnonzero(tier == 0):
+            shape = (float(f"{length[j] / target[j]:.13e}") for length in (gap, source))
+            blocks[j] = (
+                constant * target[j] ** kernel.power * _close_block(kernel.power, *shape, modes)
             )
     for pairs, count in tiers:
         basis, nodes = weighted_basis(count, modes), gauss(count).points

@@ -67,7 +67,7 @@ class WarpedResolvent:
         self._problem = problem
         self._kernel: Any = Identity() if kernel is None else kernel
         check_callable("kernel", self._kernel, "fs.Matrix(array)")
-        declared = getattr(problem.A, "__wrapped__", problem.A)
+        declared: Any = getattr(problem.A, "__wrapped__", problem.A)
         affine = Affine(declared) if isinstance(declared, LinearOperator) else declared
         is_linear = isinstance(affine, Affine) and isinstance(self._kernel, LinearOperator)
         self._affine: Affine | None = affine if is_linear else None

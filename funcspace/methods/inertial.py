@@ -42,7 +42,10 @@ class FISTA(Method):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class MoudafiOliny(Method):
-    """A forward–backward step from x + inertia (x − x_prev): (1.3) there, and (4) of Tan and Cho."""
+    """A forward–backward step from x + inertia (x − x_prev).
+
+    This is scheme (1.3) of Zhang, Dong and Chen, and scheme (4) of Tan and Cho.
+    """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
     inertia: Indexed = indexed(0.3, "[0, 1)")

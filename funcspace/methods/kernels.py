@@ -27,7 +27,8 @@ def perturbed_kernel(A: object, perturbation: object) -> Matrix:
     least = np.linalg.eigvalsh(change.T @ matrix + matrix.T @ change)[0] / 2
     if least < -1e-13 * np.linalg.norm(change) * np.linalg.norm(matrix):
         raise ValueError(
-            f"perturbation.T @ A must be monotone, but its symmetric part has the eigenvalue {least:.3g}"
+            "perturbation.T @ A must be monotone, but its symmetric part has the eigenvalue "
+            f"{least:.3g}"
         )
     return Matrix(matrix + change)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
+from funcspace.resolvents.base import Step
 from funcspace.spaces import Element
 
 LONGEST_STEP = 1e250
@@ -65,7 +66,7 @@ class Trial(NamedTuple):
 
 
 def forward_backward(
-    problem: Inclusion, w: Element, step: float, Aw: Element | None = None
+    problem: Inclusion, w: Element, step: Step, Aw: Element | None = None
 ) -> Element:
     """J(w − step · A w); another value may stand in for A w."""
     y: Element = problem.B.resolvent(w - step * (problem.A(w) if Aw is None else Aw), step)

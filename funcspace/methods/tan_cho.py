@@ -127,7 +127,7 @@ class ViscosityTseng(_Tseng, _Viscosity):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class FixedStepContraction(_Viscosity):
-    """Tan and Cho's baseline "GTV Alg. 3", reconstructed: they do not state it. Needs step < 1/L."""
+    """Tan and Cho's baseline "GTV Alg. 3", for step < 1/L. Reconstructed: they do not state it."""
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
     gamma: float = number(1.0, "(0, 2)")

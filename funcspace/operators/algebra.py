@@ -128,7 +128,8 @@ class Identity(LinearOperator):
     def _apply(self, x: Element) -> Element:
         return x
 
-    _apply_adjoint = _apply
+    def _apply_adjoint(self, y: Element) -> Element:
+        return self._apply(y)
 
     def _norm(self, space: Space) -> float:
         return 1.0

@@ -19,7 +19,8 @@ class Multiplication(LinearOperator):
     def _apply(self, x: Element) -> Element:
         return x * self._factor.pointwise(x.space)
 
-    _apply_adjoint = _apply
+    def _apply_adjoint(self, y: Element) -> Element:
+        return self._apply(y)
 
     def _norm(self, space: Space) -> float:
         return max(map(abs, space(self._factor.pointwise(space)).extremes()))

@@ -20,7 +20,7 @@ def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
     if bad.any():
         where = ", ".join(f"{np.broadcast_to(a, bad.shape)[bad][0]:.6g}" for a in arguments)
         raise ValueError(
-            f"the kernel is {values[bad][0]} at ({where}): for a power singularity at s = t, use Abel"
+            f"the kernel is {values[bad][0]} at ({where}): if it has a pole at s = t, use Abel"
         )
     return values
 

@@ -17,6 +17,8 @@ class Matrix(LinearOperator):
     adjoint is then W⁻¹MᵀW.
     """
 
+    _matrix: Any
+
     def __init__(self, array: Any) -> None:
         if hasattr(array, "tocsr"):
             finite_array("the entries of a matrix", array.tocsr().data)

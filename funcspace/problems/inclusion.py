@@ -21,8 +21,8 @@ class Inclusion:
     def __init__(self, A: Callable[[Element], Any], B: object = None) -> None:
         if not callable(A) and (hasattr(A, "resolvent") or hasattr(A, "project")):
             raise TypeError(
-                f"A must be single-valued, but {A!r:.60} is a set or has only a resolvent. Are A and "
-                "B swapped? The order is Inclusion(A, B); with no A, pass lambda x: 0"
+                f"A must be single-valued, but {A!r:.60} is a set or has only a resolvent. Are A "
+                "and B swapped? The order is Inclusion(A, B); with no A, pass lambda x: 0"
             )
         check_callable("A", A, "lambda x: x + V(x) - f")
         if isinstance(A, Function):
@@ -65,9 +65,7 @@ def checked_image(name: str, image: object, x: Element) -> Element:
     advice = (
         "is a `return` missing?"
         if image is None
-        else (
-            "compute with x itself, as in np.cos(x) or x.map(g), or on ℝⁿ convert with x.space(array)"
-        )
+        else ("compute with x itself, as in np.cos(x) or x.map(g); on ℝⁿ, return x.space(array)")
     )
     kind = "None" if image is None else f"an object of type {type(image).__name__}"
     raise TypeError(f"{name} must return an element, but it returned {kind}: {advice}")

@@ -43,8 +43,8 @@ class Smooth:
     def __add__(self, other: Smooth) -> Smooth:
         if not isinstance(other, Smooth):
             raise TypeError(
-                f"only smooth terms add, and {other!r:.60} is not one: pass a nonsmooth term as the "
-                "second argument of Minimization"
+                f"only smooth terms add, and {other!r:.60} is not one: pass a nonsmooth term as "
+                "the second argument of Minimization"
             )
         return _Combination((1.0, self), (1.0, other))
 

@@ -8,7 +8,7 @@ from discretizations.validation import positive
 from funcspace.spaces import Datum, Element
 
 # A number, or for an operator that acts pointwise a positive element: a diagonal metric.
-Step: TypeAlias = Any
+Step: TypeAlias = float | Element
 
 
 class SetValued(ABC):
@@ -39,7 +39,7 @@ class SetValued(ABC):
         raise TypeError(f"{self} is given by its resolvent alone, and has no value")
 
     def __repr__(self) -> str:
-        shown = Datum | float | SetValued | tuple
+        shown = (Datum, float, SetValued, tuple)
         settings = (f"{k.lstrip('_')}={v}" for k, v in vars(self).items() if isinstance(v, shown))
         return f"{type(self).__name__}({', '.join(settings)})"
 

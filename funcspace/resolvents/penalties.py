@@ -11,7 +11,7 @@ from funcspace.spaces import Datum, Element, Product
 
 
 class L1Norm(SetValued):
-    """∫ weight |x|, for a weight ≥ 0 that may be a function. Its resolvent is the soft threshold."""
+    """∫ weight |x|, for a weight ≥ 0 that may be a function. The resolvent soft-thresholds."""
 
     pointwise = True
 
@@ -36,7 +36,7 @@ class ElasticNet(L1Norm):
         self._weight, self._l2 = Datum("l1", l1, low=0), nonnegative("l2", l2)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return super()._resolvent(x, step) / (1 + step * self._l2)
+        return super()._resolvent(x, step) / (1 + self._l2 * step)
 
     def value(self, x: Element) -> float:
         return super().value(x) + self._l2 / 2 * x.inner(x)

@@ -20,7 +20,7 @@ class Shifted(_Derived):
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         shift = self._shift.on(x.space)
-        return shift + self._B.resolvent(x - shift, step)
+        return shift + x.space(self._B.resolvent(x - shift, step))
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return switches(self._B, x - self._shift.on(x.space), step)
@@ -50,7 +50,7 @@ class Inverse(_Derived):
     """B⁻¹, by Moreau's identity. For a convex function, this is its conjugate."""
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return x - step * self._B.resolvent(x / step, 1 / step)
+        return x - x.space(self._B.resolvent(x / step, 1 / step)) * step
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return switches(self._B, x / step, 1 / step)

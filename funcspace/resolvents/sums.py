@@ -31,8 +31,8 @@ class Sum(SetValued):
                 return x
         raise ConvergenceError(
             f"the terms of {type(self).__name__} still disagree by {moved:.1e} after "
-            f"{self._max_sweeps:,} sweeps: the intersection of their sets is empty, or so thin that "
-            "it needs a larger max_sweeps"
+            f"{self._max_sweeps:,} sweeps: the intersection of their sets is empty, or so thin "
+            "that it needs a larger max_sweeps"
         )
 
     def value(self, x: Element) -> float:

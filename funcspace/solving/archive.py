@@ -113,7 +113,7 @@ def restore_space(record: dict[str, Any]) -> Space:
     raise _Unreadable(f"it uses the backend {record['backend']}: import the module that defines it")
 
 
-def _subclasses(kind: type) -> Iterator[Any]:
+def _subclasses(kind: Any) -> Iterator[Any]:
     for subclass in kind.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)

@@ -1,6 +1,5 @@
 """The one loop that runs every method. It owns the limits, the checks and the status."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -31,7 +30,7 @@ class State(NamedTuple):
 
 
 class CountedOperator:
-    """A, counted and checked. It remembers its last value, which the residual and the method share."""
+    """A, counted and checked. It keeps its last value, which the residual and the method share."""
 
     __slots__ = ("__wrapped__", "_argument", "_value", "calls")
     _value: Element
@@ -164,7 +163,7 @@ class _Run:
                 if not math.isfinite(progress) or (progress > _BLOW_UP * first and rising >= 5):
                     return (
                         "diverged",
-                        f"the residual grew to {progress:.1e}: is A monotone, and the step small enough?",
+                        f"the residual grew to {progress:.1e}: is A monotone, and the step short?",
                     )
                 unmoved = unmoved + 1 if progress == before and (x - x_prev).norm() == 0 else 0
                 if unmoved == _STALL_LENGTH:
@@ -201,7 +200,7 @@ def check_options(problem: object, **options: Any) -> None:
         raise TypeError(
             f"the first argument must be a problem, such as fs.Inclusion(A, B), not {problem!r:.60}"
         )
-    check_keywords("solve", options, _OPTIONS)
+    check_keywords("solve", options, SOLVE_DEFAULTS)
     for name in ("tol", "rtol"):
         nonnegative(name, options.get(name, 0))
     integer("max_iter", options.get("max_iter", 0), 0)
@@ -219,6 +218,4 @@ def check_options(problem: object, **options: Any) -> None:
             check_callable(name, options[name], example)
 
 
-_OPTIONS = [
-    p.name for p in inspect.signature(solve).parameters.values() if p.kind is p.KEYWORD_ONLY
-]
+SOLVE_DEFAULTS = dict(solve.__kwdefaults__ or {})

@@ -184,7 +184,7 @@ class Element(PointwiseArithmetic):
         return self._only("_entries", "has no entries: evaluate it, as in x(0.5)")(self)[index]
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self[:])
+        yield from self[:]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         vector = self._only("_vector", "is not an array: use x.map(g), x(t) or x.values")

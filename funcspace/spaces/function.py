@@ -42,7 +42,7 @@ class Function(PointwiseArithmetic):
         or a masked entry counts as missing.
         """
         t, y = (
-            np.where(np.ma.getmask(column), np.nan, real_array(name, column))  # type: ignore[arg-type]
+            np.where(getattr(column, "mask", False), np.nan, real_array(name, column))
             for name, column in (("t", t), ("y", y))
         )
         if t.ndim != 1 or t.shape != y.shape:
@@ -109,5 +109,5 @@ class Deferred(Function):
         super().__init__(function)
         self._build = build
 
-    def _on(self, space: Space) -> Element:
-        return space._cached(self, "element", lambda space: space(self._build(space)))
+    def _discretize(self, space: Space) -> Element:
+        return space(self._build(space))

@@ -1,0 +1,8 @@
+"""Refinement studies and comparisons of methods."""
+
+from funcspace.studies.comparison import Comparison, compare
+from funcspace.studies.refinement import refine
+from funcspace.studies.storage import load
+from funcspace.studies.study import Study
+
+__all__ = ["Comparison", "Study", "compare", "load", "refine"]
