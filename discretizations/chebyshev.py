@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from discretizations.fejer import fejer
+from discretizations.meshes import check_domain
 from discretizations.panels import PanelDiscretization
-from discretizations.validation import integer
+from discretizations.validation import check_unknowns, integer
 
 MAX_POINTS = 2**24  # beyond this, the points next to an end coincide in floating point
 
@@ -18,6 +19,8 @@ class Chebyshev(PanelDiscretization):
 
     def __init__(self, n: int, domain: Iterable[float] = (0, 1)) -> None:
         self.n = integer("n", n, 1, MAX_POINTS)
+        domain = check_domain(domain)
+        check_unknowns(self.n * (len(domain) - 1))  # before the rule, which is as large as a piece
         super().__init__(fejer(self.n), 1, domain, n=self.n)
 
     def _describe(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from discretizations.fused import FusedVectors, vectors_for
 from discretizations.kernels import galerkin_operator
-from discretizations.meshes import check_domain, nodes_on
+from discretizations.meshes import nodes_on
 from discretizations.nodal import NodalVectors
 from discretizations.protocol import Data, Discretization, Kernel, LinearMap
 from discretizations.rules import Rule
@@ -30,7 +30,7 @@ class PanelDiscretization(Discretization):
     def __init__(
         self, rule: Rule, panels: int, domain: Iterable[float], /, **settings: Any
     ) -> None:
-        super().__init__(check_domain(domain), **settings)
+        super().__init__(domain, **settings)
         self._rule, self._panels = rule, panels
         self._pieces = len(self.domain) - 1
         self._stride = rule.size - rule.closed

@@ -71,7 +71,10 @@ def subdivide(
         inside = np.nextafter(left, right)[:, None], np.nextafter(right, left)[:, None]
         sampled = function(np.clip(nodes_on(left, right, points), *inside))
         values, widths = sampled[:, : rule.size], right - left
-        size = max(size, weighted_norm(values, np.outer(widths / length, rule.weights)))
+        shares = np.outer(widths / length, rule.weights)
+        size = max(
+            size, weighted_norm(values, shares) if squared else np.vdot(shares, np.abs(values))
+        )
         coefficients = rule.coefficients(values)
         at_probes = coefficients @ chebyshev.chebvander(2 * _PROBES - 1, rule.size - 1).T
         errors = np.maximum(

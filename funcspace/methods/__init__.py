@@ -3,6 +3,7 @@
 A setting that a paper indexes by n takes a number or a function of n = 1, 2, ….
 """
 
+from discretizations.validation import unknown_name as _unknown_name
 from funcspace.methods.anderson import Anderson
 from funcspace.methods.automatic import AcceleratedGradient, Automatic
 from funcspace.methods.classical import (
@@ -81,3 +82,7 @@ __all__ = [
     "perturbed_kernel",
     "symmetric_kernel",
 ]
+
+
+def __getattr__(name: str) -> object:
+    raise AttributeError(_unknown_name("method", name, __all__))

@@ -61,10 +61,16 @@ def finish(ax: Axes, x_label: str, y_label: str = "", title: str = "") -> Axes:
 
 
 def plot_histories(ax: Axes, histories: dict[str, Any], y_label: str, title: str = "") -> Axes:
-    """Positive numbers against the iteration. A line that reaches zero drops off the bottom."""
+    """Numbers against the iteration, on a log scale. A triangle below the rest marks a zero."""
+    values = np.concatenate([[], *histories.values()])
+    logarithmic = (values > 0).any() and not (values < 0).any()
+    floor = values[values > 0].min() / 30 if logarithmic else 0.0
     for index, (label, history) in enumerate(histories.items()):
-        ax.plot(history, label=literal(label), **line_style(index))
-    if any((np.asarray(history) > 0).any() for history in histories.values()):
+        style, zero = line_style(index), np.equal(history, 0)
+        ax.plot(np.where(zero, floor, history), label=literal(label), **style)
+        if logarithmic and zero.any():
+            ax.plot(zero.argmax(), floor, "v", color=style["color"], markersize=5)
+    if logarithmic:
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=True, nbins=6)
     return finish(ax, "iteration", y_label, title)

@@ -30,7 +30,8 @@ _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 def _escape(character: str) -> str:
     if character in _SYMBOLS:
         return _SYMBOLS[character]
-    if character.isprintable() and (character.isascii() or "À" <= character <= "ÿ"):
+    is_latin = character.isascii() or ("À" <= character <= "ÿ" and character not in "ÐÞðþ")
+    if is_latin and character.isprintable():
         return character
     if ("α" <= character <= "ω" and character not in "ος") or character in _GREEK_CAPITALS:
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")

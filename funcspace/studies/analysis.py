@@ -42,13 +42,21 @@ def estimated_errors(levels: list[Result], gaps: list[float]) -> list[float]:
         return [math.nan] * len(levels)
     sizes = list(map(unknowns, levels))
     tail = gaps[-1]  # with no trend to go by, the finest level is taken to be no better
-    orders = [observed_order(*pair) for pair in zip(pairwise(gaps), pairwise(sizes), strict=False)][
-        -2:
-    ]
-    if orders and all(order > 0.1 for order in orders) and sizes[-2] < sizes[-1] < math.inf:
+    orders = [_fitted_order(gaps[i : i + 2], sizes[i : i + 3]) for i in range(len(gaps) - 1)][-2:]
+    if orders and min(orders) > 0:
         ratio = (sizes[-2] / sizes[-1]) ** min(orders)
         tail *= ratio / (1 - ratio)
     return [max(sum(gaps[i:]) + tail, level.residual) for i, level in enumerate(levels)]
+
+
+def _fitted_order(gaps: list[float], sizes: list[float]) -> float:
+    """The p for which errors C · size⁻ᵖ would leave these two gaps, or 0 if there is none."""
+    a, b, c = sizes
+    if not (a < b < c < math.inf and min(gaps) > 0):
+        return 0.0
+    p = np.linspace(0.1, 20, 1991)
+    ratios = ((b / a) ** p - 1) / (1 - (b / c) ** p)
+    return float(np.interp(gaps[0] / gaps[1], ratios, p, left=0))
 
 
 def kind_of_decay(orders: list[float], sizes: list[float]) -> str | None:

@@ -51,7 +51,7 @@ def errors(ax: Axes, levels: list[Level]) -> Axes:
     for members in _against_unknowns(ax, levels, lambda level: level.error):
         known = [level for level in members if math.isfinite(level.order)]
         orders = [level.order for level in known[-3:]]
-        if not orders or (len(orders) > 1 and orders[-1] > max(3, 1.3 * orders[0])):
+        if len(orders) < 2 or np.ptp(orders) > 1.2:
             continue
         slope, end = round(2 * float(np.mean(orders))) / 2, known[-1]
         sizes = np.array([math.sqrt(members[0].size * end.size), end.size])

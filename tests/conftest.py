@@ -1,0 +1,47 @@
+import matplotlib
+import pytest
+from backends import ALL, FIXED, THREE
+from hypothesis import HealthCheck, settings
+
+import funcspace as fs
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=8,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=ALL)
+def backend(request):
+    """A function from a domain to a discretization, for every backend and rule."""
+    return ALL[request.param]
+
+
+@pytest.fixture(params=FIXED)
+def fixed_backend(request):
+    return FIXED[request.param]
+
+
+@pytest.fixture(params=[*THREE, "adaptive"])
+def make(request):
+    """A function from a domain to a space, for each of the four backends; no node is at an end."""
+    return lambda domain=(0, 1): fs.L2(ALL[request.param](domain))
+
+
+@pytest.fixture
+def H(make):
+    return make()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import funcspace as fs
+from funcspace.papers.cases import CASES
+
+
+@pytest.mark.parametrize("name", ["obstacle", "soft-threshold"])
+def test_kinks_to_ten_digits_with_few_unknowns(name):
+    result = fs.solve_adaptive(CASES[name].problem, tol=1e-10)
+    assert result.status == "converged"
+    assert fs.distance(result.x, CASES[name].exact) <= 1e-10
+    assert result.x.space.size <= 200
+    assert result.x.breakpoints[1:-1] == pytest.approx(CASES[name].exact.breakpoints, abs=1e-7)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize(
+    "name", ["decay", "normal-equation", "rotation", "obstacle", "soft-threshold", "abel"]
+)
+def test_the_estimate_is_near_the_true_error(name, tol):
+    result = fs.solve_adaptive(CASES[name].problem, tol=tol)
+    error = fs.distance(result.x, CASES[name].exact)
+    assert result.converged
+    assert error <= tol
+    assert 0.1 < result.error_estimate / error < 10
+
+
+def test_a_weak_modulus_scales_the_estimate():
+    problem = CASES["bounded-control"].problem
+    rough, reference = (fs.solve_adaptive(problem, tol=tol) for tol in (1e-5, 1e-10))
+    assert 0.1 < rough.error_estimate / fs.distance(rough.x, reference.x) < 10
+    assert problem.value(reference.x) == pytest.approx(6.038763e-4, abs=1e-10)
+
+
+def test_the_bang_bang_switch():
+    result = fs.solve_adaptive(CASES["bang-bang"].problem, domain=(0, 2))
+    assert result.converged
+    assert result.x([1.2 - 1e-6, 1.2 + 1e-6]) == pytest.approx([1, -1])
+
+
+def test_a_users_resolvent_falls_back_on_bisection():
+    class Positive:
+        def resolvent(self, x, step):
+            return np.maximum(x, 0)
+
+    result = fs.solve_adaptive(fs.Inclusion(CASES["obstacle"].problem.A, Positive()), tol=1e-8)
+    assert result.converged
+    assert fs.distance(result.x, CASES["obstacle"].exact) < 1e-8
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        fs.Function(lambda t: np.sign(t - 1 / 3), [1 / 3]),
+        fs.Function(lambda t: np.sin(80 * t)),
+        fs.Function(np.log),
+        fs.Function(lambda t: np.sqrt(1 - t)),
+        fs.Function(lambda t: abs(t - 0.5001)),
+    ],
+    ids=["jump", "oscillation", "log", "right end", "kink beside an edge"],
+)
+def test_hard_data(f):
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), tol=1e-8)
+    assert result.converged
+    assert fs.distance(result.x, f) < 1e-8
+
+
+def test_it_says_when_it_stops_short():
+    f = fs.Function(lambda t: t**-0.5)
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f))
+    assert (result.converged, result.status) == (False, "stalled")
+    assert "may not be in L²" in result.message
+    capped = fs.solve_adaptive(CASES["abel"].problem, max_unknowns=40)
+    assert (capped.converged, capped.x.space.size <= 40) == (False, True)
+    assert "max_unknowns" in capped.message
+    assert not fs.solve_adaptive(CASES["decay"].problem, tol=1e-18).converged
+    runaway = fs.solve_adaptive(CASES["rotation"].problem, method=fs.methods.ForwardBackward(0.2))
+    assert runaway.status == "diverged"
