@@ -81,7 +81,7 @@ def chebpy(output):
 
 def fista(output):
     rows, step, iterations = [], 2.0, 50
-    for n in (2**6, 2**8, 2**10, 2**12, 2**14, 2**15, 2**16, 2**18, 2**20):
+    for n in (2**k for k in (6, 8, 10, 12, 13, 14, 16, 18, 20)):
         problem, method = CASES["bounded-control"].problem, fs.methods.FISTA(step)
         runs = {
             "funcspace": ours(problem, QuadratureGrid(n), method, 0, iterations),

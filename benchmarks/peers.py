@@ -6,13 +6,11 @@ that the loops need. Setting up is not part of an iteration's time.
 
 import math
 
+import chebpy
 import numpy as np
 import odl
 import pylops
 import pyproximal
-
-with np.errstate():
-    import chebpy
 
 
 class NumPy:

@@ -115,7 +115,7 @@ def count_passes(solve):
 
     def counting(loop):
         def call(*arguments):
-            if not isinstance(arguments[0], int) or arguments[0] == 0:  # once for all the threads
+            if arguments[0] == 0:  # once for all the threads
                 read = {
                     id(a)
                     for part in arguments

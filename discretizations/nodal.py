@@ -15,6 +15,14 @@ from discretizations.validation import Array
 SAFE_SQUARES = (1e-250, 1e250)
 
 
+def _clip(a: Array, lower: Array | float, upper: Array | float) -> Array:
+    # On a short array, the Python inside np.clip costs more than a second pass.
+    clipped: Array = (
+        np.minimum(np.maximum(a, lower), upper) if len(a) < 512 else a.clip(lower, upper)
+    )
+    return clipped
+
+
 class NodalVectors(Vectors):
     """Plain NumPy arrays. `weights` is one float if all the nodes have the same."""
 
@@ -68,10 +76,10 @@ class NodalVectors(Vectors):
         return self.from_array(np.asarray(values, dtype=float))
 
     def clip(self, a: Data, lower: Data, upper: Data) -> Data:
-        return a.clip(lower, upper)
+        return _clip(a, lower, upper)
 
     def shrink(self, a: Data, threshold: Data) -> Data:
-        return a - a.clip(-threshold, threshold)
+        return a - _clip(a, -threshold, threshold)
 
     def isotonic(self, a: Data) -> Data:
         fit = scipy.optimize.isotonic_regression(self.array(a), weights=np.array(self.weights))

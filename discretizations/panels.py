@@ -147,14 +147,13 @@ class PanelDiscretization(Discretization):
 
     def _running_sum(self, values: Array) -> tuple[Array, float]:
         """The integral within each panel, plus the integrals of all the panels before it."""
-        scaled = values.reshape(self._pieces, -1) * self._piece_widths[:, None]
         if self._rule.size == 1:
-            flat = scaled.ravel()
-            totals = flat.cumsum()
-            flat *= -0.5
-            flat += totals
-            return flat, float(totals[-1])
-        rows = self._by_panel(scaled)
+            parts = values * (self.vectors.common_weight or self.weights)
+            totals = np.add.accumulate(parts)
+            parts *= -0.5
+            parts += totals
+            return parts, float(totals[-1])
+        rows = self._by_panel(values.reshape(self._pieces, -1) * self._piece_widths[:, None])
         totals = (rows @ self._rule.weights).cumsum()
         rows = self._rule.volterra(rows)
         rows[1:] += totals[:-1, None]

@@ -6,7 +6,7 @@ from discretizations.validation import Array
 
 __all__ = ["FusedVectors", "vectors_for"]
 
-FUSED_SIZE = 2**16  # below this, the passes saved do not repay the import of Numba
+FUSED_SIZE = 2**14  # below this, the passes saved do not repay the import of Numba
 
 
 def vectors_for(size: int, weights: Array | float) -> NodalVectors:

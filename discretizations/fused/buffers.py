@@ -18,7 +18,9 @@ class Pool:
         try:
             memory = self._idle.pop()
         except IndexError:
-            memory = np.empty(self._size)
+            spare = np.empty(self._size + 8)
+            start = -spare.ctypes.data % 64 // 8  # on a cache line, so that no load straddles two
+            memory = spare[start : start + self._size]
         return np.asarray(_Lease(memory, self._idle))
 
 

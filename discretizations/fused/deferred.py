@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 
 from discretizations.validation import Array
 
@@ -12,10 +13,16 @@ MAX_TERMS = 6  # what the compiled loops read at once; it also bounds the memory
 
 @dataclass(eq=False, slots=True)
 class Stored:
-    """An array that is never written again. `finite` is true only if it is known to be."""
+    """An array that is never written again. `finite` is true only if it is known to be.
+
+    `steps` has a constant to add on each block. So the blocks of a running sum can be summed
+    in parallel, and need no second pass to add what came before them.
+    """
 
     array: Array
     finite: bool
+    steps: Array | None = None
+    serial: int = field(default_factory=count().__next__)
 
 
 Form = tuple[dict[Stored, float], float]
@@ -32,8 +39,12 @@ class Combination:
     def stored(self) -> Stored:
         """The values. They replace the terms, so the sum is done once and frees its inputs."""
         terms, offset = self.form
-        if offset == 0 and list(terms.values()) == [1]:
-            return next(iter(terms))
+        if (
+            offset == 0
+            and list(terms.values()) == [1]
+            and (term := next(iter(terms))).steps is None
+        ):
+            return term
         result = self._evaluate(self.form)
         self.form = {result: 1.0}, 0.0
         return result

@@ -16,7 +16,8 @@ from discretizations.validation import Array
 BLOCK = 1024
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
-Terms = tuple[tuple[Array, ...], Array, float]  # arrays (padded), coefficients, offset
+# Six arrays and six coefficients, how many of them count, and one offset or one for each block.
+Terms = tuple[tuple[Array, ...], tuple[float, ...], int, Array]
 
 
 def _compiled(*relaxations: str) -> Callable[[Loop], Loop]:
@@ -32,30 +33,36 @@ def _compiled(*relaxations: str) -> Callable[[Loop], Loop]:
     return compile_loop
 
 
-@_compiled()
+@_compiled("contract")
 def _gather(terms: Terms, start: int, out: Array) -> None:
-    """Write the combination's entries from `start` on, reading two or three arrays at a time."""
-    arrays, coefficients, offset = terms
-    n, count = len(out), len(coefficients)
+    """Write the combination's entries from `start` on.
+
+    There is one loop for each number of terms: memory is quickest with all its streams open.
+    """
+    arrays, (a, b, c, d, e, f), count, offsets = terms
+    n, offset = len(out), offsets[start // BLOCK if len(offsets) > 1 else 0]
+    u, v, w = arrays[0][start:], arrays[1][start:], arrays[2][start:]
+    x, y, z = arrays[3][start:], arrays[4][start:], arrays[5][start:]
     if count == 0:
         out[:] = offset
-        return
-    x, a = arrays[0][start:], coefficients[0]
-    if count % 2 == 0:
-        y, b = arrays[1][start:], coefficients[1]
-        for i in range(n):
-            out[i] = a * x[i] + b * y[i] + offset
     elif count == 1:
         for i in range(n):
-            out[i] = a * x[i] + offset
+            out[i] = a * u[i] + offset
+    elif count == 2:
+        for i in range(n):
+            out[i] = a * u[i] + b * v[i] + offset
+    elif count == 3:
+        for i in range(n):
+            out[i] = a * u[i] + b * v[i] + c * w[i] + offset
+    elif count == 4:
+        for i in range(n):
+            out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i] + offset
+    elif count == 5:
+        for i in range(n):
+            out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i] + e * y[i] + offset
     else:
-        y, b, z, c = arrays[1][start:], coefficients[1], arrays[2][start:], coefficients[2]
         for i in range(n):
-            out[i] = a * x[i] + b * y[i] + c * z[i] + offset
-    for j in range(2 + count % 2, count, 2):
-        x, a, y, b = arrays[j][start:], coefficients[j], arrays[j + 1][start:], coefficients[j + 1]
-        for i in range(n):
-            out[i] += a * x[i] + b * y[i]
+            out[i] = a * u[i] + b * v[i] + c * w[i] + d * x[i] + e * y[i] + f * z[i] + offset
 
 
 @_compiled("reassoc", "contract")
@@ -92,7 +99,7 @@ def clip(
         start = block * BLOCK
         part = out[start : start + BLOCK]
         _gather(terms, start, part)
-        if block == first or len(lower[1]) + len(upper[1]):
+        if block == first or lower[2] or upper[2]:
             _gather(lower, start, low[: len(part)])
             _gather(upper, start, high[: len(part)])
         for i in range(len(part)):
@@ -124,29 +131,33 @@ def inner(
         sums[block] = _dot(x, y)
 
 
-@_compiled()
-def midpoint_volterra(terms: Terms, widths: Array, panels: int, out: Array) -> float:
-    """The running integral on one node per panel. Returns the whole integral."""
-    total = 0.0
-    for piece in range(len(widths)):
-        end, half = (piece + 1) * panels, widths[piece] / 2
-        for start in range(piece * panels, end, BLOCK):
-            part = out[start : min(start + BLOCK, end)]
-            _gather(terms, start, part)
-            # Twice the block's own sum, kept apart from the total to limit rounding. Taking
-            # nodes in pairs halves the chain of additions that wait for each other.
-            twice = 0.0
-            for pair in range(len(part) // 2):
-                x, y = part[2 * pair], part[2 * pair + 1]
-                part[2 * pair] = total + half * (twice + x)
-                part[2 * pair + 1] = total + half * (twice + (2 * x + y))
-                twice += 2 * (x + y)
-            if len(part) % 2:
-                x = part[-1]
-                part[-1] = total + half * (twice + x)
-                twice += 2 * x
-            total += half * twice
-    return total
+@_compiled("contract")
+def midpoint_volterra(
+    first: int, last: int, sums: Array, terms: Terms, weights: Array, weight: float, out: Array
+) -> None:
+    """The running integral from the start of each block, on one node per panel.
+
+    A node's weight is `weight`, times its entry of `weights` if that is not empty.
+    """
+    half = weight / 2
+    for block in range(first, last):
+        part = out[block * BLOCK : (block + 1) * BLOCK]
+        _gather(terms, block * BLOCK, part)
+        if len(weights):
+            w = weights[block * BLOCK :]
+            for i in range(len(part)):
+                part[i] *= w[i]
+        total = 0.0
+        for pair in range(len(part) // 2):  # pairs halve the chain of dependent additions
+            x, y = half * part[2 * pair], half * part[2 * pair + 1]
+            both = x + y
+            part[2 * pair], part[2 * pair + 1] = total + x, total + x + both
+            total += 2 * both
+        if len(part) % 2:
+            x = half * part[-1]
+            part[-1] = total + x
+            total += 2 * x
+        sums[block] = total
 
 
 @_compiled("contract")

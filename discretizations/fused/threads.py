@@ -29,9 +29,12 @@ def _executor(process: int) -> ThreadPoolExecutor:
 
 def run_blocks(loop: Callable[..., None], blocks: int, *arguments: object) -> None:
     """Call `loop(first, last, *arguments)` on ranges that together cover all the blocks."""
-    threads = max(1, min(blocks // _BLOCKS_PER_THREAD, thread_count()))
+    if blocks < 2 * _BLOCKS_PER_THREAD:
+        return loop(0, blocks, *arguments)
+    threads = min(blocks // _BLOCKS_PER_THREAD, thread_count())
     own, *others = pairwise(blocks * i // threads for i in range(threads + 1))
     pending = [_executor(os.getpid()).submit(loop, *span, *arguments) for span in others]
     loop(*own, *arguments)
     for task in pending:
         task.result()
+    return None

@@ -16,11 +16,16 @@ from discretizations.validation import Array
 _NOTHING = np.empty(0)
 
 
-def _terms(form: Form) -> tuple[tuple[Array, ...], Array, float]:
+def _terms(form: Form) -> tuple[tuple[Array, ...], tuple[float, ...], int, Array]:
     """The form as the loops take it: always the same types, so that each compiles once."""
     terms, offset = form
-    arrays = (*(term.array for term in terms), *[_NOTHING] * (MAX_TERMS - len(terms)))
-    return arrays, np.array(list(terms.values()), dtype=float), float(offset)
+    unused = MAX_TERMS - len(terms)
+    arrays = (*(term.array for term in terms), *[_NOTHING] * unused)
+    offsets = np.array([offset], dtype=float)
+    for term, coefficient in terms.items():
+        if term.steps is not None:
+            offsets = offsets + coefficient * term.steps
+    return arrays, (*map(float, terms.values()), *[0.0] * unused), len(terms), offsets
 
 
 def _form(a: Data) -> Form:
@@ -37,16 +42,16 @@ class FusedVectors(NodalVectors):
         self._loops, self._blocks = loops, -(-size // loops.BLOCK)
         self._varying_weights = _NOTHING if isinstance(weights, float) else weights
         self._pool = Pool(size)
+        self._last_norm: tuple[object, float] = None, 0.0
 
-    def _run(self, loop: Callable[..., None], *arguments: object) -> float:
+    def _run(self, loop: Callable[..., None], *arguments: object) -> Array:
         sums = np.empty(self._blocks)
         run_blocks(loop, self._blocks, sums, *arguments)
-        with np.errstate(all="ignore"):
-            return float(sums.sum())
+        return sums
 
     def _write(self, loop: Callable[..., None], *arguments: object) -> Stored:
         out = self._pool.take()
-        return Stored(out, math.isfinite(self._run(loop, *arguments, out)))
+        return Stored(out, bool(np.isfinite(self._run(loop, *arguments, out)).all()))
 
     def _evaluate(self, form: Form) -> Stored:
         return self._write(self._loops.combine, _terms(form))
@@ -67,10 +72,21 @@ class FusedVectors(NodalVectors):
 
     def inner(self, a: Data, b: Data) -> float:
         arguments = _terms(a.form), _terms(b.form), a is b, self._varying_weights, self.size
-        return (self.common_weight or 1.0) * self._run(self._loops.inner, *arguments)
+        sums = self._run(self._loops.inner, *arguments)
+        with np.errstate(all="ignore"):
+            return (self.common_weight or 1.0) * float(sums.sum())
 
     def norm(self, a: Data) -> float:
-        return 0.0 if a.form == ({}, 0) else super().norm(a)
+        # The driver and a method often ask in turn for the length of the same update.
+        terms, offset = a.form
+        key, (last_key, norm) = (
+            ([(term.serial, c) for term, c in terms.items()], offset),
+            self._last_norm,
+        )
+        if key != last_key:
+            norm = super().norm(a) if terms or offset else 0.0
+            self._last_norm = key, norm
+        return norm
 
     def integral(self, a: Data) -> float:
         return self.inner(a, self.constant(1.0))
@@ -96,10 +112,13 @@ class FusedVectors(NodalVectors):
             return a, 0.0
         out, terms = self._pool.take(), _terms(a.form)
         if rule.size == 1:
-            total = self._loops.midpoint_volterra(terms, widths, panels, out)
+            weights = self._varying_weights, self.common_weight or 1.0
+            totals = self._run(self._loops.midpoint_volterra, terms, *weights, out).cumsum()
+            total, steps = float(totals[-1]), np.append(0.0, totals[:-1])
         else:
+            steps = None
             local = np.ascontiguousarray(rule.volterra_matrix), np.ascontiguousarray(rule.weights)
             total = self._loops.panel_volterra(
                 terms, *local, int(rule.closed), from_left, widths, panels, out
             )
-        return self._wrap(Stored(out, math.isfinite(total))), total
+        return self._wrap(Stored(out, math.isfinite(total), steps)), total

@@ -46,25 +46,35 @@ class Smooth:
                 f"only smooth terms add, and {other!r:.60} is not one: pass a nonsmooth term as "
                 "the second argument of Minimization"
             )
-        return _Combination((1.0, self), (1.0, other))
+        return _Sum(self, other)
 
     def __mul__(self, factor: float) -> Smooth:
-        return _Combination((nonnegative("the factor of a convex term", factor), self))
+        return _Multiple(nonnegative("the factor of a convex term", factor), self)
 
     __rmul__ = __mul__
 
 
-class _Combination(Smooth):
-    def __init__(self, *terms: tuple[float, Smooth]) -> None:
-        self._terms = terms
-        self.quadratic = all(term.quadratic for _, term in terms)
+class _Sum(Smooth):
+    def __init__(self, first: Smooth, second: Smooth) -> None:
+        self._first, self._second = first, second
+        self.quadratic = first.quadratic and second.quadratic
 
     def value(self, x: Element) -> float:
-        return sum(factor * term.value(x) for factor, term in self._terms)
+        return self._first.value(x) + self._second.value(x)
 
     def gradient(self, x: Element) -> Element:
-        first, *others = [f.gradient(x) if c == 1 else c * f.gradient(x) for c, f in self._terms]
-        return sum(others, first)
+        return self._first.gradient(x) + self._second.gradient(x)
+
+
+class _Multiple(Smooth):
+    def __init__(self, factor: float, term: Smooth) -> None:
+        self._factor, self._term, self.quadratic = factor, term, term.quadratic
+
+    def value(self, x: Element) -> float:
+        return self._factor * self._term.value(x)
+
+    def gradient(self, x: Element) -> Element:
+        return self._factor * self._term.gradient(x)
 
 
 class LeastSquares(Smooth):

@@ -73,7 +73,7 @@ class Element(PointwiseArithmetic):
     __rmul__ = __mul__
 
     def __truediv__(self, other: object) -> Element:
-        if isinstance(other, float | Real):
+        if isinstance(other, (float, Real)):
             return Element(self._space, self._data / float(other))
         return self._ufunc(np.divide, self, other)
 

@@ -66,9 +66,6 @@ class Function(PointwiseArithmetic):
         values = call(self._function, real_array("t", t))
         return values if values.ndim else float(values)
 
-    def _on(self, space: Space) -> Element:
-        return space._cached(self, "element", self._discretize)
-
     def _discretize(self, space: Space) -> Element:
         return space._convert(self)
 

@@ -60,7 +60,7 @@ class Space(ABC):
         if type(value) is Element and value._space is self:
             return value
         if isinstance(value, Function):
-            return value._on(self)
+            return self._cached(value, "element", value._discretize)
         if isinstance(value, Real):
             return Element(self, self._vectors.constant(real("a constant element", value)))
         return self._convert(value)
@@ -71,12 +71,14 @@ class Space(ABC):
 
     def _operand(self, value: object) -> Element | None:
         """The other operand of arithmetic as an element, or None if it cannot be one."""
+        if isinstance(value, Function):
+            return self._cached(value, "element", value._discretize)
         if isinstance(value, Element) and value._space is not self:
             raise ValueError(
                 f"cannot combine an element of {self} with one of {value._space}: "
                 "convert one of them first, as in x + x.space(y)"
             )
-        if isinstance(value, Element | Function | Real | np.ndarray | list | tuple):
+        if isinstance(value, (Element, Real, np.ndarray, list, tuple)):
             return self(value)
         if isinstance(value, complex):
             raise TypeError("the spaces are real: a complex number cannot meet an element")
