@@ -1,5 +1,6 @@
 """Scaling in time and memory, memory bandwidth, and the costs of starting up."""
 
+import compileall
 import gc
 import os
 import statistics
@@ -12,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from timing import race, timed
 
+import discretizations
 import funcspace as fs
 from discretizations import Chebyshev, PiecewisePolynomial, QuadratureGrid
 from discretizations.fused import loops, threads
@@ -144,6 +146,8 @@ def startup(output):
             )
         )
 
+    for package in (fs, discretizations):  # as installing does
+        compileall.compile_dir(package.__path__[0], quiet=1)
     clean = "import sys, funcspace; assert not {'matplotlib', 'chebpy', 'numba'} & set(sys.modules)"
     pairs = [(python(clean), python("import numpy, scipy")) for _ in range(15)]
     own, base = map(statistics.median, zip(*pairs, strict=True))

@@ -133,7 +133,13 @@ class PanelDiscretization(Discretization):
 
     @cached_property
     def _volterra_matrices(self) -> tuple[Array, Array]:
-        matrix = np.column_stack([self._running_sum(unit)[0] for unit in np.eye(self.size)])
+        widths, rule = self._widths(), self._rule
+        weights = np.outer(widths, rule.weights).ravel()
+        panel = np.repeat(np.arange(len(widths)), rule.size)
+        matrix = (panel[:, None] > panel) * weights + np.kron(np.diag(widths), rule.volterra_matrix)
+        if rule.closed:
+            spread = np.eye(self.size)[self._by_panel(np.arange(self.size)).ravel()]
+            matrix = (spread.T * weights / self.weights[:, None]) @ matrix @ spread
         return matrix, self.weights - matrix
 
     def _volterra_and_integral(self, a: Data) -> tuple[Data, float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from discretizations.panels import PanelDiscretization
 from discretizations.protocol import Data
 from discretizations.quadrature import legendre_moments
-from discretizations.rules import gauss, legendre_basis
+from discretizations.rules import gauss, weighted_basis
 from discretizations.sampling import Vectorized
 from discretizations.validation import MAX_UNKNOWNS, Array, integer
 
@@ -28,9 +28,8 @@ class PiecewisePolynomial(PanelDiscretization):
     def discretize(self, function: Vectorized, breakpoints: Array) -> Data:
         count = self.degree + 1
         moments = legendre_moments(function, self._edges(), breakpoints, count)
-        return self.vectors.from_array(
-            (moments @ legendre_basis(self._rule.points, count).T).ravel()
-        )
+        values = moments @ weighted_basis(count, count).T / self._rule.weights
+        return self.vectors.from_array(values.ravel())
 
     def _describe(self) -> str:
         return f"{self.cells}, degree={self.degree}"

@@ -12,7 +12,7 @@ import numpy as np
 from discretizations.meshes import check_domain
 from discretizations.sampling import Vectorized
 from discretizations.series import Series
-from discretizations.validation import Array
+from discretizations.validation import Array, SuggestsKeywords
 
 # A backend's own form of one function. It is never changed, and it supports a + b, a - b, -a,
 # and a + c, a * c and a / c for a float c.
@@ -92,7 +92,7 @@ class Vectors(ABC):
         return self.map(lambda x, c: x - np.clip(x, -c, c), (a, threshold), (np.subtract, np.add))
 
 
-class Discretization(ABC):
+class Discretization(SuggestsKeywords, ABC):
     """A way to hold the functions of L²(a, b). It is immutable, and equal to its like.
 
     A subclass passes `domain` and its other constructor arguments to this constructor, as

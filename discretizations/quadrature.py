@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from discretizations.meshes import locate, nodes_on, with_points
-from discretizations.rules import gauss, legendre_basis
+from discretizations.rules import gauss, legendre_basis, weighted_basis
 from discretizations.sampling import Vectorized
 from discretizations.subdivision import subdivide, weighted_norm
 from discretizations.validation import EPS, Array
@@ -18,7 +18,6 @@ _subdivide = partial(subdivide, budget=4 * _CHUNK)
 def legendre_moments(function: Vectorized, edges: Array, breakpoints: Array, count: int) -> Array:
     """The first `count` Legendre coefficients of the function on each cell."""
     rule = gauss(count + (16 if len(edges) <= 256 else 6))
-    weighted_basis = rule.weights[:, None] * legendre_basis(rule.points, count)
     moments = np.zeros((len(edges) - 1, count))
     for start in range(0, len(moments), _CHUNK):
         chunk = with_points(edges[start : start + _CHUNK + 1], breakpoints)
@@ -32,7 +31,9 @@ def legendre_moments(function: Vectorized, edges: Array, breakpoints: Array, cou
         origin, width = edges[cells], edges[cells + 1] - edges[cells]
         share = (parts.right - parts.left) / width
         whole, cut = share == 1, share != 1
-        moments[cells[whole]] = parts.values[whole] @ weighted_basis
+        moments[cells[whole]] = parts.values[whole] @ weighted_basis(rule.size, count)
+        if not cut.any():
+            continue
         begin = ((parts.left - origin) / width)[cut]
         basis = legendre_basis(nodes_on(begin, begin + share[cut], rule.points), count)
         weighted = parts.values[cut] * rule.weights * share[cut, None]

@@ -48,12 +48,16 @@ def sign_changes(series: Series, noise: float) -> Array:
     t, signs = (series.edges[pieces] + series.widths[pieces] * local)[clear], np.sign(values[clear])
     changes = np.flatnonzero(signs[1:] != signs[:-1])
     low, high = t[changes], t[changes + 1]
-    rows, fractions = np.arange(len(changes)), np.linspace(0, 1, 257)
-    for _ in range(6 if len(changes) else 0):  # 256 parts at a time: few calls reach rounding
-        t = nodes_on(low, high, fractions)
-        t[:, -1] = high
-        after = np.sign(series(t[:, 1:])) != signs[changes, None]
-        after[:, -1] = True
-        first = after.argmax(axis=1)
-        low, high = t[rows, first], t[rows, first + 1]
-    return np.asarray(high)
+    if not len(changes):
+        return np.empty(0)
+    # Many parts at a time take few calls, and leave a bracket in which the function is straight.
+    rows = np.arange(len(changes))
+    for _ in range(3):
+        t = nodes_on(low, high, np.linspace(0, 1, 257))
+        heights = signs[changes, None] * series(t)
+        after = (
+            np.column_stack([heights[:, 1:-1] <= 0, np.ones(len(t), dtype=bool)]).argmax(axis=1) + 1
+        )
+        low, high = t[rows, after - 1], t[rows, after]
+    above, below = np.abs(heights[rows, after - 1]), np.abs(heights[rows, after])
+    return np.asarray(low + (high - low) * above / (above + below + 1e-300))

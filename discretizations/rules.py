@@ -108,6 +108,14 @@ def gauss(count: int) -> Rule:
 
 
 @lru_cache(maxsize=32)
+def weighted_basis(points: int, modes: int) -> Array:
+    """The matrix from values at Gauss points to Legendre coefficients."""
+    rule = gauss(points)
+    basis: Array = rule.weights[:, None] * legendre_basis(rule.points, modes)
+    return basis
+
+
+@lru_cache(maxsize=32)
 def lobatto(count: int) -> Rule:
     """The Gauss–Lobatto rule, which has a point at each end."""
     inner = scipy.special.roots_jacobi(count - 2, 1, 1)[0] if count > 2 else np.empty(0)

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import scipy
 
 from discretizations.fejer import (
     antiderivative,
     chebyshev_integrals,
     chebyshev_points,
     to_coefficients,
+    to_values,
 )
 from discretizations.meshes import locate, nodes_on
 from discretizations.validation import EPS, Array
+
+_LONG_SERIES = 512
+_STENCIL = 20
 
 
 def clenshaw(coefficients: Array, rows: Array, local: Array) -> Array:
@@ -24,6 +31,25 @@ def clenshaw(coefficients: Array, rows: Array, local: Array) -> Array:
         current, following = column[rows] + twice * current - following, current
     values: Array = coefficients[rows, 0] + twice / 2 * current - following
     return values
+
+
+def _interpolate(oversampled: Array, rows: Array, local: Array) -> Array:
+    """Evaluate a long series in O(1) a point, from its nearest values on a finer grid.
+
+    Chebyshev points are equally spaced in angle, so the barycentric weights are binomial.
+    """
+    local = np.clip(local, 0, 1)
+    angle = np.arctan2(np.sqrt(local), np.sqrt(1 - local)) * (2 / np.pi)
+    position = angle * (oversampled.shape[1] - 2 * _STENCIL) + _STENCIL - 0.5
+    first = position.astype(int) - _STENCIL // 2 + 1
+    numerator = denominator = np.zeros_like(position)
+    for k in range(_STENCIL):
+        weight = (-1) ** k * math.comb(_STENCIL - 1, k) / (position - (first + k) + 1e-30)
+        numerator, denominator = (
+            numerator + weight * oversampled[rows, first + k],
+            denominator + weight,
+        )
+    return np.asarray(numerator / denominator)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +74,15 @@ class Series:
     def on_pieces(self, pieces: Array, t: Array) -> Array:
         """Evaluate the polynomials of the given pieces, which settles the side at a jump."""
         left, right = self.edges[pieces], self.edges[pieces + 1]
-        return clenshaw(self.coefficients, pieces, (t - left) / (right - left))
+        local = (t - left) / (right - left)
+        if self.length > _LONG_SERIES:
+            return _interpolate(self._oversampled, pieces, local)
+        return clenshaw(self.coefficients, pieces, local)
+
+    @cached_property
+    def _oversampled(self) -> Array:
+        values = to_values(self.coefficients, scipy.fft.next_fast_len(8 * self.length, real=True))
+        return np.pad(values, ((0, 0), (_STENCIL, _STENCIL)), mode="symmetric")
 
     def trimmed(self) -> Series:
         """The same function without trailing coefficients that are mere rounding."""

@@ -1,6 +1,7 @@
 """Bisecting intervals until a polynomial fits a function on each: all intervals at once."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,11 @@ def weighted_norm(values: Array, weights: Array) -> float:
     return largest * float(np.sqrt(np.sum(weights * (values / largest) ** 2)))
 
 
+@cache
+def _probe_basis(count: int) -> Array:
+    return np.asarray(chebyshev.chebvander(2 * _PROBES - 1, count - 1).T)
+
+
 def subdivide(
     function: Vectorized,
     edges: Array,
@@ -76,7 +82,7 @@ def subdivide(
             size, weighted_norm(values, shares) if squared else np.vdot(shares, np.abs(values))
         )
         coefficients = rule.coefficients(values)
-        at_probes = coefficients @ chebyshev.chebvander(2 * _PROBES - 1, rule.size - 1).T
+        at_probes = coefficients @ _probe_basis(rule.size)
         errors = np.maximum(
             np.abs(coefficients[:, -3:]).max(axis=1),
             (np.abs(at_probes - sampled[:, rule.size :]) * _PROBE_REACH**power).max(axis=1),

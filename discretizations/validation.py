@@ -1,10 +1,12 @@
 """Checks of arguments, and the limits on size, with messages that name the cause."""
 
 import difflib
+import inspect
 import math
 from collections.abc import Iterable
+from functools import cache
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,3 +116,19 @@ def check_keywords(owner: str, given: Iterable[str], known: Iterable[str]) -> No
     for name in given:
         if name not in choices:
             raise TypeError(unknown_name(f"keyword for {owner}:", name, choices))
+
+
+class SuggestsKeywords:
+    """A base class whose constructors answer a misspelt keyword with the right one."""
+
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        if keywords and (known := _keywords(cls.__init__)) is not None:
+            check_keywords(cls.__name__, keywords, known)
+        return super().__new__(cls)
+
+
+@cache
+def _keywords(constructor: Any) -> list[str] | None:
+    _, *parameters = inspect.signature(constructor).parameters.values()
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    return None if takes_any else [parameter.name for parameter in parameters]

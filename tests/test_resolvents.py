@@ -128,10 +128,10 @@ def test_every_backend_gives_the_same_function(name, H):
 def test_the_group_norm_and_a_separable_sum():
     z = fs.Product(MESH, MESH).random(3)
     shrunk = fs.GroupNorm().resolvent(z, STEP)
-    for given, found in zip(z.values.reshape(2, -1).T, shrunk.values.reshape(2, -1).T, strict=True):
+    for point, found in zip(z.values.reshape(2, -1).T, shrunk.values.reshape(2, -1).T, strict=True):
         best = scipy.optimize.minimize(
-            lambda v, u=given: STEP * np.hypot(*v) + (v - u) @ (v - u) / 2,
-            given,
+            lambda v, u=point: STEP * np.hypot(*v) + (v - u) @ (v - u) / 2,
+            point,
             method="Nelder-Mead",
             tol=1e-12,
         )

@@ -118,5 +118,6 @@ class Resolver:
     def _too_many_pieces(self) -> ResolutionError:
         return ResolutionError(
             f"AdaptiveChebyshev needs more than its limit of max_pieces={self.max_pieces} for this "
-            f"function. Rough data and long runs with kinks breed pieces: {_WAY_OUT}"
+            f"function. Rough data, values with errors above tol, and long runs with kinks all "
+            f"breed pieces: {_WAY_OUT}"
         )

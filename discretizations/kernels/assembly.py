@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from discretizations.kernels.blocks import diagonal_blocks, lag_blocks, slices, weighted_basis
+from discretizations.kernels.blocks import diagonal_blocks, lag_blocks, slices
 from discretizations.meshes import nodes_on
 from discretizations.protocol import Kernel
-from discretizations.rules import gauss
+from discretizations.rules import gauss, weighted_basis
 from discretizations.validation import EPS, Array, check_dense
 
 MAX_MODES = 1024  # a diagonal block costs the cube of this

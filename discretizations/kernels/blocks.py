@@ -8,7 +8,7 @@ import scipy
 
 from discretizations.meshes import nodes_on
 from discretizations.protocol import Kernel
-from discretizations.rules import gauss, legendre_basis
+from discretizations.rules import gauss, legendre_basis, weighted_basis
 from discretizations.validation import Array
 
 CHUNK = 2**21  # kernel values at a time
@@ -27,13 +27,6 @@ def power_rule(count: int, power: float) -> tuple[Array, Array]:
         return gauss(count).points, gauss(count).weights
     points, weights = scipy.special.roots_jacobi(count, 0, power)
     return (points + 1) / 2, weights / 2 ** (power + 1)
-
-
-def weighted_basis(points: int, modes: int) -> Array:
-    """The matrix from values at Gauss points to Legendre coefficients."""
-    rule = gauss(points)
-    basis: Array = rule.weights[:, None] * legendre_basis(rule.points, modes)
-    return basis
 
 
 def diagonal_blocks(kernel: Kernel, left: Array, width: Array, modes: int, points: int) -> Array:

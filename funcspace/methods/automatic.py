@@ -34,8 +34,7 @@ class AcceleratedGradient(Method):
             for tried in parts.shrinking_steps(step, 0.5):
                 y = parts.forward_backward(problem, w, tried, Aw)
                 Ay, gap = problem.A(y), w - y
-                length = gap.norm()
-                curvature = tried * (Aw - Ay).inner(gap / length) / length if length else 0.0
+                curvature = tried * parts.component(Aw - Ay, gap)
                 if curvature <= limit:
                     break
             if gap.inner(y - x) > 0:

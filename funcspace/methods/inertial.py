@@ -114,5 +114,5 @@ class MUSTARD(_WithMetric):
         for (a, b), step in zip(self._terms("inertia", "forward_inertia"), steps, strict=False):
             y_a, y_b = (parts.multistep_inertia(x, moves, alphas) for alphas in (a, b or a))
             x_prev, x = x, parts.forward_backward(problem, y_a, step, problem.A(y_b))
-            moves.appendleft(x - x_prev)
             yield x
+            moves.appendleft(x - x_prev)

@@ -111,9 +111,18 @@ def line_search(
     )
 
 
+def component(x: Element, d: Element) -> float:
+    """⟨x, d⟩ / ‖d‖², or 0 if d = 0; the squares may be beyond the range of floats."""
+    if not 1e-200 < (square := d.inner(d)) < 1e200:
+        if (length := d.norm()) == 0:
+            return 0.0
+        return x.inner(d / length) / length
+    return x.inner(d) / square
+
+
 def armijo(mu: float) -> Callable[[Trial], bool]:
     """step ⟨Aw − Ay, w − y⟩ ≤ μ ‖w − y‖²."""
-    return lambda t: t.step * t.change.inner(t.gap) <= mu * t.gap.inner(t.gap)
+    return lambda t: t.step * component(t.change, t.gap) <= mu
 
 
 def lipschitz(mu: float) -> Callable[[Trial], bool]:
@@ -141,11 +150,9 @@ def contraction(trial: Trial, gamma: float, mu: float | None = None) -> Element:
     With `mu`, the numerator of η is its lower bound (1 − μ) ‖w − y‖². If d = 0, w is a solution.
     """
     d = trial.gap - trial.step * trial.change
-    if (length := d.norm()) == 0:
-        return trial.w
     if mu is None:
-        return trial.w - (gamma * trial.gap.inner(d) / length / length) * d
-    ratio = trial.gap.norm() / length
+        return trial.w - (gamma * component(trial.gap, d)) * d
+    ratio = trial.gap.norm() / length if (length := d.norm()) else 0.0
     return trial.w - (gamma * (1 - mu) * ratio * ratio) * d
 
 

@@ -7,9 +7,9 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from itertools import count, repeat
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
-from discretizations.validation import check_callable, check_keywords, real
+from discretizations.validation import SuggestsKeywords, check_callable, real
 from funcspace.problems import Inclusion
 from funcspace.spaces import Element
 
@@ -59,12 +59,8 @@ def _sequence(name: str, value: Indexed | None, limits: tuple[Any, ...]) -> Iter
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Method(ABC):
+class Method(SuggestsKeywords, ABC):
     """Calling a method with a problem and two starts gives an endless iterator of iterates."""
-
-    def __new__(cls, *arguments: object, **settings: object) -> Self:
-        check_keywords(cls.__name__, settings, (field.name for field in dataclasses.fields(cls)))
-        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

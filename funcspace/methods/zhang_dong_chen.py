@@ -73,8 +73,8 @@ class MultiStepContraction(ProximalContraction):
                 alphas = [min(max(alpha, -limit), limit) for alpha in alphas]
             w = parts.multistep_inertia(x, moves, alphas)
             x_prev, x = x, parts.contraction(self._trial(problem, w, step), self.gamma)
-            moves.appendleft(x - x_prev)
             yield x
+            moves.appendleft(x - x_prev)
 
 
 def largest_relaxation(inertia: float, sigma: float = 1e-3, delta: float | None = None) -> float:

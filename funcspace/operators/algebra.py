@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from discretizations.validation import Array, positive, real
+from discretizations.validation import Array, SuggestsKeywords, positive, real
 from funcspace.operators.krylov import Map, largest_singular_value
 from funcspace.operators.pencil import Pencil
 from funcspace.spaces import L2, Deferred, Element, Function, Space, SpaceLike, as_space
 
 
-class LinearOperator(ABC):
+class LinearOperator(SuggestsKeywords, ABC):
     """A bounded linear operator: `T(x)`, `T.adjoint`, `T.norm(space)`, and `+ - * / @`.
 
     Applied to a `Function`, or from ℝᵐ into L², it cannot know the mesh of its result. It then

@@ -7,13 +7,13 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any, Self
 
-from discretizations.validation import EPS, check_callable
+from discretizations.validation import EPS, SuggestsKeywords, check_callable
 from funcspace.operators.krylov import Map
 from funcspace.resolvents import Zero, as_set_valued
 from funcspace.spaces import Element, Function
 
 
-class Inclusion:
+class Inclusion(SuggestsKeywords):
     """0 ∈ A x + B x, where A maps elements to elements and B has a resolvent or is a set."""
 
     A: Map
@@ -24,7 +24,7 @@ class Inclusion:
                 f"A must be single-valued, but {A!r:.60} is a set or has only a resolvent. Are A "
                 "and B swapped? The order is Inclusion(A, B); with no A, pass lambda x: 0"
             )
-        check_callable("A", A, "lambda x: x + V(x) - f")
+        check_callable("A", A, "fs.Matrix(array) or lambda x: x + V(x) - f")
         if isinstance(A, Function):
             raise TypeError(
                 "A must map elements to elements, but a Function takes t: use lambda x: f"

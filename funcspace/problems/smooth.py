@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from discretizations.validation import check_callable, nonnegative
+from discretizations.validation import SuggestsKeywords, check_callable, nonnegative
 from funcspace.operators import LinearOperator
 from funcspace.operators.algebra import check_linear
 from funcspace.spaces import Datum, Element
 
 
-class Smooth:
+class Smooth(SuggestsKeywords):
     """A convex function with its gradient in the space's inner product.
 
     `quadratic=True` promises that the gradient is affine, which saves the default method half
@@ -47,6 +47,9 @@ class Smooth:
                 "the second argument of Minimization"
             )
         return _Sum(self, other)
+
+    def __radd__(self, other: Any) -> Smooth:
+        return self if other == 0 else self + other  # so that `sum` works
 
     def __mul__(self, factor: float) -> Smooth:
         return _Multiple(nonnegative("the factor of a convex term", factor), self)
@@ -86,7 +89,11 @@ class LeastSquares(Smooth):
 
     def _misfit(self, x: Element) -> Element:
         image = self._T(x)
-        return image - self._data.on(image.space)
+        if type(image) is Element:
+            return image - self._data.on(image._space)
+        if not isinstance(data := self._data._value, Element):
+            raise TypeError("T maps into L², so the data must tell the mesh: pass H(data)")
+        return image - data
 
     def value(self, x: Element) -> float:
         misfit = self._misfit(x)

@@ -2,22 +2,28 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
-from discretizations.validation import positive
+from discretizations.validation import SuggestsKeywords, positive
 from funcspace.spaces import Datum, Element
 
 # A number, or for an operator that acts pointwise a positive element: a diagonal metric.
 Step: TypeAlias = float | Element
 
 
-class SetValued(ABC):
+def _not_an_element(x: object) -> TypeError:
+    return TypeError(f"expected an element, not {x!r:.60}: make one by calling a space, as in H(x)")
+
+
+class SetValued(SuggestsKeywords, ABC):
     """A maximal monotone operator B. Any object with `resolvent(x, step)` may stand for one."""
 
     pointwise = False  # whether it acts on each value alone, so that `step` may be an element
 
     def resolvent(self, x: Element, step: Step) -> Element:
         """(I + step B)⁻¹ x."""
+        if type(x) is not Element:
+            raise _not_an_element(x)
         if not (type(step) is float and 0 < step < math.inf):
             if not isinstance(step, Element):
                 step = positive("step", step)
@@ -38,6 +44,13 @@ class SetValued(ABC):
         """The convex function whose subdifferential this is."""
         raise TypeError(f"{self} is given by its resolvent alone, and has no value")
 
+    def __add__(self, other: object) -> NoReturn:
+        raise TypeError(
+            "add set-valued terms with fs.Sum(B1, B2), and scale one with fs.Scaled(B, c)"
+        )
+
+    __mul__ = __rmul__ = __add__
+
     def __repr__(self) -> str:
         shown = (Datum, float, SetValued, tuple)
         settings = (f"{k.lstrip('_')}={v}" for k, v in vars(self).items() if isinstance(v, shown))
@@ -47,15 +60,20 @@ class SetValued(ABC):
 class ConvexSet(SetValued):
     """A closed convex set, which stands for its normal cone. `x in C` allows for rounding."""
 
-    @abstractmethod
     def project(self, x: Element) -> Element:
         """The nearest point of the set, in the norm of the space."""
+        if type(x) is not Element:
+            raise _not_an_element(x)
+        return self._project(x)
+
+    @abstractmethod
+    def _project(self, x: Element) -> Element: ...
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return self.project(x)
+        return self._project(x)
 
     def __contains__(self, x: Element) -> bool:
-        return (x - self.project(x)).norm() <= 1e-11 * max(1, x.norm())
+        return (self.project(x) - x).norm() <= 1e-11 * max(1, x.norm())
 
     def value(self, x: Element) -> float:
         """The indicator function: 0 on the set, and infinite outside it."""
@@ -67,7 +85,7 @@ class Zero(ConvexSet):
 
     pointwise = True
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return x
 
 
@@ -75,7 +93,7 @@ class _UserSet(ConvexSet):
     def __init__(self, original: Any) -> None:
         self._original = original
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return x.space(self._original.project(x))
 
 

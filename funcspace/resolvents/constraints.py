@@ -33,7 +33,7 @@ class _Constraints(ConvexSet):
         kept = eigenvalues > 8 * len(gram) * EPS * eigenvalues[-1]
         return lengths, np.ascontiguousarray(vectors[:, kept] * np.sqrt(eigenvalues[kept]))
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         lengths, rows = x.space._cached(self, "factor", self._factor)
         excess = (self._T(x).values - self._offsets) / lengths
         if not np.isfinite(excess).all():

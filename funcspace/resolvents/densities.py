@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import scipy
 
 from discretizations.validation import EPS, nonnegative, real
@@ -21,7 +20,7 @@ def _water_level(x: Element, mass: float) -> float:
         return x.extremes()[1]
     level = (x.integral() - mass) / x.space(1).integral()
     for _ in range(200):
-        support = x._ufunc(np.greater, x, level)
+        support = x > level
         excess = support.inner(x - level) - mass
         if not excess > 4 * EPS * mass:
             break
@@ -41,7 +40,7 @@ class L1Ball(ConvexSet):
         size = abs(x)
         return 0.0 if size.integral() <= self._radius else _water_level(size, self._radius)
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         threshold = self._threshold(x)
         return x if threshold == 0 else x.shrink(threshold)
 
@@ -56,7 +55,7 @@ class Simplex(ConvexSet):
     def __init__(self, total: float = 1) -> None:
         self._total = nonnegative("total", total)
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return (x - _water_level(x, self._total)).clip(0.0)
 
     def switches(self, x: Element, step: float) -> list[Element]:
@@ -91,7 +90,7 @@ class BoxWithIntegral(ConvexSet):
             f"the set is empty: no function within the bounds has the integral {self._total:g}"
         )
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return self._box.project(x - self._level(x))
 
     def switches(self, x: Element, step: float) -> list[Element]:

@@ -1,8 +1,27 @@
 """New set-valued operators from old ones."""
 
+from collections.abc import Callable
+from functools import partial
+
 from discretizations.validation import positive
-from funcspace.resolvents.base import SetValued, Step, as_set_valued, switches
+from funcspace.resolvents.base import SetValued, Step, as_set, as_set_valued, switches
 from funcspace.spaces import Datum, Element, Product
+
+
+class _MaybeSet(SetValued):
+    """A rule that makes a set if it is given sets."""
+
+    _is_set: bool
+
+    @property
+    def project(self) -> Callable[[Element], Element]:
+        """The projection, if this is made of sets."""
+        if not self._is_set:
+            raise AttributeError(f"{self} is not a set, so it has a resolvent but no projection")
+        return partial(self.resolvent, step=1.0)
+
+    def __contains__(self, x: Element) -> bool:
+        return x in as_set("the operand of `in`", self)
 
 
 class _Derived(SetValued):
@@ -11,12 +30,12 @@ class _Derived(SetValued):
         self.pointwise = getattr(self._B, "pointwise", False)
 
 
-class Shifted(_Derived):
+class Shifted(_Derived, _MaybeSet):
     """x ↦ B(x − shift). For a set, this is the set moved by `shift`."""
 
     def __init__(self, B: object, shift: object) -> None:
         super().__init__(B)
-        self._shift = Datum("shift", shift)
+        self._shift, self._is_set = Datum("shift", shift), hasattr(self._B, "project")
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         shift = self._shift.on(x.space)
@@ -56,11 +75,12 @@ class Inverse(_Derived):
         return switches(self._B, x / step, 1 / step)
 
 
-class SeparableSum(SetValued):
+class SeparableSum(_MaybeSet):
     """One operator or set for each factor of a `Product`; None leaves a factor free."""
 
     def __init__(self, *parts: object) -> None:
         self._parts = tuple(as_set_valued("each part", B) for B in parts)
+        self._is_set = all(hasattr(B, "project") for B in self._parts)
         self.pointwise = all(getattr(B, "pointwise", False) for B in self._parts)
 
     def _resolvent(self, x: Element, step: Step) -> Element:

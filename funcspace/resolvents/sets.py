@@ -29,7 +29,7 @@ class Slab(ConvexSet):
             return normal, 1.0
         return normal / length, length
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         unit, length = x.space._cached(self, "normal", self._unit_normal)
         height = x.inner(unit)
         excess = height - min(max(height, self._lower / length), self._upper / length)
@@ -56,7 +56,7 @@ class Ball(ConvexSet):
     def __init__(self, center: object = 0, radius: float = 1) -> None:
         self._center, self._radius = Datum("center", center), nonnegative("radius", radius)
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         center = self._center.on(x.space)
         offset = x - center
         length = offset.norm()
@@ -75,7 +75,7 @@ class Point(ConvexSet):
     def __init__(self, point: object) -> None:
         self._point = Datum("point", point)
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return self._point.on(x.space)
 
 
@@ -104,7 +104,7 @@ class Box(ConvexSet):
                 )
         return lower, upper
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return x.clip(*self._bounds(x.space))
 
     def switches(self, x: Element, step: float) -> list[Element]:
@@ -114,5 +114,5 @@ class Box(ConvexSet):
 class Nondecreasing(ConvexSet):
     """The nondecreasing functions or vectors; the projection is isotonic regression."""
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return Element(x.space, x.space._vectors.isotonic(x._data))

@@ -45,7 +45,7 @@ class Intersection(Sum, ConvexSet):
     def __init__(self, *sets: object, tol: float = 1e-13, max_sweeps: int = 10_000) -> None:
         super().__init__(*(as_set("each set", C) for C in sets), tol=tol, max_sweeps=max_sweeps)
 
-    def project(self, x: Element) -> Element:
+    def _project(self, x: Element) -> Element:
         return self._resolvent(x, 1.0)
 
     def __contains__(self, x: Element) -> bool:

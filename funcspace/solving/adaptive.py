@@ -124,7 +124,8 @@ def _refine(
         kinks = _kinks(problem, x, modulus)
         rich = mesh.richer_space(kinks)(x)
         error = rich - parts.forward_backward(problem, rich, 1 / modulus if modulus else 1.0)
-        rounds.append(done := _Round(result, problem.residual(rich), error.norm()))
+        residual = problem.residual(rich)
+        rounds.append(done := _Round(result, residual, error.norm() if modulus else residual))
         if done.shortfall <= tol / 2:
             return rounds, "converged", ""
         if not result.converged and result.residual > done.residual / 2:

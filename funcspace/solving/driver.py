@@ -98,7 +98,7 @@ def solve(
         status, message = run.iterate(
             _iterates(method, problem, x_prev, x), start, tolerance, max_iter
         )
-        residual = run.residual if stop is None else problem.residual(run.x)
+        residual = run.residual if stop is None else _final_residual(problem, run.x)
     return Result(
         x=run.x,
         status=status,
@@ -145,6 +145,8 @@ class _Run:
         self._accept(self.x, start if stop is None else math.nan)
         if stop is None and start <= tolerance:
             return "converged", "the start is within the tolerance"
+        if stop is None and not math.isfinite(start):
+            return "diverged", "A gives NaN or infinity at the start: choose another x0"
         try:
             for n, x in zip(range(1, max_iter + 1), iterates, strict=False):
                 x_prev, before = self.x, self.residual
@@ -178,6 +180,13 @@ class _Run:
         return "max_iter", f"the limit of max_iter={max_iter:,} was reached"
 
 
+def _final_residual(problem: Inclusion, x: Element) -> float:
+    try:
+        return problem.residual(x)
+    except ConvergenceError:  # the iterate is worth returning all the same
+        return math.nan
+
+
 def _iterates(
     method: AnyMethod, problem: Inclusion, x_prev: Element, x: Element
 ) -> Iterator[Element]:
@@ -189,9 +198,9 @@ def _iterates(
     return iterates
 
 
-def method_name(method: AnyMethod) -> str:
+def method_name(method: AnyMethod | None) -> str:
     """The name of a user's generator function, or a built-in method with its settings."""
-    return str(getattr(method, "__name__", method))
+    return str(getattr(method, "__name__", Automatic() if method is None else method))
 
 
 def check_options(problem: object, **options: Any) -> None:

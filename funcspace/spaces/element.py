@@ -77,6 +77,9 @@ class Element(PointwiseArithmetic):
             return Element(self._space, self._data / float(other))
         return self._ufunc(np.divide, self, other)
 
+    def __matmul__(self, other: object) -> float:
+        return self.inner(other)
+
     def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Element:
         return self._map(ufunc, operands, switches_of(ufunc))
 
@@ -94,8 +97,7 @@ class Element(PointwiseArithmetic):
     def _partner(self, value: object) -> Element:
         if (element := self._space._operand(value)) is None:
             raise TypeError(
-                f"cannot combine an element with {value!r:.60}: use an element, a number or an "
-                "fs.Function, and apply an operator by calling it, as in T(x)"
+                f"expected an element, a number or an fs.Function, not {value!r:.60}"
             )
         return element
 
@@ -103,6 +105,8 @@ class Element(PointwiseArithmetic):
         if ufunc is np.matmul and isinstance(inputs[0], np.ndarray) and inputs[0].ndim == 2:
             image = inputs[0] @ np.asarray(self)
             return type(self._space)._shared(len(image))._from_values(image)
+        if method == "reduce":  # np.sum, np.max and the like, for vectors
+            return ufunc.reduce(np.asarray(self), **options)
         if not is_plain_call(ufunc, method, options):
             return NotImplemented
         if ufunc in _REFLECTED and inputs[1] is self and not isinstance(inputs[0], Element):
@@ -187,7 +191,9 @@ class Element(PointwiseArithmetic):
         yield from self[:]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        vector = self._only("_vector", "is not an array: use x.map(g), x(t) or x.values")
+        vector = self._only(
+            "_vector", "is not an array: use x.map(g), x.integral(), x(t) or x.values"
+        )
         return np.array(vector(self), dtype=dtype)
 
     def __float__(self) -> float:

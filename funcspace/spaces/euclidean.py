@@ -32,8 +32,6 @@ class Euclidean(Space):
                 f"an element of {self} is made from {self.size} numbers, not from {value!r:.60}"
             )
         values = finite_array("the entries of a vector", value)
-        if values.ndim == 0:
-            return self(float(values))
         if values.shape != (self.size,):
             raise ValueError(
                 f"{self} needs {self.size} numbers, not an array of shape {values.shape}"

@@ -66,6 +66,12 @@ class Function(PointwiseArithmetic):
         values = call(self._function, real_array("t", t))
         return values if values.ndim else float(values)
 
+    def clip(self, lower: Any = None, upper: Any = None, *, out: None = None) -> Function:
+        """The nearest function between two bounds, as `np.clip` gives it."""
+        raised: Any = self if lower is None else self._ufunc(np.maximum, self, lower)
+        clipped: Function = raised if upper is None else self._ufunc(np.minimum, raised, upper)
+        return clipped
+
     def _discretize(self, space: Space) -> Element:
         return space._convert(self)
 

@@ -10,7 +10,16 @@ import numpy as np
 from discretizations.sampling import Vectorized
 
 _AT_ZERO = (np.absolute, np.fabs, np.sign)
-_AT_CROSSING = (np.maximum, np.minimum, np.fmax, np.fmin, np.greater, np.less)
+_AT_CROSSING = (
+    np.maximum,
+    np.minimum,
+    np.fmax,
+    np.fmin,
+    np.greater,
+    np.less,
+    np.greater_equal,
+    np.less_equal,
+)
 
 
 def switches_of(ufunc: Vectorized) -> Sequence[Vectorized]:
@@ -62,6 +71,25 @@ class PointwiseArithmetic:
 
     def __rpow__(self, other: object) -> Self:
         return self._ufunc(np.power, other, self)
+
+    # A comparison gives the function that is 1 where it holds, and 0 elsewhere.
+
+    def __gt__(self, other: object) -> Self:
+        return self._ufunc(np.greater, self, other)
+
+    def __ge__(self, other: object) -> Self:
+        return self._ufunc(np.greater_equal, self, other)
+
+    def __lt__(self, other: object) -> Self:
+        return self._ufunc(np.less, self, other)
+
+    def __le__(self, other: object) -> Self:
+        return self._ufunc(np.less_equal, self, other)
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "a function is neither true nor false: use x.map(g) to branch at each point"
+        )
 
     def __neg__(self) -> Self:
         return self * -1.0

@@ -63,6 +63,8 @@ class Space(ABC):
             return self._cached(value, "element", value._discretize)
         if isinstance(value, Real):
             return Element(self, self._vectors.constant(real("a constant element", value)))
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            return self(value.item())
         return self._convert(value)
 
     def _sampled(self, value: object) -> Element:
@@ -80,6 +82,11 @@ class Space(ABC):
             )
         if isinstance(value, (Element, Real, np.ndarray, list, tuple)):
             return self(value)
+        if callable(value):
+            raise TypeError(
+                f"cannot combine an element with {value!r:.60}: wrap a function of t in "
+                "fs.Function, and apply an operator by calling it, as in T(x)"
+            )
         if isinstance(value, complex):
             raise TypeError("the spaces are real: a complex number cannot meet an element")
         return None

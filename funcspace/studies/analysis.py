@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discretizations.subdivision import weighted_norm
 from discretizations.validation import EPS
 from funcspace.solving import Result
+from funcspace.spaces import L2, Element
 from funcspace.studies.runs import finished
 
 
@@ -42,11 +44,28 @@ def estimated_errors(levels: list[Result], gaps: list[float]) -> list[float]:
         return [math.nan] * len(levels)
     sizes = list(map(unknowns, levels))
     tail = gaps[-1]  # with no trend to go by, the finest level is taken to be no better
-    orders = [_fitted_order(gaps[i : i + 2], sizes[i : i + 3]) for i in range(len(gaps) - 1)][-2:]
-    if orders and min(orders) > 0:
-        ratio = (sizes[-2] / sizes[-1]) ** min(orders)
+    orders = [_fitted_order(gaps[i : i + 2], sizes[i : i + 3]) for i in range(len(gaps) - 1)][-3:]
+    # A kink makes single gaps erratic, so one slow step lowers the order to 1 and no further.
+    order = min(float(np.mean(orders)), max(orders[-1], 1)) if orders else 0
+    if order > 0.1 and sizes[-2] < sizes[-1] < math.inf:
+        ratio = (sizes[-2] / sizes[-1]) ** order
         tail *= ratio / (1 - ratio)
+    tail = max(tail, _hidden_error(levels[-1].x))
     return [max(sum(gaps[i:]) + tail, level.residual) for i, level in enumerate(levels)]
+
+
+def _hidden_error(x: Element) -> float:
+    """The error of a kink between an edge and the nearest node, which several levels may all miss.
+
+    It shows only as a jump at that edge.
+    """
+    if not isinstance(x.space, L2) or x.space.size is None:
+        return 0.0
+    series = x._series()
+    starts, ends = series.end_values()
+    jumps = np.where(np.isin(series.edges[1:-1], x.space.domain), 0, starts[1:] - ends[:-1])
+    unseen = series.widths[1:] / (series.length * (series.length + 1))
+    return weighted_norm(jumps, unseen / 8) if len(jumps) else 0.0
 
 
 def _fitted_order(gaps: list[float], sizes: list[float]) -> float:
@@ -108,7 +127,8 @@ def judge_limit(levels: list[Result], gaps: list[float]) -> Judgement:
     text = f"the gaps between successive solutions ({', '.join(f'{gap:.2g}' for gap in recent)})"
     if levels[-1].converged and recent[-1] <= noise_level(*levels[-2:]):
         return Judgement(True, f"{text} reach the solver's tolerance")
-    if observed_order((recent[0], recent[-1]), (sizes[0], sizes[-1])) >= 0.2:
+    widest = int(np.argmax(recent))
+    if observed_order((recent[widest], recent[-1]), (sizes[widest], sizes[-1])) >= 0.2:
         return Judgement(True, f"{text} shrink")
     if recent[-1] >= 0.9 * max(recent[:-1]) and recent[-1] > 0.01 * levels[-1].x.norm():
         return Judgement(False, f"{text} do not shrink")

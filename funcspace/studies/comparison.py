@@ -139,7 +139,7 @@ class Comparison:
         case = start or self.starts[0], space or self.spaces[0]
         runs = {m: self[(m, *case)] for m in self.methods if (m, *case) not in self.failures}
         label = next((result.history_label for result in runs.values()), "")
-        title = case[0] if len(self.starts) > 1 else ""
+        title = f"start {case[0]}" if len(self.starts) > 1 else ""
         return plot_histories(
             axes(ax), {m: result.history for m, result in runs.items()}, label, title
         )

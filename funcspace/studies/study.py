@@ -53,7 +53,10 @@ class Study:
 
     @cached_property
     def _gaps(self) -> list[float]:
-        return [distance(coarse.x, fine.x) for coarse, fine in pairwise(self._finished)]
+        try:
+            return [distance(coarse.x, fine.x) for coarse, fine in pairwise(self._finished)]
+        except (TypeError, ValueError):  # vectors of different lengths have no distance
+            return [math.nan] * (len(self._finished) - 1)
 
     @cached_property
     def errors(self) -> list[float]:
