@@ -180,3 +180,11 @@ assert np.geterr() == before
 assert not vars(sys.modules["chebpy"].UserPreferences())
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_long_series_is_evaluated_as_numpy_would():
+    H = fs.L2(Chebyshev(700))
+    x, t = H.random(), np.append(np.random.default_rng(0).random(50), [0, 1e-9, 0.5, 1])
+    expected = np.polynomial.chebyshev.chebval(2 * t - 1, x._series().coefficients[0])
+    assert x(t) == pytest.approx(expected, abs=1e-9)
+    assert x(H.discretization.nodes) == pytest.approx(x.values, abs=1e-9)

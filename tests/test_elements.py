@@ -166,3 +166,12 @@ def test_a_plot_shows_the_function(H):
     t, y = H(np.sin).plot().lines[0].get_data()
     assert (t[0], t[-1]) == (0, 1)
     assert y == pytest.approx(np.sin(t), abs=1e-5)
+
+
+def test_comparisons_give_indicators(make):
+    x = make((0, 0.25, 1))(lambda t: t)
+    assert ((x > 0.25).integral(), (x <= 0.25) @ x) == pytest.approx((0.75, 1 / 32))
+    with pytest.raises(TypeError, match=r"x\.map"):
+        bool(x > 0)
+    with pytest.raises(TypeError, match=r"fs\.Function"):
+        x + np.sin

@@ -269,7 +269,10 @@ class TestDescentLemmas:
         for _, (before, x, after) in self.triples(
             m.MultiStepContraction(inertia=(0.4, -0.2), gamma=1.2)
         ):
-            w, older = x + 0.4 * (x - before) - 0.2 * (before - (before if older is None else older)), before
+            w, older = (
+                x + 0.4 * (x - before) - 0.2 * (before - (before if older is None else older)),
+                before,
+            )
             assert (
                 self.square(after - self.p)
                 <= self.square(w - self.p) - self.square(w - after) * 0.8 / 1.2 + 1e-13

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy
 from backends import UNEVEN
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import funcspace as fs
@@ -217,3 +217,32 @@ def test_infinite_entries_in_a_bound():
 def test_empty_and_improper_sets_name_the_cause(H, build, message):
     with pytest.raises((TypeError, ValueError, fs.ConvergenceError), match=message):
         build().resolvent(H(np.cos), 1)
+
+
+@given(st.integers(0, 2**32), st.integers(2, 30), st.sampled_from([1e-9, 1, 1e9]))
+@settings(max_examples=60)
+def test_degenerate_polyhedra_at_any_scale(seed, n, scale):
+    """Repeated, opposite and badly scaled normals, checked by the optimality conditions."""
+    generator = np.random.default_rng(seed)
+    normals = generator.standard_normal((2 * n, n))
+    normals = np.vstack([normals, normals[:2], -normals[:1]])
+    offsets = normals @ generator.standard_normal(n)
+    offsets[2 : 2 * n] += generator.random(2 * n - 2) * generator.integers(0, 2, 2 * n - 2)
+    lengths, x = 10.0 ** generator.uniform(-6, 6, len(normals)), 5 * generator.standard_normal(n)
+    C = fs.Polyhedron(fs.Matrix(lengths[:, None] * normals), scale * lengths * offsets)
+    projection = C.project(fs.Euclidean(n)(scale * x))
+    slack = offsets - normals @ projection.values / scale
+    assert slack.min() > -1e-10
+    assert scipy.optimize.nnls(normals[slack < 1e-9].T, x - projection.values / scale)[1] < 1e-9
+    assert projection in C
+
+
+def test_rules_applied_to_sets_give_sets(H):
+    assert fs.Shifted(fs.Box(lower=0), 2).project(H(1))(0.5) == pytest.approx(2)
+    pair = fs.SeparableSum(fs.Box(lower=0), fs.Ball())
+    assert fs.Product(H, H)((1, 0.5)) in pair
+    assert fs.Product(H, H)((1, 1.5)) not in pair
+    with pytest.raises(TypeError, match="must be a set"):
+        fs.VariationalInequality(np.sin, fs.Shifted(fs.L1Norm(), 1))
+    with pytest.raises(TypeError, match=r"H\(x\)"):
+        pair.project(np.ones(3))

@@ -233,3 +233,28 @@ for too_large in (
         too_large()
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+@pytest.mark.parametrize("method", [None, methods.Tseng(), methods.ProximalContraction()], ids=repr)
+def test_solutions_near_the_ends_of_the_float_range(method, scale):
+    problem = fs.Inclusion(lambda x: x + V(x) - scale)
+    result = fs.solve(problem, Chebyshev(24), method=method, tol=0, rtol=1e-10)
+    assert fs.distance(result.x / scale, CASES["decay"].exact) < 2e-10
+
+
+def test_nan_at_the_start_is_named(H):
+    result = fs.solve(fs.Inclusion(lambda x: np.sqrt(x - 1)), H)
+    assert (result.status, "choose another x0" in result.message) == ("diverged", True)
+
+
+def test_an_empty_intersection_is_named(H):
+    problem = fs.Inclusion(V, fs.Intersection(fs.Box(1, 2), fs.Ball(0, 0.1), max_sweeps=20))
+    with pytest.raises(fs.ConvergenceError, match="is empty"):
+        fs.solve(problem, H)
+    result = fs.solve(problem, H, stop=lambda state: False)
+    assert (result.status, result.converged, "is empty" in result.message) == (
+        "stalled",
+        False,
+        True,
+    )

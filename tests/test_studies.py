@@ -253,3 +253,11 @@ def test_a_progress_bar_only_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     fs.refine(DECAY, GRIDS)
     assert "4/4" in capsys.readouterr().err
+
+
+def test_levels_that_all_miss_a_kink_are_not_flattered():
+    """The kink at ln 1.5 lies between an edge and the first node on 32 and on 64 cells."""
+    case = CASES["obstacle"]
+    study = fs.refine(case.problem, [PiecewisePolynomial(n) for n in (16, 32, 64)])
+    assert fs.distance(study.results[1].x, study.results[2].x) < 1e-8
+    assert 0.5 < study.errors[-1] / fs.distance(study.results[-1].x, case.exact) < 2

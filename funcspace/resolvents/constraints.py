@@ -12,6 +12,8 @@ from funcspace.operators import ConvergenceError, Functionals, LinearOperator
 from funcspace.resolvents.base import ConvexSet
 from funcspace.spaces import Element, Euclidean, Space
 
+_OPTIMAL, _INFEASIBLE = 1, -1  # DAQP's exit flags
+
 
 class _Constraints(ConvexSet):
     def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:
@@ -67,22 +69,18 @@ class Polyhedron(_Constraints):
         scale, rank = excess.max(), rows.shape[1]
         if scale <= 1e-6 * noise:
             return np.zeros(len(excess))
-        flag = -1
+        flag = _INFEASIBLE
         if rank and not (excess[np.abs(rows).max(axis=1) < 1e-8] > 0).any():
-            # DAQP's tolerances are absolute, so the worst violation is scaled to 1.
-            tolerance = max(1e-13, 1e-6 * noise / scale)
-            bounds = -excess / scale, np.full(len(excess), -1e30)
-            *_, flag, info = daqp.solve(
-                np.eye(rank),
-                np.zeros(rank),
-                rows,
-                *bounds,
-                primal_tol=tolerance,
-                iter_limit=100_000,
-            )
-        if flag == -1:
+            # DAQP's tolerances are absolute, so the worst violation is scaled to 1. Rounding can
+            # make a polyhedron with no interior look empty, so that verdict is tried again.
+            problem = np.eye(rank), np.zeros(rank), rows, -excess / scale, np.full(len(rows), -1e30)
+            for slack in np.array([1e-6, 1e-4, 1e-2, 1]) * noise / scale:
+                *_, flag, info = daqp.solve(*problem, primal_tol=slack, iter_limit=100_000)
+                if flag == _OPTIMAL:
+                    break
+        if flag == _INFEASIBLE:
             raise ValueError("the polyhedron is empty: its inequalities contradict each other")
-        if flag != 1:
+        if flag != _OPTIMAL:
             raise ConvergenceError(
                 f"the projection on a polyhedron failed, with DAQP's exit flag {flag}"
             )

@@ -96,9 +96,7 @@ class Element(PointwiseArithmetic):
 
     def _partner(self, value: object) -> Element:
         if (element := self._space._operand(value)) is None:
-            raise TypeError(
-                f"expected an element, a number or an fs.Function, not {value!r:.60}"
-            )
+            raise TypeError(f"expected an element, a number or an fs.Function, not {value!r:.60}")
         return element
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:

@@ -14,7 +14,7 @@ from funcspace.output.table import Cell, Table
 from funcspace.solving.archive import Archive, describe_space, restore_space
 from funcspace.spaces import L2, Space, distance
 from funcspace.studies import analysis, plots
-from funcspace.studies.runs import Outcome, finished, space_label
+from funcspace.studies.runs import INTERRUPTED, Outcome, finished, space_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,9 +136,12 @@ class Study:
         """One row for each level, with the verdicts as notes."""
         rows: list[list[Cell]] = []
         figures = zip(self.errors, [math.nan, *self.orders], self.history_gaps, strict=True)
-        for space, r, more in zip(self.spaces, self.results, figures, strict=True):
-            run: list[Cell] = ["failed", None, None, None, None]
-            if r is not None:
+        for space, outcome, more in zip(self.spaces, self._outcomes, figures, strict=True):
+            run: list[Cell] = [
+                INTERRUPTED if outcome.failure == INTERRUPTED else "failed",
+                *[None] * 4,
+            ]
+            if (r := outcome.result) is not None:
                 run = [r.status, r.iterations, r.evaluations, r.seconds, r.residual]
             rows.append([space_label(space), space.size, *run, *more])
         notes = [
