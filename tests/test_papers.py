@@ -153,3 +153,17 @@ def test_the_integral_equation_is_not_monotone_but_its_pair_is(backend):
     F, H = in_l2.indefinite_equation().problem.A, ALL[backend]()
     assert not fs.check_monotone(F, H)
     assert fs.check_monotone_pair(F, in_l2.REFLECTION, H)
+
+
+def test_the_four_applications_of_tan_and_cho(H):
+    """Corollaries 4.1 to 4.4: each algorithm on the kind of problem that the paper gives it."""
+    V, m = fs.Volterra(), fs.methods
+    shrinkage = fs.Minimization(fs.LeastSquares(fs.Identity(), np.exp), fs.L1Norm(0.5))
+    for method, problem, limit in [
+        (m.ViscosityContraction(), fs.Minimization(fs.SquaredNorm(), fs.Hyperplane(1, 2)), 2),
+        (m.MannContraction(), fs.VariationalInequality(lambda x: x - 3, fs.Ball(0, 1)), 1),
+        (m.MannTseng(), fs.SplitFeasibility(V, fs.HalfSpace(-1, -1), fs.Ball(0, 5)), 1),
+        (m.ViscosityTseng(), shrinkage, lambda t: np.exp(t) - 0.5),
+    ]:
+        result = fs.solve(problem, H, method=method, stop=lambda state: state.n == 300)
+        assert fs.distance(result.x, limit) < 0.03

@@ -1,0 +1,89 @@
+"""Every code block of the manual runs, and so does every example."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import discretizations
+import funcspace as fs
+from funcspace.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+# A name may join these lists, but never leave them.
+PUBLIC = {
+    fs: """
+        Abel Affine AffineSet Ball Block Box BoxWithIntegral Comparison Composite ConvergenceError
+        Convolution ElasticNet Element Entropy Euclidean FiniteRank Fredholm Function Functionals
+        GroupNorm HalfSpace Huber Hyperplane Identity Inclusion Intersection Inverse L1Ball L1Norm
+        L2 L2Norm LeastSquares Linear LinearOperator Matrix Minimization Multiplication
+        Nondecreasing Point Pointwise Polyhedron Product Result Scaled SeparableSum Shifted Simplex
+        Slab Smooth SplitFeasibility SquaredNorm Study Sum VariationalInequality Volterra
+        check_adjoint check_firmly_nonexpansive check_gradient check_monotone check_monotone_pair
+        compare distance load methods refine solve solve_adaptive
+    """,
+    fs.methods: """
+        AcceleratedGradient Anderson Automatic ChenDuan DavisYin DoubleInertialTseng DouglasRachford
+        Extragradient FISTA FixedStepContraction ForwardBackward ForwardReflectedBackward GIPPA GPPA
+        GoldenRatio GuoCui Halpern Jolaoso KernelForward LorenzPock MUSTARD MannContraction
+        MannTseng MoudafiOliny MultiStepContraction PrimalDual ProximalContraction ProximalPoint
+        QuasiNewton TheoryWarning Tseng UnconditionalContraction ViscosityContraction ViscosityTseng
+        WarpedResolvent factored_kernel largest_relaxation perturbed_kernel symmetric_kernel
+    """,
+    discretizations: """
+        AdaptiveChebyshev Chebyshev Discretization Kernel PanelDiscretization PiecewisePolynomial
+        QuadratureGrid ResolutionError Rule Series Vectors graded
+    """,
+}
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
+def test_the_public_names(module):
+    assert sorted(module.__all__) == PUBLIC[module].split()
+    assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def test_the_reference_is_current():
+    reference = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["reference"]
+    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == reference()
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port 8787:UserWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_its_links_lead_somewhere(page):
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "manual"}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        elif not code.startswith("python3 -m venv"):  # .ci/run tries the installation
+            for program, *arguments in map(shlex.split, code.splitlines()):
+                assert (program, main(arguments)) == ("funcspace", 0)
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+EXAMPLES = {
+    "abel_inversion": lambda v: v["error"] < 0.01,
+    "bang_bang": lambda v: (v["switch"], v["value"]) == pytest.approx((1.2, -1.2), abs=1e-6),
+    "bounded_control": lambda v: v["cost"] == pytest.approx(6.038763e-4, abs=1e-10),
+    "new_algorithm": lambda v: v["study"].mesh_independent and v["study"].converging,
+    "noisy_derivative": lambda v: v["errors"][0] < 0.8 * v["errors"][1] < 0.2,
+    "nonlinear_volterra": lambda v: v["error"] < 1e-11,
+    "sparse_control": lambda v: v["result"].converged and 0.4 < v["idle"] < 0.7,
+    "why_the_inner_product_matters": lambda v: [s.mesh_independent for s in v["studies"].values()] == [True, False],
+}
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_an_example(script):
+    assert EXAMPLES[script.stem](runpy.run_path(str(script)))
+    assert Path(f"{script.stem}.png").stat().st_size > 0
