@@ -130,7 +130,7 @@ def count_passes(solve):
 
         return call
 
-    for name in ("combine", "clip", "inner", "midpoint_volterra"):
+    for name in ("combine", "clip", "products", "midpoint_volterra"):
         originals[name] = getattr(loops, name)
         setattr(loops, name, counting(originals[name]))
     solve()
@@ -149,8 +149,9 @@ def startup(output):
     for package in (fs, discretizations):  # as installing does
         compileall.compile_dir(package.__path__[0], quiet=1)
     clean = "import sys, funcspace; assert not {'matplotlib', 'chebpy', 'numba'} & set(sys.modules)"
-    pairs = [(python(clean), python("import numpy, scipy")) for _ in range(15)]
-    own, base = map(statistics.median, zip(*pairs, strict=True))
+    imports = clean, "import numpy, scipy", "import numpy, scipy.fft, scipy.linalg, scipy.special"
+    rounds = [list(map(python, imports)) for _ in range(21)]
+    own, bare, with_parts = map(statistics.median, zip(*rounds, strict=True))
     large = (
         "import funcspace as fs, discretizations as d; V = fs.Volterra(); "
         "fs.solve(fs.Inclusion(lambda x: x + V(x) - 1, fs.L1Norm(0.1)), d.QuadratureGrid(2**17))"
@@ -158,8 +159,9 @@ def startup(output):
     with tempfile.TemporaryDirectory() as cache:
         first, later = (python(large, NUMBA_CACHE_DIR=cache) - own for _ in range(2))
     rows = [
-        ["import numpy, scipy", base],
-        ["import funcspace, in addition", own - base],
+        ["import NumPy, and SciPy without subpackages", bare],
+        ["import NumPy, and SciPy's fft, linalg and special", with_parts],
+        ["import funcspace", own],
         ["the first large solve ever, which compiles", first],
         ["the first large solve of a later process", later],
     ]

@@ -11,9 +11,6 @@ from discretizations.sampling import Vectorized
 from discretizations.subdivision import weighted_norm
 from discretizations.validation import Array
 
-# A sum of squares outside this range may have lost terms to underflow or overflow.
-SAFE_SQUARES = (1e-250, 1e250)
-
 
 def _clip(a: Array, lower: Array | float, upper: Array | float) -> Array:
     # On a short array, the Python inside np.clip costs more than a second pass.
@@ -50,12 +47,18 @@ class NodalVectors(Vectors):
         return self.common_weight * float(np.vdot(a, b))
 
     def norm(self, a: Data) -> float:
-        square = self.inner(a, a)
-        if SAFE_SQUARES[0] < square < SAFE_SQUARES[1]:
+        return self._root(self.inner(a, a), a)
+
+    def _root(self, square: float, a: Data) -> float:
+        # A sum of squares outside this range may have lost terms to underflow or overflow.
+        if 1e-250 < square < 1e250:
             return math.sqrt(square)
-        if square == 0 and not np.count_nonzero(self.array(a)):
-            return 0.0
-        return weighted_norm(self.array(a), self.weights)
+        return (
+            0.0 if square == 0 and self._is_zero(a) else weighted_norm(self.array(a), self.weights)
+        )
+
+    def _is_zero(self, a: Data) -> bool:
+        return not np.count_nonzero(self.array(a))
 
     def integral(self, a: Data) -> float:
         if self.common_weight is None:

@@ -82,6 +82,10 @@ class Vectors(ABC):
     def from_array(self, array: Array) -> Data:
         """The inverse of `array`; the array now belongs to the data."""
 
+    def norms(self, a: Data, b: Data) -> tuple[float, float]:
+        """Two norms, which a backend may find in one pass."""
+        return self.norm(a), self.norm(b)
+
     def clip(self, a: Data, lower: Data, upper: Data) -> Data:
         """The nearest function between two bounds, which are data or floats."""
         switches = (lambda x, low, _: x - low, lambda x, _, high: x - high)

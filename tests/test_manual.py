@@ -79,7 +79,9 @@ EXAMPLES = {
     "noisy_derivative": lambda v: v["errors"][0] < 0.8 * v["errors"][1] < 0.2,
     "nonlinear_volterra": lambda v: v["error"] < 1e-11,
     "sparse_control": lambda v: v["result"].converged and 0.4 < v["idle"] < 0.7,
-    "why_the_inner_product_matters": lambda v: [s.mesh_independent for s in v["studies"].values()] == [True, False],
+    "why_the_inner_product_matters": lambda v: (
+        [s.mesh_independent for s in v["studies"].values()] == [True, False]
+    ),
 }
 
 

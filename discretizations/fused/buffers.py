@@ -4,7 +4,7 @@ import numpy as np
 
 from discretizations.validation import Array
 
-_MOST_IDLE = 4
+_IDLE_BYTES = 2**27  # kept between solves, for as long as the space lives
 
 
 class Pool:
@@ -32,5 +32,5 @@ class _Lease:
         self.__array_interface__ = memory.__array_interface__
 
     def __del__(self) -> None:
-        if len(self._idle) < _MOST_IDLE:
+        if len(self._idle) < max(4, _IDLE_BYTES // self._memory.nbytes):
             self._idle.append(self._memory)

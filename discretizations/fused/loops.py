@@ -110,25 +110,35 @@ def clip(
         sums[block] = _dot(part, part)
 
 
+@_compiled("reassoc", "contract")
+def _weighted_dot(x: Array, y: Array, weights: Array) -> float:
+    if not len(weights):
+        return _dot(x, y)
+    total = 0.0
+    for i in range(len(x)):
+        total += weights[i] * x[i] * y[i]
+    return total
+
+
 @_compiled()
-def inner(
-    first: int, last: int, sums: Array, a: Terms, b: Terms, same: bool, weights: Array, size: int
+def products(
+    first: int, last: int, sums: Array, a: Terms, b: Terms, mixed: bool, weights: Array, size: int
 ) -> None:
-    """The inner product of two combinations, block by block; `weights` is empty if all are 1."""
+    """⟨a, b⟩ if `mixed`; otherwise ⟨a, a⟩, and ⟨b, b⟩ if `sums` has a second row for it.
+
+    Empty `weights` are all 1.
+    """
     left, right = np.empty(BLOCK), np.empty(BLOCK)
     for block in range(first, last):
         start = block * BLOCK
         n = min(BLOCK, size - start)
-        x, y = left[:n], left[:n] if same else right[:n]
+        x, y, w = left[:n], right[:n], weights[start:]
         _gather(a, start, x)
-        if not same:
+        if mixed or len(sums) == 2:
             _gather(b, start, y)
-        if len(weights):
-            w, weighted = weights[start:], right[:n]
-            for i in range(n):
-                weighted[i] = w[i] * y[i]
-            y = weighted
-        sums[block] = _dot(x, y)
+        sums[0, block] = _weighted_dot(x, y if mixed else x, w)
+        if len(sums) == 2:
+            sums[1, block] = _weighted_dot(y, y, w)
 
 
 @_compiled("contract")

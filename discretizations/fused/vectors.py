@@ -70,11 +70,19 @@ class FusedVectors(NodalVectors):
     def constant(self, value: float) -> Data:
         return Combination(({}, value), self._evaluate)
 
-    def inner(self, a: Data, b: Data) -> float:
-        arguments = _terms(a.form), _terms(b.form), a is b, self._varying_weights, self.size
-        sums = self._run(self._loops.inner, *arguments)
+    def _products(self, a: Data, b: Data, count: int, *, mixed: bool) -> list[float]:
+        sums = np.empty((count, self._blocks))
+        arguments = _terms(a.form), _terms(b.form), mixed, self._varying_weights, self.size
+        run_blocks(self._loops.products, self._blocks, sums, *arguments)
         with np.errstate(all="ignore"):
-            return (self.common_weight or 1.0) * float(sums.sum())
+            return [(self.common_weight or 1.0) * float(row.sum()) for row in sums]
+
+    def inner(self, a: Data, b: Data) -> float:
+        return self._products(a, b, 1, mixed=a is not b)[0]
+
+    def norms(self, a: Data, b: Data) -> tuple[float, float]:
+        first, second = self._products(a, b, 2, mixed=False)  # shared terms are read once
+        return self._root(first, a), self._root(second, b)
 
     def norm(self, a: Data) -> float:
         # The driver and a method often ask in turn for the length of the same update.
@@ -84,9 +92,12 @@ class FusedVectors(NodalVectors):
             self._last_norm,
         )
         if key != last_key:
-            norm = super().norm(a) if terms or offset else 0.0
+            norm = super().norm(a)
             self._last_norm = key, norm
         return norm
+
+    def _is_zero(self, a: Data) -> bool:
+        return a.form == ({}, 0) or super()._is_zero(a)
 
     def integral(self, a: Data) -> float:
         return self.inner(a, self.constant(1.0))

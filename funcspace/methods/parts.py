@@ -9,6 +9,7 @@ from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.resolvents.base import Step
 from funcspace.spaces import Element
+from funcspace.spaces.element import norms
 
 LONGEST_STEP = 1e250
 FAILED_SEARCH = (
@@ -127,13 +128,18 @@ def armijo(mu: float) -> Callable[[Trial], bool]:
 
 def lipschitz(mu: float) -> Callable[[Trial], bool]:
     """step ‖Aw − Ay‖ ≤ μ ‖w − y‖."""
-    return lambda t: t.step * t.change.norm() <= mu * t.gap.norm()
+
+    def accept(trial: Trial) -> bool:
+        gap, change = norms(trial.gap, trial.change)
+        return trial.step * change <= mu * gap
+
+    return accept
 
 
 def adaptive_step(trial: Trial, mu: float, ceiling: float) -> float:
     """min(μ ‖w − y‖ / ‖Aw − Ay‖, ceiling): the next step, with no search."""
-    gap, change = mu * trial.gap.norm(), trial.change.norm()
-    return gap / change if 0 < gap < ceiling * change < math.inf else ceiling
+    gap, change = norms(trial.gap, trial.change)
+    return mu * gap / change if 0 < mu * gap < ceiling * change < math.inf else ceiling
 
 
 # Corrections, which make the step converge for an A that is only monotone

@@ -214,6 +214,11 @@ class Element(PointwiseArithmetic):
         return f"<element of {self._space} with norm {self.norm():.6g}>"
 
 
+def norms(x: Element, y: Element) -> tuple[float, float]:
+    """‖x‖ and ‖y‖ for two elements of one space; on a large one, quicker than each alone."""
+    return x._space._vectors.norms(x._data, y._data)
+
+
 _REFLECTED: dict[np.ufunc, Callable[[Element, object], Element]] = {
     np.add: Element.__add__,
     np.subtract: Element.__rsub__,
