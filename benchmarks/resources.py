@@ -73,13 +73,13 @@ def memory(output):
         m.ChenDuan(),
     ]
     run(QuadratureGrid(2**17), methods[0], 2)
+    runs = (QuadratureGrid, 20), (QuadratureGrid, 200), (Chebyshev, 5)
     rows = [
-        [repr(method), *(peak_vectors(QuadratureGrid(10**6), method, k) for k in (20, 200))]
+        [repr(method), *(peak_vectors(kind(10**6), method, k) for kind, k in runs)]
         for method in methods
     ]
-    return Table(
-        ["method", "20 iterations", "200 iterations"], rows, "Peak vectors at 10⁶ midpoints"
-    )
+    columns = ["method", "midpoints, 20 iterations", "midpoints, 200 iterations", "Chebyshev"]
+    return Table(columns, rows, "Peak vectors at 10⁶ unknowns")
 
 
 def bandwidth(output):

@@ -159,9 +159,10 @@ class PanelDiscretization(Discretization):
             parts *= -0.5
             parts += totals
             return parts, float(totals[-1])
-        rows = self._by_panel(values.reshape(self._pieces, -1) * self._piece_widths[:, None])
-        totals = (rows @ self._rule.weights).cumsum()
+        rows, widths = self._by_panel(values), self._widths()
+        totals = (rows @ self._rule.weights * widths).cumsum()
         rows = self._rule.volterra(rows)
+        rows *= widths[:, None]
         rows[1:] += totals[:-1, None]
         return self._from_panels(rows), float(totals[-1])
 

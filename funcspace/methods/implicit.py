@@ -1,5 +1,6 @@
 """Implicit steps: the warped resolvent, and the inner solves behind it."""
 
+import inspect
 from itertools import islice
 from typing import Any
 
@@ -67,7 +68,7 @@ class WarpedResolvent:
         self._problem = problem
         self._kernel: Any = Identity() if kernel is None else kernel
         check_callable("kernel", self._kernel, "fs.Matrix(array)")
-        declared: Any = getattr(problem.A, "__wrapped__", problem.A)
+        declared: Any = inspect.unwrap(problem.A)  # beneath the driver's counter
         affine = Affine(declared) if isinstance(declared, LinearOperator) else declared
         is_linear = isinstance(affine, Affine) and isinstance(self._kernel, LinearOperator)
         self._affine: Affine | None = affine if is_linear else None

@@ -59,7 +59,7 @@ class _Armijo(_Anchored):
     gamma: float = number(1.0, "(0, 2)")
 
     def _contract(self, problem: Inclusion, w: Element) -> Element:
-        """Steps 2 and 3: the search (6), then the contraction (7)."""
+        """The z of steps 2 and 3: the search (6), then the contraction (7)."""
         trial = parts.line_search(problem, w, self.initial_step, self.shrink, parts.armijo(self.mu))
         return parts.contraction(trial, self.gamma, self.mu)
 
@@ -82,8 +82,7 @@ class ViscosityContraction(_Armijo, _Viscosity):
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         for theta, epsilon, alpha in self._terms("inertia", "epsilon", "alpha"):
             w = parts.bounded_inertia(x, x_prev, theta, epsilon)
-            z = self._contract(problem, w)
-            x_prev, x = x, parts.viscosity(z, self.contraction(x), alpha)
+            x_prev, x = x, parts.viscosity(self._contract(problem, w), self.contraction(x), alpha)
             yield x
 
 
@@ -94,8 +93,7 @@ class MannContraction(_Armijo, _Mann):
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         for theta, epsilon, alpha, beta in self._terms("inertia", "epsilon", "alpha", "beta"):
             w = parts.bounded_inertia(x, x_prev, theta, epsilon)
-            z = self._contract(problem, w)
-            x_prev, x = x, parts.mann(z, w, alpha, beta)
+            x_prev, x = x, parts.mann(self._contract(problem, w), w, alpha, beta)
             yield x
 
 

@@ -32,18 +32,18 @@ class State(NamedTuple):
 class CountedOperator:
     """A, counted and checked. It keeps its last value, which the residual and the method share."""
 
-    __slots__ = ("__wrapped__", "_argument", "_value", "calls")
-    _value: Element
+    __slots__ = ("__wrapped__", "_last", "calls")
 
     def __init__(self, A: Map) -> None:
         self.__wrapped__, self.calls = A, 0
-        self._argument: Element | None = None
+        self._last: tuple[Element, Element] | None = None
 
     def __call__(self, x: Element) -> Element:
-        if x is not self._argument:
+        if self._last is None or self._last[0] is not x:
+            self._last = None  # frees its memory before more is needed
             self.calls += 1
-            self._value, self._argument = checked_image("A", self.__wrapped__(x), x), x
-        return self._value
+            self._last = x, checked_image("A", self.__wrapped__(x), x)
+        return self._last[1]
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.__wrapped__, name)
