@@ -12,7 +12,7 @@ import peers
 from timing import race, timed
 
 import funcspace as fs
-from discretizations import QuadratureGrid
+from discretizations import AdaptiveChebyshev, QuadratureGrid
 from funcspace.output.figures import finish, line_style, panels, save_figure
 from funcspace.output.table import Table
 from funcspace.papers.cases import CASES
@@ -40,8 +40,6 @@ def error(case, answer):
         answer = fs.L2(QuadratureGrid(len(answer)))._from_values(answer)
     if isinstance(answer, fs.Element):
         return fs.distance(answer, case.exact)
-    from discretizations import AdaptiveChebyshev
-
     return fs.distance(fs.L2(AdaptiveChebyshev())(case.exact), answer)
 
 

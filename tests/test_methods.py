@@ -369,3 +369,29 @@ def test_settings_are_frozen_and_can_be_pickled():
     assert pickle.loads(pickle.dumps(method)) == method
     with pytest.raises(dataclasses.FrozenInstanceError):
         method.mu = 0.1
+
+
+@pytest.mark.parametrize(
+    "space", [fs.Euclidean(2), fs.Product(Chebyshev(4), fs.Euclidean(2))], ids=repr
+)
+def test_the_structured_methods_on_vectors_and_products(space):
+    equation = fs.Inclusion(lambda x: x**3 + 9 * x - 10)
+    for method in (m.QuasiNewton(), m.KernelForward(kernel=12 * ONE)):
+        assert (fs.solve(equation, space, method=method).x - 1).norm() < 1e-8
+    base = fs.Inclusion(lambda x: x - 3, fs.L1Norm())
+    three_terms = fs.Inclusion(base.A, fs.Sum(base.B, fs.Box(upper=1)))
+    assert (fs.solve(three_terms, space, method=m.DavisYin(0.5)).x - 1).norm() < 1e-7
+    composite = fs.Composite(base, 2 * ONE, fs.Box(upper=2))
+    x, _ = fs.solve(composite, fs.Product(space, space), method=m.PrimalDual(step=0.5)).x
+    assert (x - 1).norm() < 1e-7
+
+
+def test_the_gain_follows_the_sum_of_the_inertias():
+    problem = fs.Inclusion(lambda x: x - 1)
+    counts = [
+        fs.solve(
+            problem, Chebyshev(2), method=m.MultiStepContraction(inertia=alphas, step=0.005)
+        ).iterations
+        for alphas in (0, 0.7, (0.6, 0.1))
+    ]
+    assert counts[1:] == pytest.approx([0.3 * counts[0]] * 2, rel=0.06)

@@ -18,7 +18,7 @@ Iterates: TypeAlias = Iterator[Element]
 AnyMethod: TypeAlias = Callable[[Any, Element, Element], Iterates]
 
 REQUIRED: Any = dataclasses.MISSING
-POSITIVE, NONNEGATIVE, ANY_SIGN = "(0, inf)", "[0, inf)", "(-inf, inf)"
+POSITIVE, NONNEGATIVE = "(0, inf)", "[0, inf)"
 _INSPECTED_TERMS = 200
 
 

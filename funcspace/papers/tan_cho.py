@@ -246,7 +246,8 @@ def example_5_3(options: Options) -> Report:
     for ax, (size, draws) in zip(grid, runs.items(), strict=True):
         signals[size].plot(ax, marker="o", fillstyle="none", color="0.6", label="signal")
         draws[0]["Alg. 3.1"].x.plot(ax, markersize=3, label="recovered by Alg. 3.1")
-        finish(ax, "index", title=titles[size])
+        finish(ax, "index", title=titles[size]).set_ylim(-1.2, 1.6)
+        ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
     errors = history_figure({titles[size]: draws[0] for size, draws in runs.items()}, "MSE")
     table = Table(
         columns, rows, "Tan and Cho, Table 3: mean squared error after 2,000 updates", notes

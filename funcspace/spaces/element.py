@@ -29,6 +29,7 @@ class Element(PointwiseArithmetic):
     """An immutable point of a space, made by calling the space: `H(np.sin)`.
 
     Elements take `+ - * / **` with elements, numbers and `Function`s, and NumPy's ufuncs.
+    A comparison such as `x > 0` gives the function that is 1 where it holds, and 0 elsewhere.
     Those of `Euclidean` and `Product` spaces can also be indexed and unpacked.
     """
 
@@ -111,10 +112,10 @@ class Element(PointwiseArithmetic):
             return _REFLECTED[ufunc](self, inputs[0])  # a NumPy scalar on the left
         return self._ufunc(ufunc, *inputs)
 
-    def map(self, function: Callable[..., Any], *others: object) -> Element:
-        """t ↦ function(x(t)), or function(x(t), y(t), …) with more elements."""
-        check_callable("the argument of map", function, "np.cos")
-        return self._map(partial(call, function), (self, *others))
+    def map(self, g: Callable[..., Any], *others: object) -> Element:
+        """t ↦ g(x(t)), or g(x(t), y(t), …) with more elements."""
+        check_callable("g", g, "np.cos")
+        return self._map(partial(call, g), (self, *others))
 
     def clip(self, lower: object = None, upper: object = None, *, out: None = None) -> Element:
         """The nearest element between two bounds, each a number, an element or None."""
@@ -130,11 +131,11 @@ class Element(PointwiseArithmetic):
             self._space, self._space._vectors.shrink(self._data, self._argument(threshold))
         )
 
-    def inner(self, other: object) -> float:
-        """The inner product with an element, a number or a `Function`."""
-        if type(other) is not Element or other._space is not self._space:
-            other = self._partner(other)
-        return self._space._vectors.inner(self._data, other._data)
+    def inner(self, y: object) -> float:
+        """The inner product with an element, a number or a `Function`; also written `x @ y`."""
+        if type(y) is not Element or y._space is not self._space:
+            y = self._partner(y)
+        return self._space._vectors.inner(self._data, y._data)
 
     def norm(self) -> float:
         """The norm of the space."""

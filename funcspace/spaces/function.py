@@ -26,12 +26,12 @@ class Function(PointwiseArithmetic):
     Arithmetic and ufuncs on `Function`s and numbers give `Function`s.
     """
 
-    def __init__(self, function: Callable[..., Any], breakpoints: Iterable[float] = ()) -> None:
-        check_callable("the argument of Function", function, "lambda t: 1 - t")
-        known = isinstance(function, Function | Element) or is_chebfun(function)
-        own = getattr(function, "breakpoints", ()) if known else ()
+    def __init__(self, callable: Callable[..., Any], breakpoints: Iterable[float] = ()) -> None:
+        check_callable("the argument of Function", callable, "lambda t: 1 - t")
+        known = isinstance(callable, Function | Element) or is_chebfun(callable)
+        own = getattr(callable, "breakpoints", ()) if known else ()
         given = list(breakpoints) if isinstance(breakpoints, Iterable) else breakpoints
-        self._function = function
+        self._function = callable
         self._breakpoints = np.union1d(finite_array("breakpoints", given), own)
 
     @classmethod

@@ -48,12 +48,16 @@ def _against_unknowns(
 
 def errors(ax: Axes, levels: list[Level]) -> Axes:
     """With a reference slope beside each line whose order has settled."""
+    drawn = set()
     for members in _against_unknowns(ax, levels, lambda level: level.error):
         known = [level for level in members if math.isfinite(level.order)]
         orders = [level.order for level in known[-3:]]
-        if len(orders) < 2 or np.ptp(orders) > 1.2:
+        if len(orders) < 2 or np.ptp(orders) > 1.5:
             continue
         slope, end = round(2 * float(np.mean(orders))) / 2, known[-1]
+        if slope in drawn:
+            continue
+        drawn.add(slope)
         sizes = np.array([math.sqrt(members[0].size * end.size), end.size])
         heights = 0.4 * end.error * (sizes / end.size) ** -slope
         ax.plot(sizes, heights, color="0.45", linewidth=0.8)
@@ -77,6 +81,7 @@ def iterations(ax: Axes, levels: list[Level]) -> Axes:
     if cut := [(v.size, v.result.iterations) for v in levels if not finished(v.result)]:
         ax.plot(*zip(*cut, strict=True), "kx", markersize=9, label="did not finish")
     ax.set_ylim(0, 1.25 * max((level.result.iterations for level in levels), default=0) + 1)
+    ax.locator_params(axis="y", integer=True)
     return finish(ax, "unknowns $n$", "iterations")
 
 
