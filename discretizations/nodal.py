@@ -1,5 +1,7 @@
 """Values at nodes with positive weights: the Gram matrix is diagonal."""
 
+from __future__ import annotations  # or np.random would load with the package
+
 import math
 from collections.abc import Sequence
 
