@@ -79,7 +79,7 @@ def test_both_paths_pass_nan_and_infinity_on(spaces, bad):
         values[H.size // 2] = bad
         x = H._from_values(values)
         with np.errstate(all="ignore"):
-            images = [x - x, 0 * x, 2 * x + 1, x.clip(0), x.shrink(1), V(x)]
+            images = [H(0) * bad, x - x, 0 * x, 2 * x + 1, x.clip(0), x.shrink(1), V(x)]
             assert not any(y.is_finite() or np.isfinite(y.norm()) for y in images)
             patterns.append([np.isfinite(y.values) for y in (*images, x.clip(0, 1))])
     assert np.array_equal(*patterns)

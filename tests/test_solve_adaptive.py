@@ -77,3 +77,10 @@ def test_it_says_when_it_stops_short():
     assert not fs.solve_adaptive(CASES["decay"].problem, tol=1e-18).converged
     runaway = fs.solve_adaptive(CASES["rotation"].problem, method=fs.methods.ForwardBackward(0.2))
     assert runaway.status == "diverged"
+
+
+def test_a_narrow_feature_is_seen_if_it_is_named():
+    bump = fs.Function(lambda t: 100.0 * (0.3 < t < 0.3001), [0.3, 0.3001])
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x, fs.Box(lower=bump)))
+    assert result.converged
+    assert fs.distance(result.x, bump) < 1e-10

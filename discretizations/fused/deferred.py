@@ -83,7 +83,10 @@ class Combination:
         if factor != 0 and not all(1e-100 < abs(factor * c) < 1e3 for c in terms.values()):
             terms, offset = {self.stored(): 1.0}, 0.0
         scaled = {term: factor * c for term, c in terms.items()}
-        return Combination((scaled, factor * offset if offset else 0.0), self._evaluate)
+        # An absent offset stays absent, even under an infinite factor.
+        return Combination(
+            (scaled, factor * offset if offset or not terms else 0.0), self._evaluate
+        )
 
     def __truediv__(self, divisor: float) -> Combination:
         if abs(divisor) > 1e-300:

@@ -44,13 +44,14 @@ def solve_adaptive(
     """
     check_keywords("solve_adaptive", unknown, (solve_adaptive.__kwdefaults__ or {}).keys())
     check_options(problem, method=method, max_iter=max_iter)
-    tol, mesh = positive("tol", tol), Mesh(np.array(check_domain(domain)))
+    tol, domain = positive("tol", tol), check_domain(domain)
     integer("max_rounds", max_rounds)
-    integer("max_unknowns", max_unknowns, mesh.size)
     began, A = time.perf_counter(), CountedOperator(problem.A)
     problem = problem._with_operator(A)
 
     with np.errstate(all="ignore"):
+        mesh = _first_mesh(problem, domain, x0)
+        integer("max_unknowns", max_unknowns, mesh.size)
         rounds, status, message = _refine(
             problem, mesh, x0, tol, method, max_iter, max_rounds, max_unknowns
         )
@@ -138,12 +139,9 @@ def _refine(
                 "refining no longer helps: the solution may not be in L², or tol is below rounding",
             )
 
-        anchors = with_points(mesh.anchors, _declared_breakpoints(space))
-        if len(anchors) == len(mesh.anchors):
-            target = tol / 2 * done.estimate / done.shortfall
-            # Kinks that fail to settle no longer excuse their cells from refinement.
-            mesh = mesh.refined(x, error, kinks if idle < 3 else kinks[:0], target)
-        mesh = replace(mesh, anchors=anchors).with_kinks(kinks)
+        target = tol / 2 * done.estimate / done.shortfall
+        # Kinks that fail to settle no longer excuse their cells from refinement.
+        mesh = mesh.refined(x, error, kinks if idle < 3 else kinks[:0], target).with_kinks(kinks)
         if mesh.size > max_unknowns:
             return rounds, "max_iter", f"the next mesh would exceed max_unknowns={max_unknowns:,}"
     return rounds, "max_iter", f"the limit of max_rounds={max_rounds} was reached"
@@ -186,7 +184,10 @@ def _kinks(problem: Inclusion, x: Element, modulus: float) -> Array:
     return np.bincount(clusters, points) / np.bincount(clusters)
 
 
-def _declared_breakpoints(space: L2) -> list[float]:
-    """The breakpoints of the `Function`s that the problem has used on this space."""
+def _first_mesh(problem: Inclusion, domain: tuple[float, ...], x0: object) -> Mesh:
+    """Edges at the domain's breakpoints, and at those of the `Function`s that the problem uses."""
+    space = Mesh(np.array(domain)).space()
+    problem.residual(space(x0))  # the space now remembers each of them
     owners = (owner._value if isinstance(owner, Datum) else owner for owner in list(space._cache))
-    return [t for owner in owners if isinstance(owner, Function) for t in owner.breakpoints]
+    declared = [t for owner in owners if isinstance(owner, Function) for t in owner.breakpoints]
+    return Mesh(with_points(np.array(domain), declared))
