@@ -87,10 +87,8 @@ class FusedVectors(NodalVectors):
     def norm(self, a: Data) -> float:
         # The driver and a method often ask in turn for the length of the same update.
         terms, offset = a.form
-        key, (last_key, norm) = (
-            ([(term.serial, c) for term, c in terms.items()], offset),
-            self._last_norm,
-        )
+        key = [(term.serial, c) for term, c in terms.items()], offset
+        last_key, norm = self._last_norm
         if key != last_key:
             norm = super().norm(a)
             self._last_norm = key, norm

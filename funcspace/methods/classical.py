@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from funcspace.methods import parts
 from funcspace.methods.settings import (
@@ -10,11 +11,12 @@ from funcspace.methods.settings import (
     Indexed,
     Iterates,
     Method,
+    datum,
     indexed,
     number,
 )
 from funcspace.problems import Inclusion
-from funcspace.spaces import Datum, Element
+from funcspace.spaces import Element
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,16 +84,11 @@ class Halpern(_SelfAdaptive):
     """
 
     _: KW_ONLY
-    anchor: object = None
+    anchor: Any = datum()
     alpha: Indexed = indexed(parts.harmonic, "[0, 1]")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.anchor is not None and not isinstance(self.anchor, Datum):
-            object.__setattr__(self, "anchor", Datum("anchor", self.anchor))
-
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        anchor = self.anchor.on(x.space) if isinstance(self.anchor, Datum) else x
+        anchor = x if self.anchor is None else self.anchor.on(x.space)
         adapted = self.initial_step
         for given, alpha in self._terms("step", "alpha"):
             trial = parts.trial_step(problem, x, given or adapted)

@@ -4,6 +4,7 @@ method". Their F is A + B, and their v is `kernel`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from funcspace.methods import parts
 from funcspace.methods.implicit import WarpedResolvent, derivative
@@ -13,6 +14,7 @@ from funcspace.methods.settings import (
     Indexed,
     Iterates,
     Method,
+    datum,
     function,
     indexed,
     is_nondecreasing,
@@ -23,7 +25,7 @@ from funcspace.operators.krylov import Map, gmres
 from funcspace.operators.pencil import DENSE_SIZE, Pencil
 from funcspace.problems import Inclusion
 from funcspace.resolvents import Zero
-from funcspace.spaces import Datum, Element
+from funcspace.spaces import Element
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -100,17 +102,12 @@ class QuasiNewton(Method):
     The reference point is the start unless one is given.
     """
 
-    reference: object = None
+    reference: Any = datum()
     step: Indexed = indexed(1.0, POSITIVE)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.reference is not None and not isinstance(self.reference, Datum):
-            object.__setattr__(self, "reference", Datum("reference", self.reference))
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         _check_equation(self, problem)
-        point = self.reference.on(x.space) if isinstance(self.reference, Datum) else x
+        point = x if self.reference is None else self.reference.on(x.space)
         v, pencil = derivative(problem.A, point, problem.A(point)), Pencil()
         is_small = x.space.size is not None and x.space.size <= DENSE_SIZE
         for step in self._values("step"):

@@ -35,7 +35,10 @@ def bounded_inertia(x: Element, x_prev: Element, theta: float, epsilon: float) -
 
 
 def recent_moves(x: Element, x_prev: Element, count: int) -> deque[Element]:
-    """Room for the last `count` moves, the newest first; those before the start are zero."""
+    """Room for the last `count` moves, the newest first; those before the start are zero.
+
+    Add a move after yielding x: before that, on a large space, it would hold all of x's terms.
+    """
     return deque([x - x_prev], maxlen=count)
 
 

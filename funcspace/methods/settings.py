@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from discretizations.validation import SuggestsKeywords, check_callable, real
 from funcspace.problems import Inclusion
-from funcspace.spaces import Element
+from funcspace.spaces import Datum, Element
 
 Indexed: TypeAlias = float | Callable[[int], float]  # a number, or a function of n = 1, 2, …
 Iterates: TypeAlias = Iterator[Element]
@@ -50,6 +50,11 @@ def several(default: tuple[Indexed, ...] | None, interval: str) -> Any:
 def function(default: Callable[..., Any] | None) -> Any:
     """A field for a map from elements to elements."""
     return dataclasses.field(default=default, metadata={"kind": "function"})
+
+
+def datum() -> Any:
+    """An optional field for anything that a space can turn into an element."""
+    return dataclasses.field(default=None, metadata={"kind": "datum"})
 
 
 def _sequence(name: str, value: Indexed | None, limits: tuple[Any, ...]) -> Iterator[Any]:
@@ -107,6 +112,8 @@ def _checked(
     if kind == "function":
         check_callable(name, value, "lambda x: 0.5 * x")
         return value
+    if kind == "datum":
+        return value if isinstance(value, Datum) else Datum(name, value)
     if kind == "several":
         entries = tuple(value) if hasattr(value, "__iter__") else (value,)
         if not entries:

@@ -98,7 +98,7 @@ def solve(
         status, message = run.iterate(
             _iterates(method, problem, x_prev, x), start, tolerance, max_iter
         )
-        residual = run.residual if stop is None else _final_residual(problem, run.x)
+        residual = run.progress if stop is None else _final_residual(problem, run.x)
     return Result(
         x=run.x,
         status=status,
@@ -128,12 +128,13 @@ class _Run:
         keep: bool,
     ) -> None:
         self._problem, self._stop, self._measure, self._keep = problem, stop, measure, keep
-        self.x, self.residual = x, math.nan
+        self.x = x
+        self.progress = math.nan  # the residual of x, or under `stop` the length of its update
         self.history: list[float] = []
         self.iterates: list[Element] = []
 
     def _accept(self, x: Element, progress: float) -> None:
-        self.x, self.residual = x, progress
+        self.x, self.progress = x, progress
         self.history.append(progress if self._measure is None else float(self._measure(x)))
         if self._keep:
             self.iterates.append(x)
@@ -141,7 +142,7 @@ class _Run:
     def iterate(
         self, iterates: Iterator[Element], start: float, tolerance: float, max_iter: int
     ) -> tuple[Status, str]:
-        stop, unmoved, rising, first = self._stop, 0, 0, start
+        stop, unmoved, rising = self._stop, 0, 0
         self._accept(self.x, start if stop is None else math.nan)
         if stop is None and start <= tolerance:
             return "converged", "the start is within the tolerance"
@@ -149,7 +150,7 @@ class _Run:
             return "diverged", "A gives NaN or infinity at the start: choose another x0"
         try:
             for n, x in zip(range(1, max_iter + 1), iterates, strict=False):
-                x_prev, before = self.x, self.residual
+                x_prev, before = self.x, self.progress
                 if not (x := checked_image("the method", x, x_prev)).is_finite():
                     return "diverged", f"update {n} holds NaN or infinity; x is the one before"
                 progress = self._problem.residual(x) if stop is None else (x - x_prev).norm()
@@ -162,7 +163,7 @@ class _Run:
                     return "converged", "the residual is within the tolerance"
                 # A first step that is far too long may overshoot by much and still recover.
                 rising = rising + 1 if progress > before else 0
-                if not math.isfinite(progress) or (progress > _BLOW_UP * first and rising >= 5):
+                if not math.isfinite(progress) or (progress > _BLOW_UP * start and rising >= 5):
                     return (
                         "diverged",
                         f"the residual grew to {progress:.1e}: is A monotone, and the step short?",
