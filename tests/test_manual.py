@@ -1,4 +1,4 @@
-"""Every code block of the manual runs, and so does every example."""
+"""Every code block of the manual runs, and so does every example, today's and the released."""
 
 import re
 import runpy
@@ -12,33 +12,13 @@ import funcspace as fs
 from funcspace.cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = ROOT / "tests" / "released"  # copies of the released manual's code; never edit them
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(RELEASED.glob("manual/*"))]
+SCRIPTS = [*sorted(ROOT.glob("examples/*.py")), *sorted(RELEASED.glob("examples/*.py"))]
 
-# A name may join these lists, but never leave them.
-PUBLIC = {
-    fs: """
-        Abel Affine AffineSet Ball Block Box BoxWithIntegral Comparison Composite ConvergenceError
-        Convolution ElasticNet Element Entropy Euclidean FiniteRank Fredholm Function Functionals
-        GroupNorm HalfSpace Huber Hyperplane Identity Inclusion Intersection Inverse L1Ball L1Norm
-        L2 L2Norm LeastSquares Linear LinearOperator Matrix Minimization Multiplication
-        Nondecreasing Point Pointwise Polyhedron Product Result Scaled SeparableSum Shifted Simplex
-        Slab Smooth SplitFeasibility SquaredNorm Study Sum VariationalInequality Volterra
-        check_adjoint check_firmly_nonexpansive check_gradient check_monotone check_monotone_pair
-        compare distance load methods refine solve solve_adaptive
-    """,
-    fs.methods: """
-        AcceleratedGradient Anderson Automatic ChenDuan DavisYin DoubleInertialTseng DouglasRachford
-        Extragradient FISTA FixedStepContraction ForwardBackward ForwardReflectedBackward GIPPA GPPA
-        GoldenRatio GuoCui Halpern Jolaoso KernelForward LorenzPock MUSTARD MannContraction
-        MannTseng MoudafiOliny MultiStepContraction PrimalDual ProximalContraction ProximalPoint
-        QuasiNewton TheoryWarning Tseng UnconditionalContraction ViscosityContraction ViscosityTseng
-        WarpedResolvent factored_kernel largest_relaxation perturbed_kernel symmetric_kernel
-    """,
-    discretizations: """
-        AdaptiveChebyshev Chebyshev Discretization Kernel PanelDiscretization PiecewisePolynomial
-        QuadratureGrid ResolutionError Rule Series Vectors graded
-    """,
-}
+
+def label(path):
+    return f"released-{path.stem}" if RELEASED in path.parents else path.stem
 
 
 @pytest.fixture(autouse=True)
@@ -46,9 +26,8 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)
-def test_the_public_names(module):
-    assert sorted(module.__all__) == PUBLIC[module].split()
+@pytest.mark.parametrize("module", [fs, fs.methods, discretizations], ids=lambda m: m.__name__)
+def test_the_public_names_are_documented(module):
     assert all(getattr(module, name).__doc__ for name in module.__all__)
 
 
@@ -58,7 +37,7 @@ def test_the_reference_is_current():
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=label)
 def test_a_page_runs_and_its_links_lead_somewhere(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "manual"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
@@ -85,7 +64,7 @@ EXAMPLES = {
 }
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize("script", SCRIPTS, ids=label)
 def test_an_example(script):
     assert EXAMPLES[script.stem](runpy.run_path(str(script)))
     assert Path(f"{script.stem}.png").stat().st_size > 0
