@@ -37,7 +37,7 @@ def on_grid(case, n, iterations):
 
 def error(case, answer):
     if isinstance(answer, np.ndarray):
-        answer = fs.L2(QuadratureGrid(len(answer)))._from_values(answer)
+        answer = fs.L2(QuadratureGrid(len(answer))).from_values(answer)
     if isinstance(answer, fs.Element):
         return fs.distance(answer, case.exact)
     return fs.distance(fs.L2(AdaptiveChebyshev())(case.exact), answer)

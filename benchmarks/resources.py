@@ -16,7 +16,7 @@ from timing import race, timed
 import discretizations
 import funcspace as fs
 from discretizations import Chebyshev, PiecewisePolynomial, QuadratureGrid
-from discretizations.fused import loops, threads
+from discretizations.vectors.fused import loops, threads
 from funcspace.output.table import Table
 from funcspace.papers.cases import CASES
 

@@ -1,17 +1,18 @@
 """Ways to hold the functions of L²(a, b) in arrays. This package knows nothing of funcspace."""
 
-from discretizations.adaptive import AdaptiveChebyshev, ResolutionError
-from discretizations.chebyshev import Chebyshev
-from discretizations.grid import QuadratureGrid
-from discretizations.meshes import graded
-from discretizations.panels import PanelDiscretization
-from discretizations.piecewise import PiecewisePolynomial
-from discretizations.protocol import Discretization, Kernel, Vectors
-from discretizations.rules import Rule
-from discretizations.series import Series
+from discretizations.backends.adaptive import AdaptiveChebyshev, ResolutionError
+from discretizations.backends.chebyshev import Chebyshev
+from discretizations.backends.grid import QuadratureGrid
+from discretizations.backends.panels import PanelDiscretization
+from discretizations.backends.piecewise import PiecewisePolynomial
+from discretizations.polynomials.meshes import graded
+from discretizations.polynomials.rules import Rule
+from discretizations.polynomials.series import Series
+from discretizations.protocol import Backend, Discretization, Kernel, Vectors
 
 __all__ = [
     "AdaptiveChebyshev",
+    "Backend",
     "Chebyshev",
     "Discretization",
     "Kernel",

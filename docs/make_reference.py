@@ -6,26 +6,21 @@ from pathlib import Path
 
 import discretizations
 import funcspace
-from discretizations.validation import SuggestsKeywords
-from funcspace.checks import Verdict
-from funcspace.output.table import Table
-from funcspace.resolvents import ConvexSet, SetValued
-from funcspace.solving import State
-from funcspace.spaces import Space
+from discretizations.support.arguments import SuggestsKeywords
 
 INTRODUCTION = """# API reference
 
 Made from the docstrings by `docs/make_reference.py`. The names on this page are public and will
 keep working. Everything else, submodules included, may change.
 """
-SHARED = (Space, SetValued, ConvexSet, State, Table, Verdict)
+BASES = (funcspace.Space, funcspace.SetValued, funcspace.ConvexSet)
 
 
 def signature(name, member):
     """Names and defaults only: the types are in the source."""
     if inspect.isclass(member) and (inspect.isabstract(member) or issubclass(member, Exception)):
         return name
-    if member in (funcspace.Element, funcspace.Study, funcspace.Comparison):
+    if member in (funcspace.Element, funcspace.Study, funcspace.Comparison, *BASES):
         return name
     source = (
         member.__init__
@@ -65,8 +60,7 @@ def reference():
         parts.append(f"## {module.__name__}\n")
         names = sorted(set(module.__all__) - {"methods"}, key=lambda name: (name.lower(), name))
         parts += [entry(name, getattr(module, name)) for name in names]
-    parts.append("## What these objects share, or return\n")
-    return "\n".join(parts + [entry(kind.__name__, kind) for kind in SHARED])
+    return "\n".join(parts)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from funcspace import methods
 from funcspace.checks import (
+    Verdict,
     check_adjoint,
     check_firmly_nonexpansive,
     check_gradient,
@@ -24,6 +25,7 @@ from funcspace.operators import (
     Multiplication,
     Volterra,
 )
+from funcspace.output.table import Table
 from funcspace.problems import (
     Composite,
     Inclusion,
@@ -39,6 +41,7 @@ from funcspace.resolvents import (
     Ball,
     Box,
     BoxWithIntegral,
+    ConvexSet,
     ElasticNet,
     Entropy,
     GroupNorm,
@@ -56,13 +59,14 @@ from funcspace.resolvents import (
     Polyhedron,
     Scaled,
     SeparableSum,
+    SetValued,
     Shifted,
     Simplex,
     Slab,
     Sum,
 )
-from funcspace.solving import Result, solve, solve_adaptive
-from funcspace.spaces import L2, Element, Euclidean, Function, Product, distance
+from funcspace.solving import Result, State, solve, solve_adaptive
+from funcspace.spaces import L2, Element, Euclidean, Function, Product, Space, distance
 from funcspace.studies import Comparison, Study, compare, load, refine
 
 __all__ = [
@@ -77,6 +81,7 @@ __all__ = [
     "Comparison",
     "Composite",
     "ConvergenceError",
+    "ConvexSet",
     "Convolution",
     "ElasticNet",
     "Element",
@@ -111,15 +116,20 @@ __all__ = [
     "Result",
     "Scaled",
     "SeparableSum",
+    "SetValued",
     "Shifted",
     "Simplex",
     "Slab",
     "Smooth",
+    "Space",
     "SplitFeasibility",
     "SquaredNorm",
+    "State",
     "Study",
     "Sum",
+    "Table",
     "VariationalInequality",
+    "Verdict",
     "Volterra",
     "check_adjoint",
     "check_firmly_nonexpansive",

@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from discretizations.validation import integer, positive
-from funcspace.operators import Volterra
+from discretizations.support.arguments import integer, positive
+from funcspace.operators import Linear, LinearOperator, Volterra
+from funcspace.operators.algebra import ends
 from funcspace.operators.krylov import Map
 from funcspace.resolvents import as_set_valued
-from funcspace.spaces import L2, Element, Product, Space, SpaceLike, as_space
+from funcspace.resolvents.base import has_resolvent
+from funcspace.spaces import Element, Product, Space, SpaceLike, as_space
+from funcspace.spaces.abilities import has_series
 
 _Pair = tuple[Element, Element]
 _SUBSPACE = 40
@@ -58,7 +61,7 @@ def _judge(
 def _smoothed(x: Element) -> Element:
     if isinstance(x.space, Product):
         return x.space([_smoothed(part) for part in x])
-    return Volterra()(x) + x.integral() if isinstance(x.space, L2) else x
+    return Volterra()(x) + x.integral() if has_series(x.space) else x
 
 
 def _points(space: Space, count: int, seed: int) -> Iterator[Element]:
@@ -127,16 +130,25 @@ def check_monotone_pair(
 
 
 def check_adjoint(
-    T: Any, space: SpaceLike, *, trials: int = 20, seed: int = 0, tol: float = 1e-10
+    T: Any,
+    space: SpaceLike,
+    *,
+    onto: SpaceLike | None = None,
+    trials: int = 20,
+    seed: int = 0,
+    tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ⟨Tx, y⟩ = ⟨x, T.adjoint(y)⟩, for x in the space."""
-    source = as_space(space)
+    """Whether ⟨Tx, y⟩ = ⟨x, T.adjoint(y)⟩, for x in the space, and y in T's range or in `onto`."""
+    if not isinstance(T, LinearOperator):
+        T = Linear(T, T.adjoint)
+    # The identity must hold on any mesh, so one may stand in for a range that has none.
+    source, target = ends(T, space, onto, quiet=True)
 
     def sides(x: Element, y: Element) -> tuple[float, float]:
-        Tx, back = T(x), source(T.adjoint(y))
+        Tx, back = T(x, target), T.adjoint(y, source)
         return abs(Tx.inner(y) - x.inner(back)), Tx.norm() * y.norm() + x.norm() * back.norm()
 
-    targets = _points(T(source(0)).space, trials, seed + 1)
+    targets = _points(target, trials, seed + 1)
     return _judge("adjoint", zip(_points(source, trials, seed), targets, strict=True), sides, tol)
 
 
@@ -150,7 +162,7 @@ def check_firmly_nonexpansive(
     tol: float = 1e-10,
 ) -> Verdict:
     """Whether ‖Jx − Jy‖² ≤ ⟨Jx − Jy, x − y⟩, for a map J or for the resolvent J of B."""
-    step, is_map = positive("step", step), callable(B) and not hasattr(B, "resolvent")
+    step, is_map = positive("step", step), callable(B) and not has_resolvent(B)
 
     def J(x: Element) -> Element:
         return x.space(B(x) if is_map else as_set_valued("B", B).resolvent(x, step))

@@ -1,10 +1,15 @@
 """The backends under test. A new one joins the conformance suite by an entry here."""
 
+from types import SimpleNamespace
+
+import numpy as np
 import quadpy
 
 from discretizations import AdaptiveChebyshev, Chebyshev, PiecewisePolynomial, QuadratureGrid
 
 UNEVEN = (0, 0.1, 0.4, 1)
+# A closed rule whose ends have different weights, so a shared node takes unequal shares.
+SKEWED = SimpleNamespace(points=np.array([-1, 0.2, 1]), weights=np.array([8, 25, 3]) / 18)
 
 
 def grid(n, rule):
@@ -18,6 +23,7 @@ FIXED = {
     "midpoint": grid(256, "midpoint"),
     "trapezoid": grid(256, "trapezoid"),
     "simpson": grid(32, "simpson"),
+    "skewed": grid(128, SKEWED),
     "gauss-3": grid(24, "gauss-3"),
     "lobatto-5": grid(8, "lobatto-5"),
     "quadpy-patterson": grid(4, quadpy.c1.gauss_patterson(3)),

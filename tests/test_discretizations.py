@@ -17,8 +17,8 @@ from discretizations import (
     ResolutionError,
     graded,
 )
-from discretizations.fejer import fejer
-from discretizations.rules import Rule
+from discretizations.polynomials.fejer import fejer
+from discretizations.polynomials.rules import Rule
 
 V = fs.Volterra()
 
@@ -185,6 +185,8 @@ assert not vars(sys.modules["chebpy"].UserPreferences())
 def test_a_long_series_is_evaluated_as_numpy_would():
     H = fs.L2(Chebyshev(700))
     x, t = H.random(), np.append(np.random.default_rng(0).random(50), [0, 1e-9, 0.5, 1])
-    expected = np.polynomial.chebyshev.chebval(2 * t - 1, x._series().coefficients[0])
+    expected = np.polynomial.chebyshev.chebval(
+        2 * t - 1, H.discretization.series(x.values).coefficients[0]
+    )
     assert x(t) == pytest.approx(expected, abs=1e-9)
     assert x(H.discretization.nodes) == pytest.approx(x.values, abs=1e-9)

@@ -9,8 +9,8 @@ import pytest
 from backends import UNEVEN
 
 import funcspace as fs
-from discretizations import Chebyshev, PiecewisePolynomial, QuadratureGrid, fused
-from discretizations.fused import threads
+from discretizations import Chebyshev, PiecewisePolynomial, QuadratureGrid, vectors
+from discretizations.vectors.fused import threads
 from funcspace.papers.cases import CASES
 
 V = fs.Volterra()
@@ -27,12 +27,12 @@ LARGE = {
 def spaces(request, monkeypatch):
     """A large space, and its twin that is held to plain NumPy."""
     compiled = fs.L2(LARGE[request.param]())
-    monkeypatch.setattr(fused, "FUSED_SIZE", np.inf)
+    monkeypatch.setattr(vectors, "FUSED_SIZE", np.inf)
     twin = LARGE[request.param]()
     object.__setattr__(twin, "_key", object())
     plain = fs.L2(twin)
-    assert isinstance(compiled._vectors, fused.FusedVectors)
-    assert not isinstance(plain._vectors, fused.FusedVectors)
+    assert isinstance(compiled._vectors, vectors.FusedVectors)
+    assert not isinstance(plain._vectors, vectors.FusedVectors)
     return compiled, plain
 
 

@@ -75,5 +75,5 @@ def test_elements_and_functions_in_containers():
     x, y, other = H(f), H(g), fs.L2(Chebyshev(5))(f)
     assert [None, 0, other, y, f, x].index(x) in (4, 5)
     assert x not in [None, 0, other, y, "x"]
-    assert (f in [g, 0, None], f in [g, f], f != g, x != y) == (False, True, True, True)
+    assert (f in [g, 0, None], f in [g, f], bool(f != g), bool(x != y)) == (False, True, True, True)
     assert {x: 1, y: 2, f: 3}[y] == 2

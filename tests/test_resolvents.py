@@ -246,3 +246,45 @@ def test_rules_applied_to_sets_give_sets(H):
         fs.VariationalInequality(np.sin, fs.Shifted(fs.L1Norm(), 1))
     with pytest.raises(TypeError, match=r"H\(x\)"):
         pair.project(np.ones(3))
+
+
+def test_no_bound_is_written_as_infinity(make):
+    H, floor = make((0, 0.5, 1)), fs.Function(lambda t: np.where(t < 0.5, -np.inf, 1), [0.5])
+    x = H(-7)
+    for y in (fs.Box(floor).project(x), fs.Box(floor, 3).project(x), -(-x).clip(None, -floor)):
+        assert y([0.2, 0.8]) == pytest.approx([-7, 1])
+    assert fs.Box(floor, lambda t: np.where(t < 0.5, -9, np.inf)).project(x)(0.2) == pytest.approx(
+        -9
+    )
+    u, v = fs.Box((floor, -np.inf)).project(fs.Product(H, H)(-7))
+    assert (u.integral(), v.integral()) == pytest.approx((-3, -7))
+    for C in (fs.HalfSpace(1, np.inf), fs.Ball(0, np.inf), fs.L1Ball(np.inf)):
+        assert (C.project(x) - x).norm() == 0
+    with pytest.raises(ValueError, match="is inf"):
+        fs.Box(-floor).project(x)
+    best = fs.solve_adaptive(fs.Inclusion(lambda x: x + 7, fs.Box(floor)))
+    assert fs.distance(best.x, lambda t: np.where(t < 0.5, -7, 1)) < 1e-10
+
+
+@pytest.mark.parametrize("offset", [1e20, np.inf])
+def test_one_large_offset_leaves_the_others_exact(H, offset):
+    result = fs.solve(
+        fs.Inclusion(lambda x: x - 1, fs.Polyhedron([1, lambda t: t], [0.5, offset])), H
+    )
+    assert result.x.integral() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("angle", [1e-3, 1e-6, 1e-8])
+def test_a_thin_wedge(angle):
+    H = fs.L2(PiecewisePolynomial(2))
+    along, across = H(1), H(lambda t: 12**0.5 * (t - 0.5))
+    wedge = fs.Polyhedron([angle * along + across, angle * along - across], [0, 0])
+    assert wedge.project(along + 0.5 * across).norm() < 1e-14 / angle
+    assert (wedge.project(across - along) + along).norm() < 2 * angle
+
+
+def test_switches_change_sign_where_the_resolvent_bends():
+    x = fs.L2(AdaptiveChebyshev())(lambda t: 4 * t - 1)
+    for B in (fs.Shifted(fs.Box(lower=0), 0.6), fs.Shifted(fs.Scaled(fs.L1Norm(), 0.5), 0.6)):
+        zeros = [switch.to_chebfun().roots()[0] for switch in B.switches(x, 1.0)]
+        assert sorted(zeros) == pytest.approx(B.resolvent(x, 1.0).breakpoints[1:-1])

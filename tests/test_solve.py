@@ -258,3 +258,10 @@ def test_an_empty_intersection_is_named(H):
         False,
         True,
     )
+
+
+@pytest.mark.parametrize("limit", [0, 1, 7])
+def test_max_iter_is_the_number_of_updates(limit):
+    result = fs.solve(SHIFT, Chebyshev(4), method=methods.ForwardBackward(0.5), max_iter=limit)
+    assert (result.status, result.iterations) == ("max_iter", limit)
+    assert result.x(0.5) == pytest.approx(1 - 0.5**limit)

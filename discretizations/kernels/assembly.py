@@ -4,10 +4,12 @@ import numpy as np
 import scipy
 
 from discretizations.kernels.blocks import diagonal_blocks, lag_blocks, slices
-from discretizations.meshes import nodes_on
+from discretizations.polynomials.meshes import nodes_on
+from discretizations.polynomials.rules import gauss, weighted_basis
 from discretizations.protocol import Kernel
-from discretizations.rules import gauss, weighted_basis
-from discretizations.validation import EPS, Array, check_dense
+from discretizations.protocol.interval import for_assembly
+from discretizations.support.arrays import EPS, Array
+from discretizations.support.limits import check_dense
 
 MAX_MODES = 1024  # a diagonal block costs the cube of this
 _FEWEST_POINTS = 128  # across the domain, so that a coarse mesh still integrates the kernel well
@@ -47,6 +49,7 @@ class ToeplitzOperator:
 
 def galerkin_operator(kernel: Kernel, edges: Array, modes: int) -> DenseOperator | ToeplitzOperator:
     """The kernel's Galerkin matrix for `modes` orthonormal polynomials on each panel."""
+    kernel = for_assembly(kernel, edges[-1] - edges[0])
     widths, panels = np.diff(edges), len(edges) - 1
     uniform = np.ptp(widths) <= 8 * EPS * np.abs(edges).max()
     by_fft = kernel.stationary and uniform and panels >= _FFT_PANELS

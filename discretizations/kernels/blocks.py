@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from discretizations.meshes import nodes_on
+from discretizations.polynomials.meshes import nodes_on
+from discretizations.polynomials.rules import gauss, legendre_basis, weighted_basis
 from discretizations.protocol import Kernel
-from discretizations.rules import gauss, legendre_basis, weighted_basis
-from discretizations.validation import Array
+from discretizations.support.arrays import Array
 
 CHUNK = 2**21  # kernel values at a time
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from discretizations.validation import integer, unknown_name
+from discretizations.support.arguments import integer, unknown_name
 from funcspace.output.figures import save_figure
 from funcspace.papers import REPRODUCTIONS, Options
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from discretizations import Chebyshev, Discretization, PiecewisePolynomial, QuadratureGrid
-from discretizations.validation import unknown_name
+from discretizations.support.arguments import unknown_name
 from funcspace import methods
 from funcspace.methods.settings import Method
 from funcspace.output.figures import panels, save_figure

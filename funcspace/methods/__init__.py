@@ -3,7 +3,7 @@
 A setting that a paper indexes by n takes a number or a function of n = 1, 2, ….
 """
 
-from discretizations.validation import unknown_name as _unknown_name
+from discretizations.support.arguments import unknown_name as _unknown_name
 from funcspace.methods.anderson import Anderson
 from funcspace.methods.automatic import AcceleratedGradient, Automatic
 from funcspace.methods.classical import (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from discretizations.validation import integer
+from discretizations.support.arguments import integer
 from funcspace.methods import parts
 from funcspace.methods.settings import Iterates, Method
 from funcspace.operators import ConvergenceError

@@ -4,7 +4,8 @@ import inspect
 from itertools import islice
 from typing import Any
 
-from discretizations.validation import EPS, check_callable, positive
+from discretizations.support.arguments import check_callable, positive
+from discretizations.support.arrays import EPS
 from funcspace.methods.anderson import Anderson
 from funcspace.operators import Affine, ConvergenceError, Identity, LinearOperator
 from funcspace.operators.krylov import Map, gmres_cycle
@@ -12,6 +13,7 @@ from funcspace.operators.pencil import Pencil
 from funcspace.problems import Inclusion
 from funcspace.resolvents import Scaled, Zero
 from funcspace.spaces import Element
+from funcspace.spaces.access import cached
 
 _TOL = 1e-13
 _LOOSEST = 1e-10  # an inner solve that rounding stops short of _TOL must still reach this
@@ -77,7 +79,7 @@ class WarpedResolvent:
         A, B, v, step = self._problem.A, self._problem.B, self._kernel, positive("step", step)
         if type(B) is Zero and self._affine is not None:
             # Solving for the correction keeps the rounding small near a solution.
-            pencil = y.space._cached(self, "pencil", lambda _: Pencil())
+            pencil = cached(y.space, self, "pencil", lambda _: Pencil())
             return y - pencil.solve(v, self._affine.T, step, step * A(y))
         vy = v(y)
 

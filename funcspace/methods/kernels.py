@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from discretizations.validation import EPS, Array, finite_array
+from discretizations.support.arrays import EPS, Array, finite_array
 from funcspace.operators import Matrix
 
 

@@ -9,7 +9,7 @@ from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.resolvents.base import Step
 from funcspace.spaces import Element
-from funcspace.spaces.element import norms
+from funcspace.spaces.access import norms
 
 LONGEST_STEP = 1e250
 FAILED_SEARCH = (

@@ -2,14 +2,19 @@
 
 import dataclasses
 import math
-import sys
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import count, repeat
 from typing import Any, TypeAlias
 
-from discretizations.validation import SuggestsKeywords, check_callable, real
+from discretizations.support.arguments import (
+    SuggestsKeywords,
+    check_callable,
+    real,
+    user_stack_level,
+)
 from funcspace.problems import Inclusion
 from funcspace.spaces import Datum, Element
 
@@ -74,7 +79,7 @@ class Method(SuggestsKeywords, ABC):
                 object.__setattr__(self, field.name, _checked(field.name, value, **field.metadata))
         if broken := list(self._broken_conditions()):
             message = f"{type(self).__name__} is proved to converge only if {' and '.join(broken)}"
-            warnings.warn(message, TheoryWarning, stacklevel=_user_stack_level())
+            warnings.warn(message, TheoryWarning, stacklevel=user_stack_level())
 
     @abstractmethod
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates: ...
@@ -97,6 +102,10 @@ class Method(SuggestsKeywords, ABC):
         return [term for term, _ in zip(self._values(name), range(_INSPECTED_TERMS), strict=False)]
 
     def __repr__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
         changed = (
             f"{field.name}={getattr(value, '__name__', value)}"
@@ -123,13 +132,6 @@ def _checked(
         real(f"{name}(1)", value(1), *limits)
         return value
     return real(name, value, *limits)
-
-
-def _user_stack_level() -> int:
-    level, frame = 1, sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("funcspace.methods"):
-        level, frame = level + 1, frame.f_back
-    return level
 
 
 def is_nondecreasing(terms: list[float]) -> bool:

@@ -80,10 +80,10 @@ class PrimalDual(Method):
             raise ValueError("PrimalDual needs a problem of the form fs.Composite(base, T, G)")
         pair_space, (u, y) = x.space, x
         T, tau = problem.T, self.step
-        sigma = self.dual_step or 1 / (2 * tau * (T.norm(u.space) or 1) ** 2)
+        sigma = self.dual_step or 1 / (2 * tau * (T.norm(u.space, y.space) or 1) ** 2)
         while True:
             force = checked_image("A", problem.A(x), x)[0]  # A u + T*y
             u_prev, u = u, problem.base.B.resolvent(u - tau * force, tau)
-            y = problem.dual.resolvent(y + sigma * T(2 * u - u_prev), sigma)
+            y = problem.dual.resolvent(y + sigma * T(2 * u - u_prev, y.space), sigma)
             x = pair_space((u, y))
             yield x

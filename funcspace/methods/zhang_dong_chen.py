@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, repeat
 
-from discretizations.validation import positive, real
+from discretizations.support.arguments import positive, real
 from funcspace.methods import parts
 from funcspace.methods.settings import POSITIVE, Indexed, Iterates, Method, indexed, number, several
 from funcspace.problems import Inclusion

@@ -11,7 +11,11 @@ class Affine:
         self.T, self._offset = check_linear("T", T), Datum("offset", offset)
 
     def __call__(self, x: Element) -> Element:
-        return self.T(x) + self._offset.on(x.space)
+        image = self.T(x)
+        if not isinstance(image, Element):  # the offset says where, or else x does
+            offset = self._offset.value
+            image = self.T(x, offset.space if isinstance(offset, Element) else x.space)
+        return image + self._offset.on(image.space)
 
     def resolvent(self, x: Element, step: float) -> Element:
         """The z with z + step (Tz + offset) = x."""

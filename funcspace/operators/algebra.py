@@ -2,81 +2,153 @@
 
 from __future__ import annotations
 
+import warnings
+import weakref
 from abc import ABC, abstractmethod
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import scipy
 
-from discretizations.validation import Array, SuggestsKeywords, positive, real
-from funcspace.operators.krylov import Map, largest_singular_value
+from discretizations import PiecewisePolynomial
+from discretizations.support.arguments import (
+    SuggestsKeywords,
+    pair_hooks,
+    positive,
+    real,
+    user_stack_level,
+)
+from discretizations.support.arrays import Array
+from funcspace.operators.circuit import Circuit, Step
+from funcspace.operators.expressions import AdjointOf, CompositionOf, SumOf, flattened, text_of
+from funcspace.operators.krylov import largest_singular_value
 from funcspace.operators.pencil import Pencil
-from funcspace.spaces import L2, Deferred, Element, Function, Space, SpaceLike, as_space
+from funcspace.spaces import L2, Deferred, Element, Function, Product, Space, SpaceLike, as_space
+from funcspace.spaces.access import adopt, cached
 
 
 class LinearOperator(SuggestsKeywords, ABC):
-    """A bounded linear operator: `T(x)`, `T.adjoint`, `T.norm(space)`, and `+ - * / @`.
+    """A bounded linear operator: `T(x)`, `T.adjoint`, `T.range`, `T.norm`, and `+ - * / @`.
 
-    Applied to a `Function`, or from ℝᵐ into L², it cannot know the mesh of its result. It then
-    returns a `Function`, which takes the mesh of the first element that it meets.
+    A subclass defines `apply` and `apply_adjoint`. Applied to a `Function`, or from ℝᵐ into L², an
+    operator cannot know the mesh of its result. It then returns a `Function`, unless it is told the
+    space, as in `T(x, H)`.
     """
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
 
-    @abstractmethod
-    def _apply(self, x: Element) -> Any: ...
+    def __init_subclass__(cls) -> None:
+        pair_hooks(cls, "apply", "_apply")
+        pair_hooks(cls, "apply_adjoint", "_apply_adjoint")
 
     @abstractmethod
-    def _apply_adjoint(self, y: Element) -> Any: ...
+    def apply(self, x: Element) -> Any:
+        """T x for an element x, as an element or a `Function`. Users call `T(x)`."""
 
-    def __call__(self, x: Element | Function) -> Element:
-        image: Element = self._apply(x) if type(x) is Element else self._apply_to_other(x)
+    @abstractmethod
+    def apply_adjoint(self, y: Element) -> Any:
+        """T* y, in the inner products of the two spaces. Users call `T.adjoint(y)`."""
+
+    _keeps_space = False  # whether each image is an element of its argument's space
+    _apply: Any
+    _apply_adjoint: Any
+
+    def __call__(self, x: Element | Function, space: SpaceLike | None = None) -> Element:
+        """T x, as an element of `space` if that is given."""
+        image: Element
+        if type(x) is not Element:
+            image = self._apply_to_other(x, space)
+        elif space is None or (space is x.space and self._keeps_space):
+            image = self._apply(x)
+        else:
+            return self._into(x, space if isinstance(space, Space) else as_space(space), False)
+        if type(image) is not Element and not isinstance(image, Element | Function | Real | tuple):
+            raise TypeError(f"{self} must return an element or a Function, not {image!r:.60}")
         return image
 
-    def _apply_to_other(self, x: object) -> Any:
+    def _apply_to_other(self, x: object, space: SpaceLike | None) -> Any:
         if not isinstance(x, Function):
             raise TypeError(
                 f"an operator acts on an element or a Function, not on {x!r:.60}: use T(H(x))"
             )
-        return Deferred(lambda space: self(space(x)))
+        if space is None:
+            return Deferred(lambda space, inner: self(inner, space), x)
+        space = as_space(space)
+        return self((self._range(space, True) or space)(x), space)
+
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        """The image of x under T or T*, where the space of the result is known."""
+        image = self._apply_adjoint(x) if adjoint else self._apply(x)
+        return image if type(image) is Element and image.space is space else space(image)
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        """The space into which T or T* maps, or None if any of several would do."""
+        known = cached(space, self, "ranges", lambda _: dict[bool, Any]())
+        if adjoint not in known or (known[adjoint] and known[adjoint]() is None):
+            image = (self._apply_adjoint if adjoint else self._apply)(space(0))
+            known[adjoint] = isinstance(image, Element) and weakref.ref(image.space)
+            return image.space if known[adjoint] else None
+        return known[adjoint]() if known[adjoint] else None
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        """Whether `_range` is the only space that the image could be asked for in."""
+        return True
+
+    def _only_source(self, adjoint: bool) -> Space | None:
+        """The space ℝᵐ, if T or T* acts on no other."""
+        return None
+
+    def range(self, space: SpaceLike) -> Space:
+        """The space into which T maps `space`.
+
+        If T gives a `Function`, nothing tells it a mesh. It then warns, and names one.
+        """
+        source = as_space(space)
+        if (target := self._range(source, False)) is None:
+            target = stand_in_range(source)
+            warnings.warn(
+                f"{self} maps {source} to functions that have no mesh, so it is taken to map into "
+                f"{target}. To say otherwise, pass onto=, or give the operator elements",
+                stacklevel=user_stack_level(),
+            )
+        return target
 
     @property
     def adjoint(self) -> LinearOperator:
         """T*, for which ⟨Tx, y⟩ = ⟨x, T*y⟩ to rounding in every space."""
         return _Adjoint(self)
 
-    def norm(self, space: SpaceLike) -> float:
-        """The operator norm on the space that T acts on."""
-        return as_space(space)._cached(self, "norm", self._norm)
+    def norm(self, space: SpaceLike, onto: SpaceLike | None = None) -> float:
+        """The operator norm from `space` to its range, or to `onto`."""
+        source, target = ends(self, space, onto)
+        if onto is not None:
+            return self._norm(source, target)
+        return cached(source, self, f"norm into {target}", lambda _: self._norm(source, target))
 
-    def _norm(self, space: Space) -> float:
-        def image(x: Element) -> Element:
-            if isinstance(y := self(x), Function):
-                raise TypeError(
-                    "the norm of a map into L² depends on its mesh: use T.adjoint.norm(H)"
-                )
-            return y
-
-        return largest_singular_value(image, self.adjoint, space.random())
+    def _norm(self, source: Space, target: Space) -> float:
+        adjoint = self.adjoint
+        return largest_singular_value(
+            lambda x: self(x, target), lambda y: adjoint(y, source), source.random()
+        )
 
     def resolvent(self, x: Element, step: float) -> Element:
         """(I + step T)⁻¹ x for a monotone T, by a reused factorization or by GMRES."""
-        pencil = x.space._cached(self, "resolvent", lambda _: Pencil())
-        return pencil.solve(Identity(), self, positive("step", step), x)
+        pencil = cached(x.space, self, "resolvent", lambda _: Pencil())
+        return pencil.solve(Identity(), lambda z: within(self, z), positive("step", step), x)
 
-    def to_scipy(self, space: SpaceLike) -> Any:
+    def to_scipy(self, space: SpaceLike, onto: SpaceLike | None = None) -> Any:
         """A SciPy `LinearOperator` on the coordinates √w · x.values, with w = `space.weights`.
 
-        They are orthonormal, so transposes, norms and singular values are those of the space.
+        They are orthonormal, so transposes, norms and singular values are those of the spaces.
         """
-        source = as_space(space)
-        target = self(source(0)).space
+        source, target = ends(self, space, onto)
 
-        def on_arrays(operator: Map, start: Space, end: Space) -> Any:
+        def on_arrays(operator: LinearOperator, start: Space, end: Space) -> Any:
             def apply(array: Array) -> Array:
-                x = start._from_values(np.ravel(array) / np.sqrt(start.weights))
-                return np.asarray(np.sqrt(end.weights) * end(operator(x)).values)
+                x = adopt(start, np.ravel(array) / np.sqrt(start.weights))
+                return np.asarray(np.sqrt(end.weights) * operator(x, end).values)
 
             return apply
 
@@ -93,9 +165,10 @@ class LinearOperator(SuggestsKeywords, ABC):
                 f"cannot add {other!r:.60} to an operator: write c * fs.Identity() for x ↦ cx, "
                 "fs.Affine(T, f) for x ↦ Tx + f, or a lambda"
             )
-        return _Sum(self, other)
+        return _Sum((1.0, self), (1.0, other))
 
-    __radd__ = __add__
+    def __radd__(self, other: Any) -> LinearOperator:
+        return self if type(other) is int and other == 0 else self + other  # so that `sum` works
 
     def __sub__(self, other: LinearOperator) -> LinearOperator:
         return self + -other
@@ -108,7 +181,7 @@ class LinearOperator(SuggestsKeywords, ABC):
             raise TypeError(
                 "`*` scales an operator by a number: compose with S @ T, apply with T(x)"
             )
-        return _Multiple(real("the factor of an operator", factor), self)
+        return _Sum((real("the factor of an operator", factor), self))
 
     __rmul__ = __mul__
 
@@ -122,88 +195,200 @@ class LinearOperator(SuggestsKeywords, ABC):
         return f"{type(self).__name__}()"
 
 
-class Identity(LinearOperator):
+class Square(LinearOperator):
+    """An operator that maps each space into itself."""
+
+    _keeps_space = True
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        return space
+
+
+class Identity(Square):
     """x ↦ x."""
 
-    def _apply(self, x: Element) -> Element:
+    def apply(self, x: Element) -> Element:
         return x
 
-    def _apply_adjoint(self, y: Element) -> Element:
-        return self._apply(y)
+    def apply_adjoint(self, y: Element) -> Element:
+        return y
 
-    def _norm(self, space: Space) -> float:
-        return 1.0
+    def _norm(self, source: Space, target: Space) -> float:
+        return 1.0 if source is target else super()._norm(source, target)
 
     def resolvent(self, x: Element, step: float) -> Element:
         return x / (1 + positive("step", step))
 
 
-class _Adjoint(LinearOperator):
+class _Adjoint(AdjointOf, LinearOperator):
+    operator: LinearOperator
+
     def __init__(self, operator: LinearOperator) -> None:
-        self._operator = operator
+        self.operator, self._keeps_space = operator, operator._keeps_space
+        self._apply, self._apply_adjoint = operator._apply_adjoint, operator._apply
 
-    def _apply(self, x: Element) -> Any:
-        return self._operator._apply_adjoint(x)
+    def apply(self, x: Element) -> Any:
+        return self.operator._apply_adjoint(x)
 
-    def _apply_adjoint(self, y: Element) -> Any:
-        return self._operator._apply(y)
+    def apply_adjoint(self, y: Element) -> Any:
+        return self.operator._apply(y)
+
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        return self.operator._into(x, space, not adjoint)
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        return self.operator._range(space, not adjoint)
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        return self.operator._is_sure(space, not adjoint)
+
+    def _only_source(self, adjoint: bool) -> Space | None:
+        return self.operator._only_source(not adjoint)
 
     @property
     def adjoint(self) -> LinearOperator:
-        return self._operator
+        return self.operator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Adjoint, (self.operator,)
 
     def __repr__(self) -> str:
-        return f"{self._operator}.adjoint"
+        return text_of(self)
 
 
-class _Multiple(LinearOperator):
-    def __init__(self, factor: float, operator: LinearOperator) -> None:
-        self._factor, self._operator = factor, operator
+class _Expression(LinearOperator):
+    """Sums, multiples and compositions. They are flattened once, when first applied."""
 
-    def _apply(self, x: Element) -> Any:
-        return self._factor * self._operator(x)
+    @cached_property
+    def _circuit(self) -> Circuit:
+        return flattened(self)
 
-    def _apply_adjoint(self, y: Element) -> Any:
-        return self._factor * self._operator.adjoint(y)
+    @cached_property
+    def _transposed(self) -> Circuit:
+        return self._circuit.transposed()
 
-    def _norm(self, space: Space) -> float:
-        return abs(self._factor) * self._operator.norm(space)
+    @cached_property
+    def _is_square(self) -> bool:
+        return all(T is None or T._keeps_space for T, _ in self._circuit.steps)
+
+    def apply(self, x: Element) -> Any:
+        return self._circuit.run(x) if self._is_square else self._run(self._circuit, x, None)
+
+    def apply_adjoint(self, y: Element) -> Any:
+        return self._transposed.run(y) if self._is_square else self._run(self._transposed, y, None)
+
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        circuit = self._transposed if adjoint else self._circuit
+        return space(circuit.run(x) if self._is_square else self._run(circuit, x, space))
+
+    def _run(self, circuit: Circuit, x: Element, target: Space | None) -> Any:
+        image = circuit.run(x, _spaces(circuit, x.space, target))
+        return self._adrift(image, x.space) if isinstance(image, Function) and not target else image
+
+    def _adrift(self, image: Function, source: Space) -> Any:
+        """A result that has no mesh, and that nothing has asked for in a space."""
+        return image
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        if self._is_square:
+            return space
+        return _spaces(self._transposed if adjoint else self._circuit, space, None)[-1]
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        circuit = self._transposed if adjoint else self._circuit
+        return self._is_square or bool(
+            circuit.spaces([space, *[None] * len(circuit.steps)], sure_range)[-1]
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Flat, (self._circuit.steps,)  # pickle would recurse once for each level
 
     def __repr__(self) -> str:
-        return f"({self._factor:g} * {self._operator})"
+        return text_of(self)
 
 
-class _Sum(LinearOperator):
-    def __init__(self, first: LinearOperator, second: LinearOperator) -> None:
-        self._first, self._second = first, second
+class _Sum(SumOf, _Expression):
+    terms: tuple[tuple[float, LinearOperator], ...]
 
-    def _apply(self, x: Element) -> Any:
-        return self._first(x) + self._second(x)
-
-    def _apply_adjoint(self, y: Element) -> Any:
-        return self._first.adjoint(y) + self._second.adjoint(y)
-
-    def __repr__(self) -> str:
-        return f"({self._first} + {self._second})"
+    def _norm(self, source: Space, target: Space) -> float:
+        (factor, T), *others = self.terms
+        if others or isinstance(T, _Expression):
+            return super()._norm(source, target)
+        return abs(factor) * T._norm(source, target)
 
 
-class _Composition(LinearOperator):
-    def __init__(self, outer: LinearOperator, inner: LinearOperator) -> None:
-        self._outer, self._inner = outer, inner
+class _Composition(CompositionOf, _Expression):
+    def _adrift(self, image: Function, source: Space) -> Any:
+        return source(image) if isinstance(source, L2) else image  # as G* @ F, through ℝᵐ and back
 
-    def _apply(self, x: Element) -> Any:
-        return _settled(self._outer(self._inner(x)), x.space)
 
-    def _apply_adjoint(self, y: Element) -> Any:
-        return _settled(self._inner.adjoint(self._outer.adjoint(y)), y.space)
+class _Flat(_Expression):
+    def __init__(self, steps: list[Step]) -> None:
+        self._circuit = Circuit(steps)
 
     def __repr__(self) -> str:
-        return f"({self._outer} @ {self._inner})"
+        return "<an expression of operators>"
 
 
-def _settled(image: Element | Function, space: Space) -> Element | Function:
-    """A way from L² through ℝᵐ leads back to the mesh that it started on."""
-    return space(image) if isinstance(image, Function) and isinstance(space, L2) else image
+def _plain(T: LinearOperator) -> LinearOperator:
+    return T.adjoint if isinstance(T, _Adjoint) else T
+
+
+def _spaces(circuit: Circuit, source: Space, target: Space | None) -> list[Space | None]:
+    """The space of each slot. If nothing else settles it, T* leads back to where T started."""
+    origins: dict[tuple[int, bool], Space] = {}
+
+    def strict(T: LinearOperator, space: Space) -> Space | None:
+        origins[id(_plain(T)), T is _plain(T)] = space
+        return sure_range(T, space)
+
+    def guessed(T: LinearOperator, space: Space) -> Space | None:
+        origin = origins.get((id(_plain(T)), T is not _plain(T)))
+        return strict(T, space) or origin or known_range(T, space)
+
+    spaces = circuit.spaces([source, *[None] * (len(circuit.steps) - 1), target], strict)
+    return circuit.spaces(spaces, guessed)
+
+
+def known_range(T: LinearOperator, space: Space) -> Space | None:
+    """The space into which T maps, or None if it gives functions that have no mesh."""
+    if type(T).range is not LinearOperator.range:  # a subclass says so itself
+        return as_space(T.range(space))
+    return T._range(space, False)
+
+
+def sure_range(T: LinearOperator, space: Space) -> Space | None:
+    """As `known_range`, but None too if T could as well be asked for another space."""
+    return known_range(T, space) if T._is_sure(space, False) else None
+
+
+def stand_in_range(source: Space) -> Space:
+    """A space for images that have no mesh: the source's own, or else one on (0, 1)."""
+    meshes = [
+        H for H in (source.spaces if isinstance(source, Product) else [source]) if isinstance(H, L2)
+    ]
+    return meshes[0] if meshes else L2(PiecewisePolynomial(32, 7))
+
+
+def ends(
+    T: LinearOperator, space: SpaceLike, onto: SpaceLike | None, *, quiet: bool = False
+) -> tuple[Space, Space]:
+    """The spaces between which T maps. An operator from ℝᵐ may be given its range alone."""
+    given = as_space(space)
+    if onto is not None:
+        return given, as_space(onto)
+    if (source := T._only_source(False)) is not None and isinstance(given, L2):
+        return source, given
+    return given, (known_range(T, given) or stand_in_range(given)) if quiet else T.range(given)
+
+
+def within(T: LinearOperator, x: Element) -> Element:
+    """T x, for an operator that has to map the space of x into itself."""
+
+    _keeps_space = True
+    if (target := sure_range(T, x.space) or x.space) is not x.space:
+        raise ValueError(f"{T} must map {x.space} into itself, but maps it into {target}")
+    return T(x, x.space)
 
 
 def check_linear(name: str, T: object) -> LinearOperator:
@@ -214,3 +399,13 @@ def check_linear(name: str, T: object) -> LinearOperator:
             "function and its adjoint in fs.Linear"
         )
     return T
+
+
+def with_a_mesh(image: object, remedy: str) -> Element:
+    """Refuse an operator's image that does not know its space."""
+    if not isinstance(image, Element):
+        raise TypeError(
+            "T gives a function that has no mesh, and nothing says on which interval it lives: "
+            f"{remedy}, or make the operator with onto="
+        )
+    return image

@@ -5,8 +5,9 @@ from functools import reduce
 from operator import add
 from typing import Any, TypeAlias
 
-from funcspace.operators.algebra import LinearOperator, check_linear
-from funcspace.spaces import Deferred, Element, Product
+from funcspace.operators.algebra import LinearOperator, check_linear, known_range, sure_range
+from funcspace.operators.circuit import RangeOf
+from funcspace.spaces import Deferred, Element, Product, Space
 
 _Rows: TypeAlias = list[list[LinearOperator | None]]
 
@@ -33,25 +34,55 @@ class Block(LinearOperator):
                 "each row and column of a Block needs an operator: use 0 * fs.Identity()"
             )
 
-    def _apply(self, x: Element) -> Any:
-        return _multiply(self._rows, x)
+    def apply(self, x: Element) -> Any:
+        return self._multiply(x, None, adjoint=False)
 
-    def _apply_adjoint(self, y: Element) -> Any:
-        return _multiply(self._columns, y)
+    def apply_adjoint(self, y: Element) -> Any:
+        return self._multiply(y, None, adjoint=True)
 
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        return space(self._multiply(x, space, adjoint))
 
-def _multiply(rows: _Rows, x: Element) -> Any:
-    width = len(rows[0])
-    parts = tuple(x) if isinstance(x.space, Product) and width > 1 else (x,)
-    if len(parts) != width:
-        raise ValueError(
-            f"a Block of {width} columns acts on a Product of {width} spaces, not on {x.space}"
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        spaces = self._row_spaces(space, adjoint)
+        if not all(spaces):
+            return None
+        return spaces[0] if len(spaces) == 1 else Product(*filter(None, spaces))
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        return all(self._row_spaces(space, adjoint, sure_range))
+
+    def _row_spaces(
+        self, space: Space, adjoint: bool, range_of: RangeOf | None = None
+    ) -> list[Space | None]:
+        rows = self._columns if adjoint else self._rows
+        sources = _factors(space, len(rows[0]))
+        finders = [range_of] if range_of else [sure_range, known_range]
+        candidates = (
+            (find(T, H) for find in finders for T, H in zip(row, sources, strict=True) if T)
+            for row in rows
         )
-    images = [
-        reduce(add, (T(part) for T, part in zip(row, parts, strict=True) if T)) for row in rows
-    ]
-    if len(images) == 1:
-        return images[0]
-    if all(isinstance(image, Element) for image in images):
-        return Product(*(image.space for image in images))(images)
-    return Deferred(lambda space: space(images))
+        return [next(filter(None, found), None) for found in candidates]
+
+    def _multiply(self, x: Element, target: Space | None, adjoint: bool) -> Any:
+        rows = self._columns if adjoint else self._rows
+        spaces = _factors(target, len(rows)) if target else self._row_spaces(x.space, adjoint)
+        parts = tuple(x) if len(_factors(x.space, len(rows[0]))) > 1 else (x,)
+        images = [
+            reduce(add, (T(part, space) for T, part in zip(row, parts, strict=True) if T))
+            for row, space in zip(rows, spaces, strict=True)
+        ]
+        if len(images) == 1:
+            return images[0]
+        if all(isinstance(image, Element) for image in images):
+            return Product(*(image.space for image in images))(images)
+        return Deferred(lambda space: self._into(x, space, adjoint))
+
+
+def _factors(space: Space, count: int) -> Sequence[Space]:
+    factors = space.spaces if isinstance(space, Product) and count > 1 else (space,)
+    if len(factors) != count:
+        raise ValueError(
+            f"a Block of {count} columns acts on a Product of {count} spaces, not on {space}"
+        )
+    return factors

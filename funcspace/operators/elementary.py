@@ -1,29 +1,38 @@
 """Multiplication, operators of finite rank, and a user's own."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from discretizations.validation import Array, check_callable, positive
-from funcspace.operators.algebra import LinearOperator
-from funcspace.spaces import Datum, Deferred, Element, Euclidean, Space
+from discretizations import Backend
+from discretizations.polynomials.meshes import check_domain
+from discretizations.protocol.interval import on_interval
+from discretizations.support.arguments import check_callable, positive
+from discretizations.support.arrays import Array
+from funcspace.operators.algebra import LinearOperator, Square
+from funcspace.spaces import L2, Datum, Deferred, Element, Euclidean, Function, Space, as_space
+from funcspace.spaces.access import adopt, cached
 
 
-class Multiplication(LinearOperator):
+class Multiplication(Square):
     """x ↦ f x, pointwise."""
 
     def __init__(self, f: object) -> None:
         self._factor = Datum("f", f)
 
-    def _apply(self, x: Element) -> Element:
+    def apply(self, x: Element) -> Element:
         return x * self._factor.pointwise(x.space)
 
-    def _apply_adjoint(self, y: Element) -> Element:
-        return self._apply(y)
+    def apply_adjoint(self, y: Element) -> Element:
+        return self.apply(y)
 
-    def _norm(self, space: Space) -> float:
-        return max(map(abs, space(self._factor.pointwise(space)).extremes()))
+    def _norm(self, source: Space, target: Space) -> float:
+        if source is not target:
+            return super()._norm(source, target)
+        return max(map(abs, source(self._factor.pointwise(source)).extremes()))
 
     def resolvent(self, x: Element, step: float) -> Element:
         return x / (1 + positive("step", step) * self._factor.pointwise(x.space))
@@ -38,21 +47,43 @@ class Functionals(LinearOperator):
         self._functions = [Datum("each function", function) for function in functions]
         self._target = Euclidean(len(functions))
 
-    def _apply(self, x: Element) -> Element:
-        return self._target._from_values(
-            np.array([x.inner(f.on(x.space)) for f in self._functions])
-        )
+    def apply(self, x: Element) -> Element:
+        return adopt(self._target, np.array([x.inner(f.on(x.space)) for f in self._functions]))
 
-    def _apply_adjoint(self, y: Element) -> Deferred:
-        pairs = list(zip(self._target(y).values.tolist(), self._functions, strict=True))
+    def apply_adjoint(self, y: Element) -> Deferred:
+        y = self._target(y)
+        values = Function(partial(_combination, y.values, [f.value for f in self._functions]))
+        return Deferred(partial(self._into, y, adjoint=True), values=values)
 
-        def values(t: Array) -> Any:
-            return sum(c * f(t) for c, f in pairs)
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        if not adjoint:
+            return space(self.apply(x))
+        pairs = zip(self._target(x).values.tolist(), self._functions, strict=True)
+        return sum((c * f.on(space) for c, f in pairs), space(0))
 
-        return Deferred(lambda space: sum((c * f.on(space) for c, f in pairs), space(0)), values)
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        if not adjoint:
+            return self._target
+        for f in self._functions:
+            if isinstance(f.value, Element):
+                return f.value.space
+            if isinstance(f.value, np.ndarray):
+                return Euclidean(f.value.size)
+        return None
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        return not adjoint
+
+    def _only_source(self, adjoint: bool) -> Space | None:
+        return self._target if adjoint else None
 
 
-class FiniteRank(LinearOperator):
+def _combination(factors: Array, functions: list[Any], *points: Array) -> Any:
+    values = (f if isinstance(f, Real) else f(*points) for f in functions)
+    return sum((c * f for c, f in zip(factors, values, strict=True)), np.zeros_like(points[0]))
+
+
+class FiniteRank(Square):
     """x ↦ Σ ⟨inputs[i], x⟩ outputs[i]."""
 
     def __init__(self, outputs: Sequence[object], inputs: Sequence[object]) -> None:
@@ -60,23 +91,46 @@ class FiniteRank(LinearOperator):
             raise ValueError(f"there are {len(outputs)} outputs but {len(inputs)} inputs")
         self._outputs, self._inputs = Functionals(*outputs), Functionals(*inputs)
 
-    def _apply(self, x: Element) -> Element:
-        return x.space(self._outputs.adjoint(self._inputs(x)))
+    def apply(self, x: Element) -> Element:
+        return self._outputs.adjoint(self._inputs(x), x.space)
 
-    def _apply_adjoint(self, y: Element) -> Element:
-        return y.space(self._inputs.adjoint(self._outputs(y)))
+    def apply_adjoint(self, y: Element) -> Element:
+        return self._inputs.adjoint(self._outputs(y), y.space)
 
 
 class Linear(LinearOperator):
-    """A linear operator from two functions of elements. `fs.check_adjoint` tests the pair."""
+    """A linear operator from two functions of elements. `fs.check_adjoint` tests the pair.
 
-    def __init__(self, apply: Callable[[Element], Any], adjoint: Callable[[Element], Any]) -> None:
+    If `apply` returns a `Function`, `onto` says where that lives: in a space, or on an interval
+    (c, d) that is discretized in the same manner as the operator's argument.
+    """
+
+    def __init__(
+        self,
+        apply: Callable[[Element], Any],
+        adjoint: Callable[[Element], Any],
+        *,
+        onto: Any = None,
+    ) -> None:
         check_callable("apply", apply, "lambda x: 2 * x")
         check_callable("adjoint", adjoint, "lambda y: 2 * y")
         self._forward, self._backward = apply, adjoint
+        self._onto: Space | tuple[float, ...] | None = None
+        if onto is not None:
+            self._onto = as_space(onto) if isinstance(onto, Space | Backend) else check_domain(onto)
 
-    def _apply(self, x: Element) -> Any:
-        return self._forward(x)
+    def apply(self, x: Element) -> Any:
+        image = self._forward(x)
+        return image if self._onto is None else self._target(x.space, self._onto)(image)
 
-    def _apply_adjoint(self, y: Element) -> Any:
+    def apply_adjoint(self, y: Element) -> Any:
         return self._backward(y)
+
+    def _target(self, space: Space, onto: Space | tuple[float, ...]) -> Space:
+        if isinstance(onto, Space):
+            return onto
+        if not isinstance(space, L2):
+            raise TypeError(f"{space} has no mesh to carry to {onto}: pass a space as onto")
+        if onto == (space.domain[0], space.domain[-1]):
+            return space
+        return cached(space, self, "target", lambda H: L2(on_interval(H.interval, onto)))

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from discretizations.protocol import Kernel, LinearMap
-from discretizations.sampling import call
-from discretizations.validation import Array, check_callable, real
-from funcspace.operators.algebra import LinearOperator
-from funcspace.spaces import L2, Element
+from discretizations.support.arguments import check_callable, real
+from discretizations.support.arrays import Array
+from discretizations.support.sampling import call
+from funcspace.operators.algebra import Square
+from funcspace.spaces import Element, Function, Space
+from funcspace.spaces.access import cached, integrated, interval_of, on_data, watched
+from funcspace.spaces.function import check_domain
 
 
 def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
@@ -25,31 +29,31 @@ def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
     return values
 
 
+class _IntegralOperator(Square):
+    _kernel: Kernel
+    _lag_function: Function | None = None  # whose data must reach across the interval
+
+    def _range(self, space: Space, adjoint: bool) -> Space:
+        interval_of(space)
+        return space
+
+    def _assemble(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        interval = interval_of(space)
+        if self._lag_function is not None:
+            check_domain(self._lag_function, 0.0, interval.domain[-1] - interval.domain[0])
+        function = watched(space, self, self._kernel.function)
+        return interval.integral_operator(replace(self._kernel, function=function))
+
+    def apply(self, x: Element) -> Element:
+        return on_data(cached(x.space, self, "maps", self._assemble)[0], x)
+
+    def apply_adjoint(self, y: Element) -> Element:
+        return on_data(cached(y.space, self, "maps", self._assemble)[1], y)
+
+
 def _checked(kernel: Callable[..., Any], example: str) -> Callable[..., Array]:
     check_callable("kernel", kernel, example)
     return partial(_kernel_values, kernel)
-
-
-class _IntegralOperator(LinearOperator):
-    _kernel: Kernel
-
-    def _l2(self, x: Element) -> L2:
-        space = x._space
-        if type(space) is not L2:
-            raise TypeError(
-                f"{type(self).__name__} acts on L², not on {space}: use fs.Matrix on vectors, and "
-                "fs.Block on products"
-            )
-        return space
-
-    def _assemble(self, space: L2) -> tuple[LinearMap, LinearMap]:
-        return space.discretization.integral_operator(self._kernel)
-
-    def _apply(self, x: Element) -> Element:
-        return Element(x.space, self._l2(x)._cached(self, "maps", self._assemble)[0](x._data))
-
-    def _apply_adjoint(self, y: Element) -> Element:
-        return Element(y.space, self._l2(y)._cached(self, "maps", self._assemble)[1](y._data))
 
 
 class Volterra(_IntegralOperator):
@@ -60,15 +64,11 @@ class Volterra(_IntegralOperator):
         if kernel is not None:
             self._kernel = Kernel(_checked(kernel, "lambda t, s: t - s"), causal=True)
 
-    def _apply(self, x: Element) -> Element:
-        if self._plain:
-            return Element(x._space, self._l2(x).discretization.volterra(x._data))
-        return super()._apply(x)
+    def apply(self, x: Element) -> Element:
+        return integrated(x, False) if self._plain else super().apply(x)
 
-    def _apply_adjoint(self, y: Element) -> Element:
-        if self._plain:
-            return Element(y._space, self._l2(y).discretization.volterra_adjoint(y._data))
-        return super()._apply_adjoint(y)
+    def apply_adjoint(self, y: Element) -> Element:
+        return integrated(y, True) if self._plain else super().apply_adjoint(y)
 
 
 class Fredholm(_IntegralOperator):
@@ -85,6 +85,7 @@ class Convolution(_IntegralOperator):
         self._kernel = Kernel(
             _checked(kernel, "lambda u: np.exp(-u)"), causal=True, stationary=True
         )
+        self._lag_function = Function(kernel)
 
 
 class Abel(_IntegralOperator):

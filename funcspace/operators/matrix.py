@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 import scipy
 
-from discretizations.validation import check_dense, finite_array
+from discretizations.support.arrays import Array, finite_array
+from discretizations.support.limits import check_dense
 from funcspace.operators.algebra import LinearOperator
-from funcspace.spaces import Element, Euclidean
+from funcspace.spaces import Element, Euclidean, Space
+from funcspace.spaces.access import adopt, view
 
 
 class Matrix(LinearOperator):
     """A dense array, a SciPy sparse matrix or a SciPy `LinearOperator`, from ℝⁿ to ℝᵐ.
 
-    A square one also acts on the nodal values of a fixed discretization of its size, and its
-    adjoint is then W⁻¹MᵀW.
+    It also acts on the nodal values of a fixed discretization with n unknowns: a square one into
+    that space, and any other into ℝᵐ. The adjoint then allows for the weights; if the matrix is not
+    square, tell it the space, as in `M.adjoint(y, H)`.
     """
 
     _matrix: Any
@@ -36,23 +39,38 @@ class Matrix(LinearOperator):
             raise ValueError(f"a matrix must have two dimensions, not the shape {self.shape}")
         self._spaces = Euclidean(self.shape[0]), Euclidean(self.shape[1])
 
-    def _apply(self, x: Element) -> Element:
-        return self._multiply(x, adjoint=False)
+    def apply(self, x: Element) -> Element:
+        return self._into(x, self._range(x.space, False), False)
 
-    def _apply_adjoint(self, y: Element) -> Element:
-        return self._multiply(y, adjoint=True)
+    def apply_adjoint(self, y: Element) -> Element:
+        return self._into(y, self._range(y.space, True), True)
 
-    def _multiply(self, x: Element, *, adjoint: bool) -> Element:
-        matrix, space = self._matrix.T if adjoint else self._matrix, x.space
+    def _range(self, space: Space, adjoint: bool) -> Space:
         target, source = self._spaces[adjoint], self._spaces[not adjoint]
-        if space is source:
-            return target._from_values(np.array(matrix @ source._vector(x), dtype=float))
-        if target is not source or space.size != source.size:
+        if space is not source and len(space.weights) != source.size:
             raise ValueError(
                 f"a {target.size} × {source.size} matrix acts on {source}, not on {space}"
             )
-        weights = space.weights if adjoint else 1.0
-        return space._from_values(matrix @ (weights * x.values) / weights)
+        return space if target is source else target
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        return not adjoint or self.shape[0] == self.shape[1]
+
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        source, natural = x.space, self._range(x.space, adjoint)
+        if space is not natural and space.size != natural.size:
+            return space(self._into(x, natural, adjoint))
+        if not adjoint:
+            return adopt(space, np.array(self._matrix @ _read_only(view(x)), dtype=float))
+        weighted = _read_only(view(x)) if source in self._spaces else source.weights * view(x)
+        image = np.array(self._matrix.T @ weighted, dtype=float)
+        return adopt(space, image if space in self._spaces else image / space.weights)
 
     def __repr__(self) -> str:
         return f"Matrix(<{self.shape[0]} × {self.shape[1]}>)"
+
+
+def _read_only(array: Array) -> Array:
+    guarded = array.view()
+    guarded.flags.writeable = False
+    return guarded

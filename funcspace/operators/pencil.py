@@ -3,9 +3,10 @@
 import numpy as np
 import scipy
 
-from discretizations.validation import EPS, Array
+from discretizations.support.arrays import EPS, Array
 from funcspace.operators.krylov import ConvergenceError, Map, gmres
 from funcspace.spaces import Element, Space
+from funcspace.spaces.access import adopt
 
 DENSE_SIZE = 600  # up to here, a factorization soon repays its cost
 
@@ -13,7 +14,7 @@ DENSE_SIZE = 600  # up to here, a factorization soon repays its cost
 def dense_matrix(apply: Map, space: Space) -> Array:
     """The matrix of an operator on the space, in coordinates that are orthonormal."""
     root = np.sqrt(space.weights)
-    columns = [space(apply(space._from_values(unit))).values for unit in np.diag(1 / root)]
+    columns = [space(apply(adopt(space, unit))).values for unit in np.diag(1 / root)]
     matrix: Array = root[:, None] * np.column_stack(columns)
     return matrix
 
@@ -44,7 +45,7 @@ class Pencil:
                 *_factorize(self._matrices[0] + step * self._matrices[1]),
             )
         root = np.sqrt(space.weights)
-        return space._from_values(scipy.linalg.lu_solve(factors[1:], root * b.values) / root)
+        return adopt(space, scipy.linalg.lu_solve(factors[1:], root * b.values) / root)
 
 
 def _factorize(matrix: Array) -> tuple[Array, Array]:

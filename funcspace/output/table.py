@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from discretizations.validation import unknown_name
+from discretizations.support.arguments import unknown_name
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.output.latex import escape_latex, latex_number
 

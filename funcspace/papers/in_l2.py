@@ -3,7 +3,7 @@
 import numpy as np
 
 from discretizations import Chebyshev, Discretization, PiecewisePolynomial, QuadratureGrid
-from discretizations.validation import Array
+from discretizations.support.arrays import Array
 from funcspace import methods
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import Affine, Convolution, FiniteRank, Fredholm, Identity
@@ -21,6 +21,7 @@ from funcspace.problems import (
 from funcspace.resolvents import Box, L1Norm
 from funcspace.spaces import Function
 from funcspace.studies import Study, refine
+from funcspace.studies.runs import Outcome
 
 _GREEN = Fredholm(np.minimum)  # u = Kx solves −u″ = x with u(0) = u′(1) = 0
 
@@ -87,7 +88,7 @@ def _report(case: Case, method: AnyMethod, title: str, options: Options) -> Repo
     figure, grid = panels(4)
     every_level = Study(
         [H for s in studies for H in s.spaces],
-        [o for s in studies for o in s._outcomes],
+        [Outcome(*run) for s in studies for run in zip(s.results, s.failures, strict=True)],
         [e for s in studies for e in s.errors],
         False,
     )

@@ -14,7 +14,7 @@ from discretizations import (
     PiecewisePolynomial,
     QuadratureGrid,
 )
-from discretizations.validation import Array
+from discretizations.support.arrays import Array
 from funcspace import methods
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import Affine, Matrix, Volterra

@@ -5,12 +5,16 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, Self
+from typing import Any, TypeVar
 
-from discretizations.validation import EPS, SuggestsKeywords, check_callable
+from discretizations.support.arguments import SuggestsKeywords, check_callable
+from discretizations.support.arrays import EPS
 from funcspace.operators.krylov import Map
 from funcspace.resolvents import Zero, as_set_valued
+from funcspace.resolvents.base import has_projection, has_resolvent
 from funcspace.spaces import Element, Function
+
+Problem = TypeVar("Problem", bound="Inclusion")
 
 
 class Inclusion(SuggestsKeywords):
@@ -19,7 +23,7 @@ class Inclusion(SuggestsKeywords):
     A: Map
 
     def __init__(self, A: Callable[[Element], Any], B: object = None) -> None:
-        if not callable(A) and (hasattr(A, "resolvent") or hasattr(A, "project")):
+        if not callable(A) and (has_resolvent(A) or has_projection(A)):
             raise TypeError(
                 f"A must be single-valued, but {A!r:.60} is a set or has only a resolvent. Are A "
                 "and B swapped? The order is Inclusion(A, B); with no A, pass lambda x: 0"
@@ -44,17 +48,18 @@ class Inclusion(SuggestsKeywords):
             return max(residual, (x - self.B.resolvent(x - step * Ax, step)).norm() / step)
         return residual
 
-    def _with_operator(self, A: Map) -> Self:
-        """The same problem, with a stand-in for A."""
-        problem = copy.copy(self)
-        problem.A = A
-        return problem
+
+def with_operator(problem: Problem, A: Map) -> Problem:
+    """The same problem, with a stand-in for A."""
+    problem = copy.copy(problem)
+    problem.A = A
+    return problem
 
 
 def checked_image(name: str, image: object, x: Element) -> Element:
     """What a user's operator returned for x, as an element of the same space."""
-    if type(image) is Element:
-        if image._space is x._space:
+    if isinstance(image, Element):
+        if image.space is x.space:
             return image
         raise ValueError(
             f"{name} returned an element of {image.space} for one of {x.space}. Keep meshes out of "

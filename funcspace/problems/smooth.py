@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
-from discretizations.validation import SuggestsKeywords, check_callable, nonnegative
+from discretizations.support.arguments import SuggestsKeywords, check_callable, nonnegative
+from discretizations.support.graphs import in_order
 from funcspace.operators import LinearOperator
-from funcspace.operators.algebra import check_linear
+from funcspace.operators.algebra import check_linear, sure_range, with_a_mesh
 from funcspace.spaces import Datum, Element
 
 
@@ -46,38 +48,48 @@ class Smooth(SuggestsKeywords):
                 f"only smooth terms add, and {other!r:.60} is not one: pass a nonsmooth term as "
                 "the second argument of Minimization"
             )
-        return _Sum(self, other)
+        return _Sum((1.0, self), (1.0, other))
 
     def __radd__(self, other: Any) -> Smooth:
         return self if other == 0 else self + other  # so that `sum` works
 
     def __mul__(self, factor: float) -> Smooth:
-        return _Multiple(nonnegative("the factor of a convex term", factor), self)
+        return _Sum((nonnegative("the factor of a convex term", factor), self))
 
     __rmul__ = __mul__
 
 
 class _Sum(Smooth):
-    def __init__(self, first: Smooth, second: Smooth) -> None:
-        self._first, self._second = first, second
-        self.quadratic = first.quadratic and second.quadratic
+    """Σ factor · term. Nested sums are flattened when first used, so they may be of any depth."""
+
+    def __init__(self, *parts: tuple[float, Smooth]) -> None:
+        self.parts, self.quadratic = parts, all(term.quadratic for _, term in parts)
+
+    @cached_property
+    def _terms(self) -> list[tuple[float, Smooth]]:
+        nodes: list[Smooth] = in_order(self, _subterms)
+        factors = dict.fromkeys(map(id, nodes), 0.0) | {id(self): 1.0}
+        for node in reversed(nodes):
+            for factor, term in node.parts if isinstance(node, _Sum) else ():
+                factors[id(term)] += factor * factors[id(node)]
+        return [(factors[id(node)], node) for node in nodes if not isinstance(node, _Sum)]
 
     def value(self, x: Element) -> float:
-        return self._first.value(x) + self._second.value(x)
+        return sum(factor * term.value(x) for factor, term in self._terms)
 
     def gradient(self, x: Element) -> Element:
-        return self._first.gradient(x) + self._second.gradient(x)
+        total: Any = None
+        for factor, term in self._terms:
+            part = term.gradient(x) if factor == 1 else factor * term.gradient(x)
+            total = part if total is None else total + part
+        return x.space(total) if type(total) is not Element else total
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Sum, tuple(self._terms)
 
 
-class _Multiple(Smooth):
-    def __init__(self, factor: float, term: Smooth) -> None:
-        self._factor, self._term, self.quadratic = factor, term, term.quadratic
-
-    def value(self, x: Element) -> float:
-        return self._factor * self._term.value(x)
-
-    def gradient(self, x: Element) -> Element:
-        return self._factor * self._term.gradient(x)
+def _subterms(term: Smooth) -> list[Smooth]:
+    return [part for _, part in term.parts] if isinstance(term, _Sum) else []
 
 
 class LeastSquares(Smooth):
@@ -88,19 +100,19 @@ class LeastSquares(Smooth):
         self._adjoint = T.adjoint
 
     def _misfit(self, x: Element) -> Element:
-        image = self._T(x)
-        if type(image) is Element:
-            return image - self._data.on(image._space)
-        if not isinstance(data := self._data._value, Element):
-            raise TypeError("T maps into L², so the data must tell the mesh: pass H(data)")
-        return image - data
+        data = self._data.value
+        is_told = isinstance(data, Element) and sure_range(self._T, x.space) is None
+        image = self._T(x, data.space) if is_told else self._T(x)
+        if type(image) is not Element:
+            image = with_a_mesh(image, "pass H(data)")
+        return image - self._data.on(image.space)
 
     def value(self, x: Element) -> float:
         misfit = self._misfit(x)
         return misfit.inner(misfit) / 2
 
     def gradient(self, x: Element) -> Element:
-        return x._space(self._adjoint(self._misfit(x)))
+        return self._adjoint(self._misfit(x), x.space)
 
 
 class SquaredNorm(Smooth):

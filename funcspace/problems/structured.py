@@ -1,13 +1,14 @@
 """Inclusions that come from other kinds of problem."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from funcspace.operators import LinearOperator
-from funcspace.operators.algebra import check_linear
+from funcspace.operators.algebra import check_linear, sure_range, with_a_mesh
 from funcspace.problems.inclusion import Inclusion, checked_image
 from funcspace.problems.smooth import Smooth
-from funcspace.resolvents import Inverse, SeparableSum, as_set
+from funcspace.resolvents import ConvexSet, Inverse, SeparableSum, as_set
 from funcspace.spaces import Element, Product
 
 
@@ -27,13 +28,15 @@ class SplitFeasibility(Inclusion):
 
     def __init__(self, T: LinearOperator, C: object, Q: object) -> None:
         self.T, self.C, self.Q = check_linear("T", T), as_set("C", C), as_set("Q", Q)
-        self._adjoint = T.adjoint
-        super().__init__(self._gradient, self.C)
+        super().__init__(partial(_distance_gradient, T, T.adjoint, self.Q), self.C)
 
-    def _gradient(self, x: Element) -> Element:
-        image = self.T(x)
-        nearest = self.Q.project(image)
-        return x._space(0.0 if nearest is image else self._adjoint(image - nearest))
+
+def _distance_gradient(
+    T: LinearOperator, adjoint: LinearOperator, Q: ConvexSet, x: Element
+) -> Element:
+    image = with_a_mesh(T(x), "let it return an element")
+    nearest = Q.project(image)
+    return x.space(0.0) if nearest is image else adjoint(image - nearest, x.space)
 
 
 class Minimization(Inclusion):
@@ -56,18 +59,24 @@ class Minimization(Inclusion):
 class Composite(Inclusion):
     """0 ∈ A x + B x + T* G(T x) for a base problem (A, B): a term g(Tx), or a constraint on Tx.
 
-    It is posed for the pair (x, y), with the multiplier y ∈ G(Tx). So solve it on the `Product`
-    of the space of x and the space of Tx, with `PrimalDual` or any method for monotone A.
+    It is posed for the pair (x, y), with the multiplier y ∈ G(Tx). So solve it on
+    `Product(H, T.range(H))`, with `PrimalDual` or any method for monotone A.
     """
 
     def __init__(self, base: Inclusion, T: LinearOperator, G: object) -> None:
         if not isinstance(base, Inclusion):
             raise TypeError(f"base must be a problem, such as fs.Inclusion(A, B), not {base!r:.60}")
         self.base, self.T, self.dual = base, check_linear("T", T), Inverse(G)
-        super().__init__(self._coupled, SeparableSum(base.B, self.dual))
+        super().__init__(partial(_coupled, base, T, T.adjoint), SeparableSum(base.B, self.dual))
 
-    def _coupled(self, pair: Element) -> Element:
-        if not isinstance(pair.space, Product) or len(pair.space.spaces) != 2:
-            raise ValueError(f"solve a Composite problem on fs.Product(H, K), not on {pair.space}")
-        x, y = pair
-        return pair.space((checked_image("A", self.base.A(x), x) + self.T.adjoint(y), -self.T(x)))
+
+def _coupled(base: Inclusion, T: LinearOperator, adjoint: LinearOperator, pair: Element) -> Element:
+    if not isinstance(pair.space, Product) or len(pair.space.spaces) != 2:
+        raise ValueError(f"solve a Composite problem on fs.Product(H, K), not on {pair.space}")
+    x, y = pair
+    if (target := sure_range(T, x.space) or y.space) is not y.space:
+        raise ValueError(
+            f"T maps {x.space} into {target}, not into {y.space}: solve a Composite problem on "
+            "fs.Product(H, T.range(H))"
+        )
+    return pair.space((checked_image("A", base.A(x), x) + adjoint(y, x.space), -T(x, y.space)))

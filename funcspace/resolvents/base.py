@@ -1,10 +1,9 @@
 """What a set-valued operator and a convex set supply."""
 
 import math
-from abc import ABC, abstractmethod
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn, Self, TypeAlias
 
-from discretizations.validation import SuggestsKeywords, positive
+from discretizations.support.arguments import SuggestsKeywords, positive
 from funcspace.spaces import Datum, Element
 
 # A number, or for an operator that acts pointwise a positive element: a diagonal metric.
@@ -15,14 +14,24 @@ def _not_an_element(x: object) -> TypeError:
     return TypeError(f"expected an element, not {x!r:.60}: make one by calling a space, as in H(x)")
 
 
-class SetValued(SuggestsKeywords, ABC):
-    """A maximal monotone operator B. Any object with `resolvent(x, step)` may stand for one."""
+class SetValued(SuggestsKeywords):
+    """A maximal monotone operator B. A subclass defines `resolvent(x, step)`.
+
+    Any other object with that method may stand for one too.
+    """
 
     pointwise = False  # whether it acts on each value alone, so that `step` may be an element
 
+    _hooks: tuple[str, ...] = ("resolvent", "_resolvent")
+
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
+        if not _overrides(cls, cls._hooks):
+            raise TypeError(f"{cls.__name__} is abstract: a subclass must define {cls._hooks[0]}")
+        return super().__new__(cls, *arguments, **keywords)
+
     def resolvent(self, x: Element, step: Step) -> Element:
         """(I + step B)⁻¹ x."""
-        if type(x) is not Element:
+        if not isinstance(x, Element):
             raise _not_an_element(x)
         if not (type(step) is float and 0 < step < math.inf):
             if not isinstance(step, Element):
@@ -33,8 +42,9 @@ class SetValued(SuggestsKeywords, ABC):
                 )
         return self._resolvent(x, step)
 
-    @abstractmethod
-    def _resolvent(self, x: Element, step: Step) -> Element: ...
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        """The resolvent, once its arguments are checked."""
+        raise NotImplementedError
 
     def switches(self, x: Element, step: float) -> list[Element]:
         """Functions that change sign where `resolvent(x, step)` has a kink, if that is known."""
@@ -58,16 +68,26 @@ class SetValued(SuggestsKeywords, ABC):
 
 
 class ConvexSet(SetValued):
-    """A closed convex set, which stands for its normal cone. `x in C` allows for rounding."""
+    """A closed convex set, which stands for its normal cone. A subclass defines `project(x)`.
+
+    `x in C` allows for rounding.
+    """
+
+    _hooks = ("project", "_project")
+
+    def __init_subclass__(cls) -> None:
+        if "project" in vars(cls):  # the built-in sets skip its check, which `resolvent` has made
+            cls._resolvent = lambda self, x, step: self.project(x)  # type: ignore[method-assign]
 
     def project(self, x: Element) -> Element:
         """The nearest point of the set, in the norm of the space."""
-        if type(x) is not Element:
+        if not isinstance(x, Element):
             raise _not_an_element(x)
         return self._project(x)
 
-    @abstractmethod
-    def _project(self, x: Element) -> Element: ...
+    def _project(self, x: Element) -> Element:
+        """The projection, once its argument is checked."""
+        raise NotImplementedError
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         return self._project(x)
@@ -78,6 +98,11 @@ class ConvexSet(SetValued):
     def value(self, x: Element) -> float:
         """The indicator function: 0 on the set, and infinite outside it."""
         return 0.0 if x in self else math.inf
+
+
+def _overrides(kind: type, hooks: tuple[str, ...]) -> bool:
+    own = (base for base in kind.__mro__ if base not in (SetValued, ConvexSet))
+    return any(hook in vars(base) for base in own for hook in hooks)
 
 
 class Zero(ConvexSet):
@@ -97,9 +122,19 @@ class _UserSet(ConvexSet):
         return x.space(self._original.project(x))
 
 
+def has_projection(C: object) -> bool:
+    """Whether this is a set. A user's own needs no base class, so the method alone decides."""
+    return hasattr(C, "project") and not isinstance(C, type)
+
+
+def has_resolvent(B: object) -> bool:
+    """Whether this is a set-valued operator; as with sets, the method alone decides."""
+    return hasattr(B, "resolvent") and not isinstance(B, type)
+
+
 def as_set(name: str, C: Any) -> ConvexSet:
     """A set from any object with `project(x)`."""
-    if not hasattr(C, "project") or isinstance(C, type):
+    if not has_projection(C):
         raise TypeError(
             f"{name} must be a set with project(x), such as fs.Box(lower=0), not {C!r:.60}"
         )
@@ -110,7 +145,7 @@ def as_set_valued(name: str, B: Any) -> Any:
     """An object with `resolvent(x, step)`, from such an object, a set or None."""
     if B is None:
         return Zero()
-    if hasattr(B, "resolvent") and not isinstance(B, type):
+    if has_resolvent(B):
         return B
     if hasattr(B, "project"):
         return as_set(name, B)

@@ -1,87 +1,132 @@
 """Sets given by finitely many linear constraints.
 
-The projection is x − T*c for some c in ℝᵐ, so only the m × m Gram matrix TT* is needed.
+The projection is x − T*c for some c in ℝᵐ. So the normals are written in an orthonormal basis of
+their span, and what is left is a problem in m unknowns.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
-from discretizations.validation import EPS, Array, check_dense, finite_array
+from discretizations.support.arrays import EPS, Array, finite_array, real_array
+from discretizations.support.limits import check_dense
 from funcspace.operators import ConvergenceError, Functionals, LinearOperator
 from funcspace.resolvents.base import ConvexSet
 from funcspace.spaces import Element, Euclidean, Space
+from funcspace.spaces.access import cached
 
-_OPTIMAL, _INFEASIBLE = 1, -1  # DAQP's exit flags
+_SHORT = 1e-3  # a squared length, in a Gram matrix of unit normals, that has lost digits
+_DEPENDENT = 1e-11  # a combination of unit normals that is shorter than this counts as zero
+_SLACKS = (1e-15, 1e-13, 1e-11, 1e-9)  # relative to the terms of a constraint, tried in turn
 
 
 class _Constraints(ConvexSet):
-    def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:
+    def __init__(self, normals: LinearOperator | Sequence[object], offsets: Array) -> None:
         self._T = normals if isinstance(normals, LinearOperator) else Functionals(*normals)
-        self._offsets = np.atleast_1d(finite_array("offsets", offsets))
+        self._offsets = np.atleast_1d(offsets)
         check_dense(len(self._offsets), len(self._offsets))
         self._target = Euclidean(len(self._offsets))
 
     def _factor(self, space: Space) -> tuple[Array, Array]:
         """The lengths of the normals, and a matrix whose rows are like the unit normals."""
-        if (image := self._T(space(0)).space) is not self._target:
+        if (image := self._T.range(space)) is not self._target:
             raise ValueError(
                 f"there are {self._target.size} offsets, but the normals map into {image}"
             )
-        units = np.eye(self._target.size)
-        gram = np.array([self._T(space(self._T.adjoint(self._target(e)))).values for e in units])
+
+        def gram_times(columns: Array) -> Array:
+            normals = (self._T.adjoint(self._target(c), space) for c in columns.T)
+            return np.reshape([self._T(normal).values for normal in normals], columns.T.shape).T
+
+        gram = gram_times(np.eye(self._target.size))
         lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-        eigenvalues, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-        kept = eigenvalues > 8 * len(gram) * EPS * eigenvalues[-1]
-        return lengths, np.ascontiguousarray(vectors[:, kept] * np.sqrt(eigenvalues[kept]))
+        squares, directions = np.linalg.eigh(gram / np.outer(lengths, lengths))
+        # The Gram matrix squares small angles away, so the short combinations are measured again.
+        short = squares < _SHORT
+        weights = directions[:, short] / lengths[:, None]
+        squares[short], turn = np.linalg.eigh(weights.T @ gram_times(weights))
+        directions[:, short] = directions[:, short] @ turn
+        noise = 8 * len(gram) * EPS * squares[short].max(initial=0)
+        kept = squares > max(_DEPENDENT**2, noise)
+        return lengths, directions[:, kept] * np.sqrt(squares[kept])
 
     def _project(self, x: Element) -> Element:
-        lengths, rows = x.space._cached(self, "factor", self._factor)
-        excess = (self._T(x).values - self._offsets) / lengths
-        if not np.isfinite(excess).all():
+        lengths, rows = cached(x.space, self, "factor", self._factor)
+        heights, offsets = self._T(x).values / lengths, self._offsets / lengths
+        if not np.isfinite(heights).all():
             return x * np.nan
-        noise = 1e-9 * (x.norm() + np.abs(self._offsets / lengths).max())
-        multipliers = self._multipliers(rows, excess, noise) / lengths
-        return x - self._T.adjoint(self._target(multipliers)) if multipliers.any() else x
+        multipliers = self._multipliers(rows, heights - offsets, x.norm() + np.abs(offsets))
+        if not multipliers.any():
+            return x
+        return x - self._T.adjoint(self._target(multipliers / lengths), x.space)
 
-    def _multipliers(self, rows: Array, excess: Array, noise: float) -> Array:
+    def _multipliers(self, rows: Array, excess: Array, sizes: Array) -> Array:
+        """The c for unit normals. `sizes` has the scale of each constraint's own rounding."""
         raise NotImplementedError
 
 
 class AffineSet(_Constraints):
     """⟨normals[i], x⟩ = offsets[i] for all i. `normals` may also be an operator into ℝᵐ."""
 
-    def _multipliers(self, rows: Array, excess: Array, noise: float) -> Array:
+    def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:
+        super().__init__(normals, finite_array("offsets", offsets))
+
+    def _multipliers(self, rows: Array, excess: Array, sizes: Array) -> Array:
         squares = (rows**2).sum(axis=0)  # the columns are orthogonal
         move = excess @ rows / squares
-        if np.abs(rows @ move - excess).max() > noise:
+        allowed = _SLACKS[-1] * sizes + 8 * len(rows) * EPS * np.linalg.norm(
+            move, np.inf if len(move) else 2
+        )
+        if (np.abs(rows @ move - excess) > allowed).any():
             raise ValueError("the affine set is empty: its equations contradict each other")
         multipliers: Array = rows @ (move / squares)
         return multipliers
 
 
 class Polyhedron(_Constraints):
-    """⟨normals[i], x⟩ ≤ offsets[i] for all i. `normals` may also be an operator into ℝᵐ."""
+    """⟨normals[i], x⟩ ≤ offsets[i] for all i. `normals` may also be an operator into ℝᵐ.
 
-    def _multipliers(self, rows: Array, excess: Array, noise: float) -> Array:
-        import daqp
+    An infinite offset is no constraint.
+    """
 
-        scale, rank = excess.max(), rows.shape[1]
-        if scale <= 1e-6 * noise:
-            return np.zeros(len(excess))
-        flag = _INFEASIBLE
-        if rank and not (excess[np.abs(rows).max(axis=1) < 1e-8] > 0).any():
-            # DAQP's tolerances are absolute, so the worst violation is scaled to 1. Rounding can
-            # make a polyhedron with no interior look empty, so that verdict is tried again.
-            problem = np.eye(rank), np.zeros(rank), rows, -excess / scale, np.full(len(rows), -1e30)
-            for slack in np.array([1e-6, 1e-4, 1e-2, 1]) * noise / scale:
-                *_, flag, info = daqp.solve(*problem, primal_tol=slack, iter_limit=100_000)
-                if flag == _OPTIMAL:
-                    break
-        if flag == _INFEASIBLE:
-            raise ValueError("the polyhedron is empty: its inequalities contradict each other")
-        if flag != _OPTIMAL:
-            raise ConvergenceError(
-                f"the projection on a polyhedron failed, with DAQP's exit flag {flag}"
-            )
-        return np.asarray(scale * info["lam"])
+    def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:
+        bounds = real_array("offsets", offsets)
+        finite_array("offsets", bounds[bounds != np.inf])
+        super().__init__(normals, bounds)
+
+    def _multipliers(self, rows: Array, excess: Array, sizes: Array) -> Array:
+        multipliers, bounded = np.zeros(len(excess)), np.isfinite(excess)
+        # Rounding can make a polyhedron with no interior look empty, so that is tried again.
+        for slack in _SLACKS:
+            found = _shortest_move(rows[bounded], excess[bounded] - slack * sizes[bounded])
+            if found is not None:
+                multipliers[bounded] = found
+                return multipliers
+        raise ValueError("the polyhedron is empty: its inequalities contradict each other")
+
+
+def _shortest_move(rows: Array, excess: Array) -> Array | None:
+    """The c ≥ 0 for which z = rowsᵀc is the shortest with rows z ≥ excess, if there is one.
+
+    This is Lawson and Hanson's reduction to nonnegative least squares. It is accurate if z has a
+    length of about 1, so it is repeated in the unit of length that it finds.
+    """
+    if not (unit := excess.max(initial=0)) > 0:
+        return np.zeros(len(excess))
+    goal = np.append(np.zeros(rows.shape[1]), 1.0)
+    for _ in range(4):
+        system = np.vstack([rows.T, excess / unit])
+        scales = np.linalg.norm(system, axis=0) + 1e-300
+        try:
+            c = scipy.optimize.nnls(system / scales, goal, maxiter=100 * len(excess))[0] / scales
+        except RuntimeError as error:
+            raise ConvergenceError(f"the projection on a polyhedron failed: {error}") from None
+        direction, height = np.linalg.norm(rows.T @ c), c @ excess
+        if not direction > _DEPENDENT * c.sum():  # the normals cancel, but their excesses do not
+            return None
+        length = height / direction
+        if length < 4 * unit:
+            return np.asarray(c * height / direction**2)
+        unit = length
+    return None

@@ -4,9 +4,10 @@ import math
 
 import scipy
 
-from discretizations.validation import EPS, nonnegative, real
+from discretizations.support.arguments import nonnegative, real
+from discretizations.support.arrays import EPS
 from funcspace.resolvents.base import ConvexSet
-from funcspace.resolvents.sets import Box
+from funcspace.resolvents.sets import Box, check_radius
 from funcspace.spaces import Element
 
 
@@ -34,7 +35,7 @@ class L1Ball(ConvexSet):
     """∫|x| ≤ radius."""
 
     def __init__(self, radius: float = 1) -> None:
-        self._radius = nonnegative("radius", radius)
+        self._radius = check_radius(radius)
 
     def _threshold(self, x: Element) -> float:
         size = abs(x)

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import scipy
 
-from discretizations.validation import Array, nonnegative, positive
+from discretizations.support.arguments import nonnegative, positive
+from discretizations.support.arrays import Array
 from funcspace.resolvents.base import SetValued, Step
 from funcspace.spaces import Datum, Element, Product
+from funcspace.spaces.access import mapped
 
 
 class L1Norm(SetValued):
@@ -19,7 +21,7 @@ class L1Norm(SetValued):
         self._weight = Datum("weight", weight, low=0)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return x.shrink(step * self._weight.pointwise(x._space))
+        return x.shrink(step * self._weight.pointwise(x.space))
 
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = step * self._weight.pointwise(x.space)
@@ -90,7 +92,7 @@ class Entropy(SetValued):
             # Wright's ω(z) is Lambert's W(exp z), without the overflow.
             return np.asarray(c * scipy.special.wrightomega(u / c - 1 - np.log(c)))
 
-        return x._map(solve, (x, self._weight * step))
+        return mapped(solve, x, self._weight * step)
 
     def value(self, x: Element) -> float:
         if x.extremes()[0] < -1e-12 * x.norm():
@@ -107,10 +109,7 @@ class GroupNorm(SetValued):
     def _length(self, x: Element) -> Element:
         if not isinstance(x.space, Product) or len(set(x.space.spaces)) != 1:
             raise TypeError(f"GroupNorm acts on a Product of equal spaces, not on {x.space}")
-        first: Element = x[0]
-        return first._map(
-            lambda *parts: np.hypot.reduce([np.abs(part) for part in parts]), tuple(x)
-        )
+        return mapped(lambda *parts: np.hypot.reduce([np.abs(part) for part in parts]), *x)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         def shrink(part: Array, length: Array, threshold: Array) -> Array:
@@ -119,7 +118,7 @@ class GroupNorm(SetValued):
         length = self._length(x)
         threshold = step * self._weight.pointwise(length.space)
         switch = (lambda _, length, threshold: length - threshold,)
-        return x.space([part._map(shrink, (part, length, threshold), switch) for part in x])
+        return x.space([mapped(shrink, part, length, threshold, switches=switch) for part in x])
 
     def value(self, x: Element) -> float:
         length = self._length(x)

@@ -3,8 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-from discretizations.validation import positive
-from funcspace.resolvents.base import SetValued, Step, as_set, as_set_valued, switches
+from discretizations.support.arguments import positive
+from funcspace.resolvents.base import (
+    SetValued,
+    Step,
+    as_set,
+    as_set_valued,
+    has_projection,
+    switches,
+)
 from funcspace.spaces import Datum, Element, Product
 
 
@@ -35,7 +42,7 @@ class Shifted(_Derived, _MaybeSet):
 
     def __init__(self, B: object, shift: object) -> None:
         super().__init__(B)
-        self._shift, self._is_set = Datum("shift", shift), hasattr(self._B, "project")
+        self._shift, self._is_set = Datum("shift", shift), has_projection(self._B)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         shift = self._shift.on(x.space)
@@ -80,7 +87,7 @@ class SeparableSum(_MaybeSet):
 
     def __init__(self, *parts: object) -> None:
         self._parts = tuple(as_set_valued("each part", B) for B in parts)
-        self._is_set = all(hasattr(B, "project") for B in self._parts)
+        self._is_set = all(has_projection(B) for B in self._parts)
         self.pointwise = all(getattr(B, "pointwise", False) for B in self._parts)
 
     def _resolvent(self, x: Element, step: Step) -> Element:

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from discretizations.sampling import call
-from discretizations.validation import EPS, Array, check_callable
+from discretizations.support.arguments import check_callable
+from discretizations.support.arrays import EPS, Array
+from discretizations.support.sampling import call
 from funcspace.resolvents.base import SetValued, Step
 from funcspace.spaces import Element
+from funcspace.spaces.access import mapped
 
 _LARGEST = 1e300
 _SIGNLESS = np.int64(2**63 - 1)
@@ -28,7 +30,7 @@ class Pointwise(SetValued):
         self._phi = phi
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return x._map(self._solve, (x, step))
+        return mapped(self._solve, x, step)
 
     def _solve(self, x: Array, step: Array | float) -> Array:
         """The u with u + step phi(u) = x: secant steps inside a bracket, or else bisection."""

@@ -2,9 +2,19 @@
 
 import math
 
-from discretizations.validation import nonnegative, real
+from discretizations.support.arguments import nonnegative, real
 from funcspace.resolvents.base import ConvexSet
 from funcspace.spaces import Datum, Element, Space
+from funcspace.spaces.access import cached, cached_element, isotonic
+
+
+def check_radius(radius: float) -> float:
+    """A radius, which is infinite for the whole space."""
+    return (
+        math.inf
+        if isinstance(radius, float) and radius == math.inf
+        else nonnegative("radius", radius)
+    )
 
 
 class Slab(ConvexSet):
@@ -22,17 +32,23 @@ class Slab(ConvexSet):
         if not self._lower <= 0 <= self._upper:
             raise ValueError(f"{self} is empty: its normal is zero, and 0 breaks the bound")
 
-    def _unit_normal(self, space: Space) -> tuple[Element, float]:
-        normal = self._normal.on(space)
-        if (length := normal.norm()) == 0:
+    def _length(self, space: Space) -> float:
+        if (length := self._normal.on(space).norm()) == 0:
             self._check_zero_normal()
-            return normal, 1.0
-        return normal / length, length
+        return length or 1.0
+
+    def _heights(self, space: Space) -> tuple[float, float]:
+        return self._lower / self._length(space), self._upper / self._length(space)
+
+    def _unit_normal(self, space: Space) -> Element:
+        return self._normal.on(space) / self._length(space)
 
     def _project(self, x: Element) -> Element:
-        unit, length = x.space._cached(self, "normal", self._unit_normal)
+        space = x.space
+        unit = cached_element(space, self, "unit normal", self._unit_normal)
+        lower, upper = cached(space, self, "heights", self._heights)
         height = x.inner(unit)
-        excess = height - min(max(height, self._lower / length), self._upper / length)
+        excess = height - min(max(height, lower), upper)
         return x if excess == 0 else x - excess * unit
 
 
@@ -40,7 +56,7 @@ class HalfSpace(Slab):
     """⟨normal, x⟩ ≤ offset."""
 
     def __init__(self, normal: object, offset: float) -> None:
-        super().__init__(normal, -math.inf, real("offset", offset))
+        super().__init__(normal, -math.inf, real("offset", offset, ends="(]"))
 
 
 class Hyperplane(Slab):
@@ -54,7 +70,8 @@ class Ball(ConvexSet):
     """‖x − center‖ ≤ radius."""
 
     def __init__(self, center: object = 0, radius: float = 1) -> None:
-        self._center, self._radius = Datum("center", center), nonnegative("radius", radius)
+        self._center = Datum("center", center)
+        self._radius = check_radius(radius)
 
     def _project(self, x: Element) -> Element:
         center = self._center.on(x.space)
@@ -91,28 +108,33 @@ class Box(ConvexSet):
         if low is not None and high is not None and low > high:
             raise ValueError(f"the box is empty: lower = {low:g} exceeds upper = {high:g}")
 
-    def _bounds(self, space: Space) -> tuple[Element | float, Element | float]:
-        return space._cached(self, "bounds", self._checked_bounds)
+    def _bounds(self, x: Element) -> tuple[Element | float, Element | float]:
+        low, high = self._lower.number, self._upper.number
+        if low is not None and high is not None:
+            return low, high
+        cached(x.space, self, "checked", self._check_not_empty)
+        return self._lower.bound_on(x), self._upper.bound_on(x)
 
-    def _checked_bounds(self, space: Space) -> tuple[Element | float, Element | float]:
-        lower, upper = self._lower.pointwise(space), self._upper.pointwise(space)
-        if lower != -math.inf and upper != math.inf:
-            least, greatest = space(upper / 2 - lower / 2).extremes()
-            if least < -1e-12 * min(1, abs(greatest)):
-                raise ValueError(
-                    f"the box is empty: lower exceeds upper, by up to {-2 * least:.3g}"
-                )
-        return lower, upper
+    def _check_not_empty(self, space: Space) -> bool:
+        if self._lower.number == -math.inf or self._upper.number == math.inf:
+            return True
+        # Where one side is open, it lies beyond the other.
+        low, high = (space(bound.bound_on(space(0))) for bound in (self._lower, self._upper))
+        lower, upper = self._lower.bound_on(high), self._upper.bound_on(low)
+        least, greatest = space(upper / 2 - lower / 2).extremes()
+        if least < -1e-12 * min(1, abs(greatest)):
+            raise ValueError(f"the box is empty: lower exceeds upper, by up to {-2 * least:.3g}")
+        return True
 
     def _project(self, x: Element) -> Element:
-        return x.clip(*self._bounds(x.space))
+        return x.clip(*self._bounds(x))
 
     def switches(self, x: Element, step: float) -> list[Element]:
-        return [x - bound for bound in self._bounds(x.space) if bound not in (-math.inf, math.inf)]
+        return [x - b for b in self._bounds(x) if isinstance(b, Element) or math.isfinite(b)]
 
 
 class Nondecreasing(ConvexSet):
     """The nondecreasing functions or vectors; the projection is isotonic regression."""
 
     def _project(self, x: Element) -> Element:
-        return Element(x.space, x.space._vectors.isotonic(x._data))
+        return isotonic(x)

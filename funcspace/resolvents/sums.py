@@ -1,6 +1,6 @@
 """Sums of set-valued operators, and intersections of sets, by Dykstra's algorithm."""
 
-from discretizations.validation import integer, positive
+from discretizations.support.arguments import integer, positive
 from funcspace.operators import ConvergenceError
 from funcspace.resolvents.base import ConvexSet, SetValued, Step, as_set, as_set_valued
 from funcspace.spaces import Element

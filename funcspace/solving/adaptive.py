@@ -8,17 +8,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from discretizations import QuadratureGrid
-from discretizations.meshes import check_domain, with_points
-from discretizations.roots import sign_changes
-from discretizations.validation import Array, check_keywords, integer, positive
+from discretizations.polynomials.meshes import check_domain, with_points
+from discretizations.polynomials.roots import sign_changes
+from discretizations.support.arguments import check_keywords, integer, positive
+from discretizations.support.arrays import Array
 from funcspace.methods import parts
 from funcspace.methods.settings import AnyMethod
 from funcspace.problems import Inclusion
+from funcspace.problems.inclusion import with_operator
 from funcspace.resolvents.base import switches
 from funcspace.solving.driver import CountedOperator, check_options, solve
 from funcspace.solving.mesh import Mesh
 from funcspace.solving.result import Result, Status
-from funcspace.spaces import L2, Datum, Element, Function
+from funcspace.spaces import L2, Element
+from funcspace.spaces.access import adopt, series_of
+from funcspace.spaces.survey import declared_breakpoints
 
 _PATIENCE = 8  # rounds that may pass without halving the estimate
 
@@ -47,7 +51,7 @@ def solve_adaptive(
     tol, domain = positive("tol", tol), check_domain(domain)
     integer("max_rounds", max_rounds)
     began, A = time.perf_counter(), CountedOperator(problem.A)
-    problem = problem._with_operator(A)
+    problem = with_operator(problem, A)
 
     with np.errstate(all="ignore"):
         mesh = _first_mesh(problem, domain, x0)
@@ -156,7 +160,7 @@ def _pointwise_modulus(problem: Inclusion, x: Element, domain: tuple[float, ...]
     for panels in (16, 64):
         space = L2(QuadratureGrid(panels, "gauss-8", (domain[0], domain[-1])))
         base = space(x)
-        ripple = space._from_values(np.resize([1.0, -1.0], 8 * panels))
+        ripple = adopt(space, np.resize([1.0, -1.0], 8 * panels))
         ripple = ripple * (1e-4 * (base.norm() / ripple.norm() or 1))
         quotients.append(
             (problem.A(base + ripple) - problem.A(base)).inner(ripple) / ripple.inner(ripple)
@@ -176,7 +180,7 @@ def _kinks(problem: Inclusion, x: Element, modulus: float) -> Array:
     argument = x - step * Ax
     noise = 1e-13 * max(map(abs, argument.extremes()))
     found = [
-        sign_changes(switch._series(), noise) for switch in switches(problem.B, argument, step)
+        sign_changes(series_of(switch), noise) for switch in switches(problem.B, argument, step)
     ]
     points = np.sort(np.concatenate([[], *found]))
     gap = (1e-10 if modulus else 1e-5) * np.ptp(x.breakpoints)
@@ -186,8 +190,6 @@ def _kinks(problem: Inclusion, x: Element, modulus: float) -> Array:
 
 def _first_mesh(problem: Inclusion, domain: tuple[float, ...], x0: object) -> Mesh:
     """Edges at the domain's breakpoints, and at those of the `Function`s that the problem uses."""
-    space = Mesh(np.array(domain)).space()
-    problem.residual(space(x0))  # the space now remembers each of them
-    owners = (owner._value if isinstance(owner, Datum) else owner for owner in list(space._cache))
-    declared = [t for owner in owners if isinstance(owner, Function) for t in owner.breakpoints]
+    coarsest = Mesh(np.array(domain)).space().interval
+    declared = declared_breakpoints(coarsest, lambda space: problem.residual(space(x0)))
     return Mesh(with_points(np.array(domain), declared))

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from discretizations import Discretization
-from discretizations.validation import Array
+from discretizations import Backend
+from discretizations.protocol.backend import arguments_of
+from discretizations.support.arrays import Array
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
+from funcspace.spaces.access import pack, unpack
 
 FORMAT_VERSION = 1
 
@@ -30,11 +32,11 @@ class Archive:
         return name
 
     def add_element(self, x: Element) -> dict[str, Any]:
-        return {"space": describe_space(x.space), "arrays": list(map(self.add, x.space._pack(x)))}
+        return {"space": describe_space(x.space), "arrays": list(map(self.add, pack(x)))}
 
     def element(self, record: dict[str, Any]) -> Element:
-        return restore_space(record["space"])._unpack(
-            self.arrays[name] for name in record["arrays"]
+        return unpack(
+            restore_space(record["space"]), (self.arrays[name] for name in record["arrays"])
         )
 
     def write(self, path: PathLike, kind: str, content: dict[str, Any]) -> None:
@@ -93,12 +95,31 @@ def _check_header(header: object) -> None:
 
 def describe_space(space: Space) -> dict[str, Any]:
     """A space as JSON data."""
-    if isinstance(space, Product):
+    if type(space) is Product:
         return {"kind": "Product", "spaces": list(map(describe_space, space.spaces))}
-    if isinstance(space, L2):
+    if type(space) is L2:
         backend = space.discretization
-        return {"kind": "L2", "backend": type(backend).__name__, "settings": backend.settings}
-    return {"kind": "Euclidean", "n": space.size}
+        return {"kind": "L2", "backend": type(backend).__name__, "settings": _settings(backend)}
+    if type(space) is Euclidean:
+        return {"kind": "Euclidean", "n": space.size}
+    raise TypeError(
+        f"a file cannot describe the space {space}: only L2, Euclidean and their products are "
+        "stored. Keep x.values with NumPy, or write the space as a backend for L2"
+    )
+
+
+def _settings(backend: Backend) -> Any:
+    """The backend's arguments as JSON data, once it is clear that they make it again."""
+    try:
+        settings = json.loads(json.dumps(arguments_of(backend), default=lambda v: v.tolist()))
+        if type(backend)(**settings) == backend:
+            return settings
+    except (AttributeError, TypeError, ValueError):
+        pass
+    raise TypeError(
+        f"a file could not make {backend} again: its constructor must pass its own arguments on to "
+        "its base class, by name, as numbers, strings, lists or dicts"
+    )
 
 
 def restore_space(record: dict[str, Any]) -> Space:
@@ -107,9 +128,11 @@ def restore_space(record: dict[str, Any]) -> Space:
         return Product(*map(restore_space, record["spaces"]))
     if record["kind"] == "Euclidean":
         return Euclidean(record["n"])
-    for backend in _subclasses(Discretization):
-        if backend.__name__ == record["backend"]:
-            return L2(backend(**record["settings"]))
+    named = [kind for kind in _subclasses(Backend) if kind.__name__ == record["backend"]]
+    # A class that was defined again, as in a notebook, replaces the one before.
+    built_in = [kind for kind in named if kind.__module__.startswith("discretizations.")]
+    if named:
+        return L2((built_in or named)[-1](**record["settings"]))
     raise _Unreadable(f"it uses the backend {record['backend']}: import the module that defines it")
 
 

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discretizations.validation import check_callable, check_keywords, integer, nonnegative
+from discretizations.support.arguments import check_callable, check_keywords, integer, nonnegative
 from funcspace.methods import Automatic
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import ConvergenceError
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
-from funcspace.problems.inclusion import checked_image
+from funcspace.problems.inclusion import checked_image, with_operator
 from funcspace.solving.result import Result, Status
 from funcspace.spaces import Element, SpaceLike, as_space
+from funcspace.spaces.memo import begin_solve
 
 _STALL_LENGTH = 50
 _BLOW_UP = 1e20
@@ -42,7 +43,9 @@ class CountedOperator:
         if self._last is None or self._last[0] is not x:
             self._last = None  # frees its memory before more is needed
             self.calls += 1
-            self._last = x, checked_image("A", self.__wrapped__(x), x)
+            image = self.__wrapped__(x)
+            is_right = type(image) is Element and image.space is x.space
+            self._last = x, image if is_right else checked_image("A", image, x)
         return self._last[1]
 
     def __getattr__(self, name: str) -> Any:
@@ -83,6 +86,7 @@ def solve(
         measure=measure,
         **unknown,
     )
+    begin_solve()
     method, H = Automatic() if method is None else method, as_space(space)
     x_prev = H(x0)
     x = x_prev if x1 is None else H(x1)
@@ -90,7 +94,7 @@ def solve(
         raise ValueError("the start must be finite, but x0 or x1 holds NaN or infinity")
 
     began, A = time.perf_counter(), CountedOperator(problem.A)
-    problem = problem._with_operator(A)
+    problem = with_operator(problem, A)
     with np.errstate(all="ignore"):  # an overflow is reported by the status
         run = _Run(problem, x, stop, measure, keep_iterates)
         start = problem.residual(x) if stop is None or rtol else math.nan
@@ -151,7 +155,9 @@ class _Run:
         try:
             for n, x in zip(range(1, max_iter + 1), iterates, strict=False):
                 x_prev, before = self.x, self.progress
-                if not (x := checked_image("the method", x, x_prev)).is_finite():
+                if type(x) is not Element or x.space is not x_prev.space:
+                    x = checked_image("the method", x, x_prev)
+                if not x.is_finite():
                     return "diverged", f"update {n} holds NaN or infinity; x is the one before"
                 progress = self._problem.residual(x) if stop is None else (x - x_prev).norm()
                 self._accept(x, progress)

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from discretizations.meshes import locate, nodes_on, with_points
-from discretizations.validation import Array
+from discretizations.polynomials.meshes import locate, nodes_on, with_points
+from discretizations.support.arrays import Array
 from funcspace.spaces import L2, Element
+from funcspace.spaces.access import series_of
 
 _MAX_DEGREE = 19
 _LAYERS = 0.2 ** np.arange(1, 4)  # the cuts that one round makes towards a singular end
@@ -106,7 +107,7 @@ class Mesh:
         return np.bincount(halves, energy, 2 * len(edges) - 2).reshape(-1, 2)
 
     def _is_smooth(self, x: Element) -> Array:
-        coefficients = np.abs(x._series().coefficients)
+        coefficients = np.abs(series_of(x).coefficients)
         sizes = np.pad(coefficients, ((0, 0), (0, self.degree + 1 - coefficients.shape[1])))
         smooth: Array = sizes[:, -2:].sum(axis=1) < 0.4**4 * sizes[:, -6:-4].sum(axis=1)
         return smooth

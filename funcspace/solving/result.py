@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from discretizations.validation import Array
+from discretizations.support.arrays import Array
 from funcspace.output.figures import axes, plot_histories
 from funcspace.output.files import PathLike
 from funcspace.solving.archive import Archive
@@ -49,9 +49,9 @@ class Result:
     def save(self, path: PathLike) -> None:
         """Write one .npz file, whole or not at all, for `fs.load` to read."""
         archive = Archive()
-        archive.write(path, "result", self._to_record(archive))
+        archive.write(path, "result", self.to_record(archive))
 
-    def _to_record(self, archive: Archive) -> dict[str, Any]:
+    def to_record(self, archive: Archive) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
             "x": archive.add_element(self.x),
             "history": archive.add(self.history),
@@ -59,7 +59,7 @@ class Result:
         }
 
     @classmethod
-    def _from_record(cls, archive: Archive, record: dict[str, Any]) -> Result:
+    def from_record(cls, archive: Archive, record: dict[str, Any]) -> Result:
         restored: dict[str, Any] = {
             "x": archive.element(record["x"]),
             "history": archive.arrays[record["history"]],

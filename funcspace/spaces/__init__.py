@@ -1,12 +1,12 @@
 """Hilbert spaces, their elements, and functions that have no mesh."""
 
+from funcspace.spaces.core import Element, Space
 from funcspace.spaces.datum import Datum
-from funcspace.spaces.element import Element
+from funcspace.spaces.distances import distance
 from funcspace.spaces.euclidean import Euclidean
 from funcspace.spaces.function import Deferred, Function
-from funcspace.spaces.l2 import L2, SpaceLike, as_space, distance
+from funcspace.spaces.l2 import L2, SpaceLike, as_space
 from funcspace.spaces.product import Product
-from funcspace.spaces.space import Space
 
 __all__ = [
     "L2",

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from discretizations.validation import Array, finite_array, real, real_array
-from funcspace.spaces.element import Element
+from discretizations.support.arguments import real
+from discretizations.support.arrays import finite_array, real_array
+from funcspace.spaces.access import cached, cached_element, sampled
+from funcspace.spaces.core import Element, Space
 from funcspace.spaces.function import Function
-from funcspace.spaces.space import Space
+from funcspace.spaces.product import Product
+
+_SERIES_ROUNDING = 1e-11  # by which a series may undershoot the values that it was made from
 
 
 class Datum:
@@ -26,7 +30,7 @@ class Datum:
         if isinstance(value, Real):
             ends = "()" if low == -math.inf else "[)"
             self.number = unbounded if value == unbounded else real(name, value, low, ends=ends)
-        self._value = self._own_copy(value)
+        self.value: Any = self._own_copy(value)
 
     def _own_copy(self, value: object) -> object:
         if isinstance(value, Real | Element | Function):
@@ -39,37 +43,57 @@ class Datum:
             return finite_array(self.name, value)
         array = real_array(self.name, value)
         finite_array(self.name, array[array != self._unbounded])
-        return array
-
-    def __call__(self, t: Array) -> Any:
-        """The values of a number or a function at t."""
-        return self._value(t) if callable(self._value) else self._value
+        return np.nan_to_num(array)  # an infinite bound acts like the largest float
 
     def on(self, space: Space) -> Element:
         """The element of this space."""
-        return space._cached(self, "element", self._convert)
+        return cached_element(space, self, "element", self._convert)
 
     def _convert(self, space: Space) -> Element:
-        return space(self._value)
+        return space(self.value)
 
     def pointwise(self, space: Space) -> Element | float:
         """The number, or the element by its values: projection could overshoot a bound."""
         if self.number is not None:
             return self.number
-        return space._cached(self, "values", self._sample)
+        return cached_element(space, self, "values", self._sample)
 
     def _sample(self, space: Space) -> Element:
-        value = self._value
-        if isinstance(value, np.ndarray):
-            value = np.nan_to_num(value)  # an infinite bound acts like the largest float
-        element = space._sampled(value)
+        element = sampled(space, self.value)
         if self._low > -math.inf:
             least, greatest = element.extremes()
-            if least < self._low - 1e-11 * abs(greatest):
+            if least < self._low - (0 if space.size else _SERIES_ROUNDING * abs(greatest)):
                 raise ValueError(
                     f"{self.name} must be at least {self._low:g}, but falls to {least:.3g}"
                 )
         return element
 
+    def bound_on(self, x: Element) -> Element | float:
+        """As `pointwise`, for a bound on x. Where it is infinite, it lies beyond all of x."""
+        if self.number is not None:
+            return self.number
+        if cached(x.space, self, "is finite", self._is_finite):
+            return self.pointwise(x.space)
+        return _bound(self.value, x, self._unbounded or 0.0)
+
+    def _is_finite(self, space: Space) -> bool:
+        try:
+            self.pointwise(space)
+        except ValueError:  # if infinity is not the cause, `_bound` meets it again
+            return False
+        return True
+
     def __repr__(self) -> str:
-        return f"{self._value!r:.60}"
+        return f"{self.value!r:.60}"
+
+
+def _bound(value: Any, x: Element, infinity: float) -> Element:
+    space = x.space
+    if isinstance(value, Function):
+        return value._bound(x, infinity)
+    if isinstance(space, Product) and not isinstance(value, Element):
+        parts = zip(space._parts_of(value), x, strict=True)
+        return space([_bound(part, own, infinity) for (_, part), own in parts])
+    return sampled(
+        space, x._beyond(infinity) if isinstance(value, Real) and value == infinity else value
+    )

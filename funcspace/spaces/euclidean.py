@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
-from discretizations.fused import vectors_for
-from discretizations.validation import MAX_UNKNOWNS, Array, finite_array, integer
-from funcspace.output.figures import finish
-from funcspace.spaces.element import Element
-from funcspace.spaces.space import Space
+from discretizations.protocol import Data
+from discretizations.support.arguments import integer
+from discretizations.support.arrays import Array
+from discretizations.support.limits import MAX_UNKNOWNS
+from discretizations.vectors import vectors_for
+from funcspace.spaces.abilities import HoldsArrays
+from funcspace.spaces.core import Space
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-class Euclidean(Space):
+class Euclidean(Space, HoldsArrays):
     """ℝⁿ. Call it to make an element from n numbers, or from one for all the entries."""
 
     size: int
@@ -23,28 +22,13 @@ class Euclidean(Space):
         return cls._shared(integer("n", n, 1, MAX_UNKNOWNS))
 
     def _set_up(self) -> None:
-        (self.size,) = self._arguments  # type: ignore[assignment]
+        (self.size,) = self._arguments  # type: ignore[assignment, misc]
         self._vectors = vectors_for(self.size, 1.0)
 
-    def _convert(self, value: object) -> Element:
-        if callable(value):
-            raise TypeError(
-                f"an element of {self} is made from {self.size} numbers, not from {value!r:.60}"
-            )
-        values = finite_array("the entries of a vector", value)
-        if values.shape != (self.size,):
-            raise ValueError(
-                f"{self} needs {self.size} numbers, not an array of shape {values.shape}"
-            )
-        return self._from_values(values)
-
-    def _vector(self, x: Element) -> Array:
-        view = self._vectors.array(x._data).view()
+    def entries(self, a: Data) -> Array:
+        view = self._vectors.array(a).view()
         view.flags.writeable = False
         return view
 
-    _entries = _vector
-
-    def _plot(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
-        ax.plot(x.values, **{"marker": ".", "linestyle": "none", **style})
-        finish(ax, "index", ax.get_ylabel())
+    def of_size(self, n: int) -> Euclidean:
+        return self._shared(n)

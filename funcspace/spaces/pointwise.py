@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from discretizations.sampling import Vectorized
+from discretizations.support.sampling import Vectorized
 
 _AT_ZERO = (np.absolute, np.fabs, np.sign)
 _AT_CROSSING = (
@@ -19,6 +20,8 @@ _AT_CROSSING = (
     np.less,
     np.greater_equal,
     np.less_equal,
+    np.equal,
+    np.not_equal,
 )
 
 
@@ -34,10 +37,24 @@ def is_plain_call(ufunc: np.ufunc, method: str, options: dict[str, Any]) -> bool
     return method == "__call__" and not options and ufunc.nout == 1 and ufunc.signature is None
 
 
+class _Incomparable:
+    """What `==` gives across two spaces: a truth value, which takes no part in arithmetic."""
+
+    def __init__(self, truth: bool) -> None:
+        self._truth = truth
+
+    def __bool__(self) -> bool:
+        return self._truth
+
+    def __repr__(self) -> str:
+        return "<a comparison of elements of different spaces: convert one first>"
+
+
 class PointwiseArithmetic:
     """Python's operators, in terms of one method that applies a ufunc."""
 
-    __slots__ = ()
+    __slots__ = ("_truth",)
+    _truth: bool
 
     def _ufunc(self, ufunc: np.ufunc, *operands: object) -> Self:
         raise NotImplementedError
@@ -86,10 +103,39 @@ class PointwiseArithmetic:
     def __le__(self, other: object) -> Self:
         return self._ufunc(np.less_equal, self, other)
 
+    # So do == and !=. Their results also have a truth value, because lists and dicts ask for one.
+
+    def __eq__(self, other: object) -> Any:
+        return self._compared(np.equal, other)
+
+    def __ne__(self, other: object) -> Any:
+        return self._compared(np.not_equal, other)
+
+    __hash__ = object.__hash__
+
+    def _compared(self, ufunc: np.ufunc, other: object) -> Any:
+        if not isinstance(other, PointwiseArithmetic | Real | np.ndarray | list | tuple):
+            return NotImplemented
+        try:
+            indicator = self._ufunc(ufunc, self, other)
+        except (TypeError, ValueError):
+            return _Incomparable(ufunc is np.not_equal)
+        if indicator is not NotImplemented:
+            is_equal = self is other or indicator._is_constant(float(ufunc is np.equal))
+            indicator._truth = is_equal == (ufunc is np.equal)
+        return indicator
+
+    def _is_constant(self, value: float) -> bool:
+        """Whether this indicator is known to have this value everywhere."""
+        return False
+
     def __bool__(self) -> bool:
-        raise TypeError(
-            "a function is neither true nor false: use x.map(g) to branch at each point"
-        )
+        try:
+            return self._truth
+        except AttributeError:
+            raise TypeError(
+                "a function is neither true nor false: use x.map(g) to branch at each point"
+            ) from None
 
     def __neg__(self) -> Self:
         return self * -1.0

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from discretizations.protocol import Data, Vectors
-from discretizations.sampling import Vectorized
-from discretizations.validation import Array
-from funcspace.spaces.element import Element
+from discretizations.support.arrays import Array
+from discretizations.support.limits import check_unknowns
+from discretizations.support.sampling import Vectorized
+from funcspace.spaces.abilities import HasEntries
+from funcspace.spaces.access import isotonic, sampled
+from funcspace.spaces.core import Element, Space
 from funcspace.spaces.l2 import SpaceLike, as_space
-from funcspace.spaces.space import Space
+from funcspace.spaces.memo import Memo
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +38,9 @@ class _Parts:
     def __sub__(self, other: _Parts) -> _Parts:
         return self._with(operator.sub, other)
 
+    def __neg__(self) -> _Parts:
+        return self * -1.0
+
     def __mul__(self, factor: float) -> _Parts:
         return self._with(operator.mul, factor)
 
@@ -52,11 +58,11 @@ class _ProductVectors(Vectors):
         self._spaces = spaces
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Array:  # type: ignore[override]
         return np.concatenate([space.weights for space in self._spaces])
 
     def constant(self, value: float) -> Data:
-        return _Parts(space(value) for space in self._spaces)
+        return _Parts(Element(space, space._vectors.constant(value)) for space in self._spaces)
 
     def random(self, generator: np.random.Generator) -> Data:
         return _Parts(space.random(generator) for space in self._spaces)
@@ -86,7 +92,7 @@ class _ProductVectors(Vectors):
         )
 
     def isotonic(self, a: Data) -> Data:
-        return _Parts(Element(x.space, x.space._vectors.isotonic(x._data)) for x in a.elements)
+        return _Parts(map(isotonic, a.elements))
 
     def array(self, a: Data) -> Array:
         return np.concatenate([x.values for x in a.elements])
@@ -100,7 +106,7 @@ class _ProductVectors(Vectors):
         )
 
 
-class Product(Space):
+class Product(Space, HasEntries):
     """H₁ × H₂ × …, with the sum of the inner products.
 
     Call it with a tuple that has one entry for each factor. Elements unpack: `u, v = x`.
@@ -116,7 +122,10 @@ class Product(Space):
     def _set_up(self) -> None:
         self.spaces = self._arguments  # type: ignore[assignment]
         sizes = [space.size or 0 for space in self.spaces]
+        check_unknowns(sum(sizes))
         self.size = sum(sizes) if all(sizes) else None
+        self._projects = any(space._projects for space in self.spaces)
+        self._memo = Memo(is_derived=True)
         self._vectors = _ProductVectors(self.spaces)
 
     def _parts_of(self, value: object) -> Iterable[tuple[Space, object]]:
@@ -131,14 +140,14 @@ class Product(Space):
             )
         return zip(self.spaces, parts, strict=True)
 
-    def _convert(self, value: object) -> Element:
+    def convert(self, value: object) -> Element:
         return Element(self, _Parts(space(part) for space, part in self._parts_of(value)))
 
-    def _sampled(self, value: object) -> Element:
-        return Element(self, _Parts(space._sampled(part) for space, part in self._parts_of(value)))
+    def _sample(self, value: object) -> Element:
+        return Element(self, _Parts(sampled(space, part) for space, part in self._parts_of(value)))
 
-    def _entries(self, x: Element) -> tuple[Element, ...]:
-        return tuple(x._data.elements)
+    def entries(self, a: Data) -> tuple[Element, ...]:
+        return tuple(a.elements)
 
     def _pack(self, x: Element) -> list[Array]:
         return [array for part in x for array in part.space._pack(part)]
@@ -146,6 +155,6 @@ class Product(Space):
     def _unpack(self, arrays: Iterator[Array]) -> Element:
         return Element(self, _Parts(space._unpack(arrays) for space in self.spaces))
 
-    def _plot(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
+    def draw(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
         for index, part in enumerate(x):
             part.plot(ax, **style | {"label": f"{style.get('label', 'x')}[{index}]"})

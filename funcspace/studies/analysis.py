@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discretizations.subdivision import weighted_norm
-from discretizations.validation import EPS
+from discretizations.polynomials.subdivision import weighted_norm
+from discretizations.support.arrays import EPS
 from funcspace.solving import Result
 from funcspace.spaces import L2, Element
+from funcspace.spaces.access import series_of
 from funcspace.studies.runs import finished
 
 
@@ -61,7 +62,7 @@ def _hidden_error(x: Element) -> float:
     """
     if not isinstance(x.space, L2) or x.space.size is None:
         return 0.0
-    series = x._series()
+    series = series_of(x)
     starts, ends = series.end_values()
     jumps = np.where(np.isin(series.edges[1:-1], x.space.domain), 0, starts[1:] - ends[:-1])
     unseen = series.widths[1:] / (series.length * (series.length + 1))

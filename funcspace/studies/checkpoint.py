@@ -14,11 +14,12 @@ import numpy as np
 from discretizations import PiecewisePolynomial
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.problems import Inclusion
-from funcspace.problems.inclusion import checked_image
+from funcspace.problems.inclusion import checked_image, with_operator
 from funcspace.solving import Result
 from funcspace.solving.archive import FORMAT_VERSION, describe_space, reading
 from funcspace.solving.driver import SOLVE_DEFAULTS, CountedOperator
 from funcspace.spaces import L2, Element, Space
+from funcspace.spaces.access import adopt
 from funcspace.studies.runs import Outcome
 
 
@@ -78,7 +79,7 @@ class Checkpoint:
                 contextlib.suppress(OSError, ValueError),
                 reading(self._path(index)) as (archive, _, record),
             ):
-                outcomes[index] = Outcome(Result._from_record(archive, record))
+                outcomes[index] = Outcome(Result.from_record(archive, record))
         return outcomes
 
     def store(self, index: int, result: Result) -> None:
@@ -101,9 +102,9 @@ def _behaviour(problem: Inclusion, space: Space, options: dict[str, Any]) -> dic
     if isinstance(space, L2):  # small whatever the study's size
         space = L2(PiecewisePolynomial(3, 5, space.domain))
     weight = space(np.cos) if isinstance(space, L2) else space.random(1)
-    noise = space._from_values(np.sin(np.arange(space.size) ** 2.0)) if space.size else weight
+    noise = adopt(space, np.sin(np.arange(space.size) ** 2.0)) if space.size else weight
     points = [scale * noise for scale in (0.01, 1.0, 100.0)]
-    counted = problem._with_operator(CountedOperator(problem.A))
+    counted = with_operator(problem, CountedOperator(problem.A))
     method = options["method"]
 
     def summary(images: Callable[[], list[Element]]) -> list[float]:

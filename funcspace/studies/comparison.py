@@ -7,7 +7,7 @@ from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from discretizations.validation import check_keywords, unknown_name
+from discretizations.support.arguments import check_keywords, unknown_name
 from funcspace.methods.settings import AnyMethod
 from funcspace.output.figures import axes, plot_histories
 from funcspace.output.files import PathLike
@@ -153,7 +153,7 @@ class Comparison:
         archive.write(path, "comparison", {"runs": runs})
 
     @classmethod
-    def _from_record(cls, archive: Archive, record: dict[str, Any]) -> Comparison:
+    def from_record(cls, archive: Archive, record: dict[str, Any]) -> Comparison:
         return cls(
             {tuple(run["labels"]): Outcome.from_record(archive, run) for run in record["runs"]}
         )

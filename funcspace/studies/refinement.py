@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from discretizations.validation import check_keywords
+from discretizations.support.arguments import check_keywords
 from funcspace.output.files import PathLike
 from funcspace.problems import Inclusion
 from funcspace.solving import Result, solve
@@ -45,7 +45,7 @@ def refine(
     if warm_start and n_jobs != 1:
         raise ValueError("warm_start solves the levels in turn, so it needs n_jobs=1")
     if exact is not None:
-        exact = Datum("exact", exact)._value
+        exact = Datum("exact", exact).value
         distance(levels[0](0), exact)  # a bad one is refused now, not after the work
 
     described = solve_options | {"warm_start": warm_start}

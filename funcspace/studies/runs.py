@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from discretizations.validation import integer
+from discretizations.support.arguments import integer
 from funcspace.output.progress import progress
 from funcspace.solving import Result
 from funcspace.solving.archive import Archive
@@ -24,12 +24,12 @@ class Outcome:
     failure: str | None = None
 
     def to_record(self, archive: Archive) -> dict[str, Any]:
-        return {"result": self.result and self.result._to_record(archive), "failure": self.failure}
+        return {"result": self.result and self.result.to_record(archive), "failure": self.failure}
 
     @classmethod
     def from_record(cls, archive: Archive, record: dict[str, Any]) -> Outcome:
         return cls(
-            record["result"] and Result._from_record(archive, record["result"]), record["failure"]
+            record["result"] and Result.from_record(archive, record["result"]), record["failure"]
         )
 
 

@@ -14,4 +14,4 @@ _KINDS: dict[str, Any] = {"result": Result, "study": Study, "comparison": Compar
 def load(path: PathLike) -> Any:
     """The `Result`, `Study` or `Comparison` in a file. Loading runs no code from the file."""
     with reading(path) as (archive, kind, record):
-        return _KINDS[kind]._from_record(archive, record)
+        return _KINDS[kind].from_record(archive, record)

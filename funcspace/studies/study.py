@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from discretizations.validation import unknown_name
+from discretizations.support.arguments import unknown_name
 from funcspace.output.figures import axes
 from funcspace.output.files import PathLike
 from funcspace.output.table import Cell, Table
@@ -184,7 +184,7 @@ class Study:
         archive.write(path, "study", record)
 
     @classmethod
-    def _from_record(cls, archive: Archive, record: dict[str, Any]) -> Study:
+    def from_record(cls, archive: Archive, record: dict[str, Any]) -> Study:
         outcomes = [Outcome.from_record(archive, outcome) for outcome in record["outcomes"]]
         return cls(
             list(map(restore_space, record["spaces"])),

@@ -1,0 +1,37 @@
+"""The discontinuous Galerkin backend."""
+
+from collections.abc import Iterable
+
+from discretizations.backends.panels import PanelDiscretization
+from discretizations.polynomials.quadrature import legendre_moments
+from discretizations.polynomials.rules import gauss, weighted_basis
+from discretizations.protocol import Data
+from discretizations.support.arguments import integer
+from discretizations.support.arrays import Array
+from discretizations.support.limits import MAX_UNKNOWNS
+from discretizations.support.sampling import Vectorized
+
+MAX_DEGREE = 100
+
+
+class PiecewisePolynomial(PanelDiscretization):
+    """Discontinuous polynomials of `degree` on `cells` equal cells of each piece of `domain`.
+
+    They are held at Gauss nodes, so the inner product is the exact one of L². Functions enter
+    by L² projection, and the error on smooth ones has order `degree` + 1.
+    """
+
+    def __init__(self, cells: int, degree: int = 3, domain: Iterable[float] = (0, 1)) -> None:
+        self.cells = integer("cells", cells, 1, MAX_UNKNOWNS)
+        self.degree = integer("degree", degree, 0, MAX_DEGREE)
+        rule = gauss(self.degree + 1)
+        super().__init__(rule, self.cells, domain, cells=self.cells, degree=self.degree)
+
+    def discretize(self, function: Vectorized, breakpoints: Array) -> Data:
+        count = self.degree + 1
+        moments = legendre_moments(function, self._edges(), breakpoints, count)
+        values = moments @ weighted_basis(count, count).T / self._rule.weights
+        return self.vectors.from_array(values.ravel())
+
+    def _describe(self) -> str:
+        return f"{self.cells}, degree={self.degree}"

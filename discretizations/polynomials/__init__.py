@@ -1,0 +1,1 @@
+"""Meshes, quadrature rules, Chebyshev series and their roots."""

@@ -1,0 +1,121 @@
+"""The second level of the protocol: what a backend on an interval adds."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from discretizations.polynomials.meshes import check_domain, with_points
+from discretizations.polynomials.quadrature import l2_norm
+from discretizations.polynomials.series import Series
+from discretizations.protocol.backend import Backend, arguments_of
+from discretizations.protocol.vectors import Data, LinearMap
+from discretizations.support.arguments import check_callable, real
+from discretizations.support.arrays import EPS, Array
+from discretizations.support.sampling import Vectorized
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The kernel of an integral operator.
+
+    A `causal` kernel is zero for s > t and must not be evaluated there. A `stationary` one is
+    given as a function of t − s. With a `power`, the kernel is the function, which is then a
+    constant, times (t − s) to that power; it must be causal and stationary.
+    """
+
+    function: Vectorized
+    causal: bool
+    stationary: bool = False
+    power: float | None = None
+
+    def __post_init__(self) -> None:
+        check_callable("a kernel's function", self.function, "lambda t, s: t * s")
+        if self.power is not None:
+            real("power", self.power, -1)
+            if self.power and not (self.causal and self.stationary):
+                raise ValueError("a kernel with a power must be causal and stationary")
+
+    def smooth_part(self, t: Array, s: Array) -> Array:
+        """The kernel without its power of t − s."""
+        return self.function(t - s) if self.stationary else self.function(t, s)
+
+
+def for_assembly(kernel: Kernel, length: float) -> Kernel:
+    """The same kernel in a form that assembly takes, which has lags of one sign only."""
+    if kernel.power is not None and kernel.stationary and kernel.causal:
+        if np.ptp(kernel.function(np.linspace(0, length, 18)[1:-1])) > 0:
+            raise ValueError("the function of a kernel with a power must be a constant")
+        return kernel
+    is_two_sided = kernel.stationary and not kernel.causal
+    return Kernel(kernel.smooth_part, causal=False) if is_two_sided else kernel
+
+
+class Discretization(Backend):
+    """A backend on an interval, which adds series, the Volterra operator and kernels.
+
+    A subclass passes `domain` and its other constructor arguments to this constructor. It inherits
+    evaluation and quadrature, which go through its `series`.
+    """
+
+    domain: tuple[float, ...]
+
+    def __init__(self, domain: Iterable[float], **settings: Any) -> None:
+        self.domain = check_domain(domain)
+        super().__init__(**settings, domain=self.domain)
+
+    @abstractmethod
+    def series(self, a: Data) -> Series:
+        """The function that the data stand for, defined at every point."""
+
+    @abstractmethod
+    def volterra(self, a: Data) -> Data:
+        """V a = ∫ a from the left end to t, such that V + V† is the integral over the domain."""
+
+    def volterra_adjoint(self, a: Data) -> Data:
+        """V† a = ∫ a from t to the right end."""
+        return -self.volterra(a) + self.vectors.integral(a)
+
+    @abstractmethod
+    def integral_operator(self, kernel: Kernel) -> tuple[LinearMap, LinearMap]:
+        """The operator with this kernel, and its adjoint in the backend's inner product."""
+
+    def evaluate(self, a: Data, *coordinates: Array) -> Array:
+        if len(coordinates) != 1:
+            raise TypeError(
+                f"a function on an interval takes t alone, not {len(coordinates)} values"
+            )
+        (t,), (start, *_, end) = coordinates, self.domain
+        slack = 4 * EPS * max(abs(start), abs(end))
+        outside = ~((start - slack <= t) & (t <= end + slack))
+        if outside.any():
+            raise ValueError(
+                f"t must lie in the domain [{start:g}, {end:g}], not at {t[outside][0]:g}"
+            )
+        return self.series(a)(t)
+
+    def distance(self, a: Data, function: Vectorized, breakpoints: Array) -> float:
+        series = self.series(a)
+        noise = 4 * EPS * self.vectors.norm(a) / math.sqrt(self.domain[-1] - self.domain[0])
+        edges = with_points(series.edges, breakpoints)
+        return l2_norm(lambda t: series(t) - function(t), edges, noise)
+
+    def __repr__(self) -> str:
+        words = [self._describe()]
+        if len(self.domain) > 5:
+            first, *inner, last = self.domain
+            words.append(f"domain=({first:g}, <{len(inner)} breakpoints>, {last:g})")
+        elif self.domain != (0, 1):
+            words.append(f"domain=({', '.join(f'{point:.12g}' for point in self.domain)})")
+        return f"{type(self).__name__}({', '.join(filter(None, words))})"
+
+
+def on_interval(discretization: Discretization, domain: tuple[float, ...]) -> Discretization:
+    """The like discretization of another interval. Breakpoints move along, if it has none."""
+    if len(domain) == 2:
+        own = np.array(discretization.domain)
+        domain = tuple(np.interp(own, own[[0, -1]], domain))
+    return type(discretization)(**arguments_of(discretization) | {"domain": domain})

@@ -1,0 +1,1 @@
+"""What both packages stand on, and no part of any discretization: checks, arrays and limits."""

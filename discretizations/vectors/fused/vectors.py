@@ -1,0 +1,133 @@
+"""Nodal vectors whose data are deferred combinations."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from discretizations.polynomials.rules import Rule
+from discretizations.protocol import Data
+from discretizations.support.arrays import Array
+from discretizations.vectors.fused.buffers import Pool
+from discretizations.vectors.fused.deferred import MAX_TERMS, Combination, Form, Stored
+from discretizations.vectors.fused.threads import run_blocks
+from discretizations.vectors.nodal import NodalVectors
+
+_NOTHING = np.empty(0)
+
+
+def _terms(form: Form) -> tuple[tuple[Array, ...], tuple[float, ...], int, Array]:
+    """The form as the loops take it: always the same types, so that each compiles once."""
+    terms, offset = form
+    unused = MAX_TERMS - len(terms)
+    arrays = (*(term.array for term in terms), *[_NOTHING] * unused)
+    offsets = np.array([offset], dtype=float)
+    for term, coefficient in terms.items():
+        if term.steps is not None:
+            offsets = offsets + coefficient * term.steps
+    return arrays, (*map(float, terms.values()), *[0.0] * unused), len(terms), offsets
+
+
+def _form(a: Data) -> Form:
+    return a.form if isinstance(a, Combination) else ({}, a)
+
+
+class FusedVectors(NodalVectors):
+    """The same arithmetic as `NodalVectors`, with as few passes over memory as it can."""
+
+    def __init__(self, size: int, weights: Array | float) -> None:
+        from discretizations.vectors.fused import loops
+
+        super().__init__(size, weights)
+        self._loops, self._blocks = loops, -(-size // loops.BLOCK)
+        self._varying_weights = _NOTHING if isinstance(weights, float) else weights
+        self._pool = Pool(size)
+        self._last_norm: tuple[object, float] = None, 0.0
+
+    def _run(self, loop: Callable[..., None], *arguments: object) -> Array:
+        sums = np.empty(self._blocks)
+        run_blocks(loop, self._blocks, sums, *arguments)
+        return sums
+
+    def _write(self, loop: Callable[..., None], *arguments: object) -> Stored:
+        out = self._pool.take()
+        return Stored(out, bool(np.isfinite(self._run(loop, *arguments, out)).all()))
+
+    def _evaluate(self, form: Form) -> Stored:
+        return self._write(self._loops.combine, _terms(form))
+
+    def _wrap(self, stored: Stored) -> Combination:
+        return Combination(({stored: 1.0}, 0.0), self._evaluate)
+
+    def array(self, a: Data) -> Array:
+        array: Array = a.stored().array
+        return array
+
+    def from_array(self, array: Array) -> Data:
+        array = np.require(array, float, ["C", "W", "A"])
+        return self._wrap(Stored(array, bool(np.isfinite(array).all())))
+
+    def constant(self, value: float) -> Data:
+        return Combination(({}, value), self._evaluate)
+
+    def _products(self, a: Data, b: Data, count: int, *, mixed: bool) -> list[float]:
+        sums = np.empty((count, self._blocks))
+        arguments = _terms(a.form), _terms(b.form), mixed, self._varying_weights, self.size
+        run_blocks(self._loops.products, self._blocks, sums, *arguments)
+        with np.errstate(all="ignore"):
+            return [(self.common_weight or 1.0) * float(row.sum()) for row in sums]
+
+    def inner(self, a: Data, b: Data) -> float:
+        return self._products(a, b, 1, mixed=a is not b)[0]
+
+    def norms(self, a: Data, b: Data) -> tuple[float, float]:
+        first, second = self._products(a, b, 2, mixed=False)  # shared terms are read once
+        return self._root(first, a), self._root(second, b)
+
+    def norm(self, a: Data) -> float:
+        # The driver and a method often ask in turn for the length of the same update.
+        terms, offset = a.form
+        key = [(term.serial, c) for term, c in terms.items()], offset
+        last_key, norm = self._last_norm
+        if key != last_key:
+            norm = super().norm(a)
+            self._last_norm = key, norm
+        return norm
+
+    def _is_zero(self, a: Data) -> bool:
+        return a.form == ({}, 0) or super()._is_zero(a)
+
+    def integral(self, a: Data) -> float:
+        return self.inner(a, self.constant(1.0))
+
+    def is_finite(self, a: Data) -> bool:
+        return a.stored().finite or bool(np.isfinite(self.array(a)).all())
+
+    def clip(self, a: Data, lower: Data, upper: Data) -> Data:
+        return self._clip(a, lower, upper, shrink=False)
+
+    def shrink(self, a: Data, threshold: Data) -> Data:
+        return self._clip(a, -threshold, threshold, shrink=True)
+
+    def _clip(self, a: Data, lower: Data, upper: Data, *, shrink: bool) -> Combination:
+        terms = (_terms(_form(part)) for part in (a, lower, upper))
+        return self._wrap(self._write(self._loops.clip, *terms, shrink))
+
+    def volterra(
+        self, a: Data, rule: Rule, widths: Array, panels: int, from_left: float
+    ) -> tuple[Data, float]:
+        """The running integral and the whole one, on `panels` panels of each of the `widths`."""
+        if a.form == ({}, 0):
+            return a, 0.0
+        out, terms = self._pool.take(), _terms(a.form)
+        if rule.size == 1:
+            weights = self._varying_weights, self.common_weight or 1.0
+            totals = self._run(self._loops.midpoint_volterra, terms, *weights, out).cumsum()
+            total, steps = float(totals[-1]), np.append(0.0, totals[:-1])
+        else:
+            steps = None
+            local = np.ascontiguousarray(rule.volterra_matrix), np.ascontiguousarray(rule.weights)
+            total = self._loops.panel_volterra(
+                terms, *local, int(rule.closed), from_left, widths, panels, out
+            )
+        return self._wrap(Stored(out, math.isfinite(total), steps)), total

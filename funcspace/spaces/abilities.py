@@ -1,0 +1,41 @@
+"""What only some spaces can do."""
+
+from typing import Any, TypeGuard
+
+from discretizations.protocol import Backend, Data, Discretization
+
+
+class HoldsFunctions:
+    """Its elements have values at points: `x(t)`."""
+
+    discretization: Backend
+
+    @property
+    def interval(self) -> Discretization:
+        if not isinstance(self.discretization, Discretization):
+            raise TypeError(f"this needs functions on an interval, which {self} does not hold")
+        return self.discretization
+
+
+def has_series(space: object) -> TypeGuard[HoldsFunctions]:
+    """Whether the space holds functions on an interval."""
+    return isinstance(space, HoldsFunctions) and isinstance(space.discretization, Discretization)
+
+
+class HasEntries:
+    """Its elements are indexed and unpacked: `x[0]`."""
+
+    def entries(self, a: Data) -> Any:
+        raise NotImplementedError
+
+
+class HoldsArrays(HasEntries):
+    """Its elements pass for NumPy arrays, which `entries` gives."""
+
+    def of_size(self, n: int) -> Any:
+        """The like space of n entries, into which a matrix maps."""
+        raise NotImplementedError
+
+
+class NoFixedNodes(TypeError):
+    """Something that needs values at fixed nodes met a space that has none."""

@@ -1,0 +1,116 @@
+"""What the other packages may do with spaces and elements, beyond what a user can."""
+
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from numbers import Real
+from typing import Any, TypeVar
+
+from discretizations.polynomials.series import Series
+from discretizations.protocol import Discretization, LinearMap
+from discretizations.support.arrays import Array
+from discretizations.support.sampling import Vectorized
+from funcspace.spaces.core import Element, Meshless, Space
+
+T = TypeVar("T")
+
+
+def cached(space: Space, owner: object, name: str, build: Callable[[Any], T]) -> T:
+    """`build(space)`, kept while the space and the owner live. It must hold no element."""
+    value: T | None = space._memo.find(owner, name)
+    return space._memo.keep(owner, name, build(space)) if value is None else value
+
+
+def cached_element(
+    space: Space, owner: object, name: str, build: Callable[[Any], Element]
+) -> Element:
+    """As `cached`, for an element. Only its data are kept, which do not refer to the space."""
+    data = space._memo.find(owner, name)
+    if data is None:
+        element = build(space)
+        element.is_finite()  # a deferred sum is done now, and not by whoever first reads it
+        data = space._memo.keep(owner, name, element._data)
+    return Element(space, data)
+
+
+def watched(space: Space, owner: object, function: Vectorized) -> Vectorized:
+    """The function, such that the space forgets what it has cached once its values change."""
+    memo, weak_owner = weakref.ref(space._memo), weakref.ref(owner)  # the memo may keep this
+
+    def observed(*points: Array) -> Array:
+        values = function(*points)
+        if (living := memo()) is not None and (living_owner := weak_owner()) is not None:
+            living.witness(living_owner, function, points, values)
+        return values
+
+    return observed
+
+
+def sampled(space: Space, value: object) -> Element:
+    """As calling the space, but a function enters by its values, so that it keeps its sign."""
+    if isinstance(value, Meshless):
+        return value._element(space, sampled=True)
+    is_ready = isinstance(value, Real) or (isinstance(value, Element) and value._space is space)
+    return space(value) if is_ready else space._sample(value)
+
+
+def adopt(space: Space, values: Array) -> Element:
+    """The element that takes over this array of nodal values, unchecked."""
+    return space._from_values(values)
+
+
+def view(x: Element) -> Array:
+    """The nodal values with no copy, which the caller must not change."""
+    return x._space._vectors.array(x._data)
+
+
+def on_data(function: LinearMap, x: Element) -> Element:
+    """Apply a backend's map from data to data."""
+    return Element(x._space, function(x._data))
+
+
+def interval_of(space: Space) -> Discretization:
+    """The discretization, for an integral operator."""
+    if space._interval is None:
+        raise TypeError(
+            f"an integral operator acts on L² of an interval, not on {space}: use fs.Matrix on "
+            "vectors, and fs.Block on products"
+        )
+    return space._interval
+
+
+def integrated(x: Element, adjoint: bool) -> Element:
+    """V x, or V* x."""
+    space = x._space
+    interval = space._interval or interval_of(space)
+    return Element(space, (interval.volterra_adjoint if adjoint else interval.volterra)(x._data))
+
+
+def mapped(
+    function: Vectorized, x: Element, *others: object, switches: Sequence[Vectorized] = ()
+) -> Element:
+    """As `x.map`, for a function that takes arrays, and has kinks where a switch is zero."""
+    return x._map(function, (x, *others), switches)
+
+
+def isotonic(x: Element) -> Element:
+    """The nearest nondecreasing element."""
+    return on_data(x._space._vectors.isotonic, x)
+
+
+def norms(x: Element, y: Element) -> tuple[float, float]:
+    """‖x‖ and ‖y‖ for two elements of one space; on a large one, quicker than each alone."""
+    return x._space._vectors.norms(x._data, y._data)
+
+
+def series_of(x: Element) -> Series:
+    """A function on an interval, as polynomials."""
+    return x._functions().interval.series(x._data)
+
+
+def pack(x: Element) -> list[Array]:
+    """The arrays from which `unpack` restores the element exactly."""
+    return x._space._pack(x)
+
+
+def unpack(space: Space, arrays: Iterator[Array]) -> Element:
+    return space._unpack(arrays)

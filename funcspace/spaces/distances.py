@@ -1,0 +1,86 @@
+"""True distances, which count what a mesh misses."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from discretizations import AdaptiveChebyshev, PiecewisePolynomial, ResolutionError, graded
+from discretizations.polynomials.meshes import with_points
+from discretizations.support.arrays import Array
+from discretizations.support.sampling import NotFinite
+from funcspace.spaces.abilities import NoFixedNodes, has_series
+from funcspace.spaces.core import Element
+from funcspace.spaces.function import Function, check_covers, needs_mesh
+from funcspace.spaces.l2 import L2
+from funcspace.spaces.product import Product
+from funcspace.spaces.survey import declared_breakpoints
+
+_SETTLED = 1e-3  # the gap between two meshes, relative to the distance that they are to measure
+_MOST_UNKNOWNS = 16_000
+
+
+def distance(x: object, y: object) -> float:
+    """The true L² distance from an element to any other element, callable or number.
+
+    It is integrated adaptively, so it counts what a mesh misses between its nodes, and it is
+    infinite for a function that is not in L². An operator's image of a `Function` is resolved on
+    a mesh of its own. It extends to vectors and products.
+    """
+    if not isinstance(x, Element):
+        x, y = y, x
+    if not isinstance(x, Element):
+        raise TypeError("distance needs at least one element, to know the domain: use H(f)")
+    space = x.space
+    if isinstance(space, Product):
+        others = y if isinstance(y, Element | tuple | list) else [y] * len(space.spaces)
+        return math.hypot(*(distance(a, b) for a, b in zip(x, others, strict=True)))
+    if not isinstance(space, L2):
+        return (x - space(y)).norm()
+    if isinstance(y, Function) and needs_mesh(y):
+        y = _resolved(y, x, space)
+    if isinstance(y, Element) and has_series(y.space) and has_series(x.space):
+        check_covers(x.breakpoints, *y.breakpoints[[0, -1]])
+    function, breakpoints = space._as_function(space(y) if isinstance(y, Real) else y)
+
+    def off_the_poles(*points: Array) -> Array:
+        try:
+            return function(*points)
+        except NotFinite:  # closing in on a pole, the quadrature may hit it; one point is nothing
+            return function(*(np.nextafter(p, np.inf) for p in points))
+
+    try:
+        return space.discretization.distance(x._data, off_the_poles, breakpoints)
+    except NotFinite as error:
+        if error.is_nan:
+            raise
+        return math.inf  # the function overflows on a whole stretch
+
+
+def _resolved(image: Function, x: Element, space: L2) -> Element:
+    """An operator's image as it truly is. On x's mesh, it would share the errors of x."""
+    if not has_series(space):
+        return space(image)
+    try:
+        named = declared_breakpoints(space.interval, lambda survey: survey(image))
+    except ValueError:  # it holds an element, so it belongs to this very space
+        return space(image)
+    domain = with_points(np.array(space.domain), named)
+    try:
+        return L2(AdaptiveChebyshev(domain=domain, max_pieces=500 + 2 * len(domain)))(image)
+    except (NoFixedNodes, ValueError):  # it holds a matrix, which means something only at nodes
+        return space(image)
+    except ResolutionError:
+        pass
+    cells, previous = 1, None
+    domain = np.array(graded(4, domain=domain, toward="both"))
+    while cells <= 2 or 8 * cells * len(domain) <= _MOST_UNKNOWNS:
+        present = L2(PiecewisePolynomial(cells, 7, domain))(image)
+        enough = _SETTLED * distance(x, present) + 1e-13 * present.norm()
+        if previous is not None and distance(previous, present) <= enough:
+            return present
+        cells, previous = 2 * cells, present
+    raise ResolutionError(
+        "this operator's image cannot be resolved well enough to measure a distance: give it a "
+        "space of your choice, as in H(T(f))"
+    )
