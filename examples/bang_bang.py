@@ -15,7 +15,7 @@ cost = fs.Smooth(
 )
 problem = fs.Minimization(cost, fs.Box(-1, 1))
 
-result = fs.solve_adaptive(problem, domain=(0, 2))
+result = fs.solve_adaptive(problem, domain=(0, 2), tol=1e-6)  # rounding blurs a jump by √ε
 switch, value = 1 + result.x.integral() / 2, problem.value(result.x)
 print(result, f"switch at t = {switch:.9f}, cost {value:.9f}", sep="\n")
 

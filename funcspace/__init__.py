@@ -24,6 +24,7 @@ from funcspace.operators import (
     Matrix,
     Multiplication,
     Volterra,
+    linearize,
 )
 from funcspace.output.table import Table
 from funcspace.problems import (
@@ -65,13 +66,14 @@ from funcspace.resolvents import (
     Slab,
     Sum,
 )
-from funcspace.solving import Result, State, solve, solve_adaptive
+from funcspace.solving import AccuracyWarning, Result, State, estimate_error, solve, solve_adaptive
 from funcspace.spaces import L2, Element, Euclidean, Function, Product, Space, distance
 from funcspace.studies import Comparison, Study, compare, load, refine
 
 __all__ = [
     "L2",
     "Abel",
+    "AccuracyWarning",
     "Affine",
     "AffineSet",
     "Ball",
@@ -138,6 +140,8 @@ __all__ = [
     "check_monotone_pair",
     "compare",
     "distance",
+    "estimate_error",
+    "linearize",
     "load",
     "methods",
     "refine",

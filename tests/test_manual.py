@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -66,5 +67,7 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=label)
 def test_an_example(script):
-    assert EXAMPLES[script.stem](runpy.run_path(str(script)))
+    asks_too_much = label(script) == "released-bang_bang"  # 1e-10, of a function that jumps
+    with pytest.warns(fs.AccuracyWarning) if asks_too_much else nullcontext():
+        assert EXAMPLES[script.stem](runpy.run_path(str(script)))
     assert Path(f"{script.stem}.png").stat().st_size > 0

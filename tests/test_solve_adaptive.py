@@ -34,8 +34,10 @@ def test_a_weak_modulus_scales_the_estimate():
 
 
 def test_the_bang_bang_switch():
-    result = fs.solve_adaptive(CASES["bang-bang"].problem, domain=(0, 2))
+    with pytest.warns(fs.AccuracyWarning, match="rounding"):
+        result = fs.solve_adaptive(CASES["bang-bang"].problem, domain=(0, 2))
     assert result.converged
+    assert fs.distance(result.x, CASES["bang-bang"].exact) <= 10 * result.error_estimate < 1e-5
     assert result.x([1.2 - 1e-6, 1.2 + 1e-6]) == pytest.approx([1, -1])
 
 

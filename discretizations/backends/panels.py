@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from discretizations.kernels import galerkin_operator
+from discretizations.polynomials.layout import RunningSum
 from discretizations.polynomials.meshes import nodes_on
 from discretizations.polynomials.rules import Rule
 from discretizations.polynomials.series import Series
 from discretizations.protocol import Data, Discretization, Kernel, LinearMap
+from discretizations.protocol.interval import HasRunningSum, WithMatrix
 from discretizations.support.arguments import integer
 from discretizations.support.arrays import Array
 from discretizations.support.limits import check_unknowns
@@ -23,7 +25,7 @@ _DENSE_VOLTERRA_SIZE = 192  # up to here, one matrix product is quicker than the
 _FUSED_RULE_SIZE = 16  # beyond this, BLAS or the DCT is quicker than the compiled loop
 
 
-class PanelDiscretization(Discretization):
+class PanelDiscretization(Discretization, HasRunningSum):
     """Values at the nodes of a rule, on `panels` equal panels of each piece of the domain.
 
     If the rule has a node at each end, neighbouring panels share it. Pieces never do, so a
@@ -147,15 +149,13 @@ class PanelDiscretization(Discretization):
         forward, integral = self._volterra_and_integral(a)
         return integral - forward
 
+    def running_sum(self) -> RunningSum:
+        nodes = self._by_panel(np.arange(self.size)) if self._rule.closed else None
+        return RunningSum(self._rule, self._widths(), nodes)
+
     @cached_property
     def _volterra_matrices(self) -> tuple[Array, Array]:
-        widths, rule = self._widths(), self._rule
-        weights = np.outer(widths, rule.weights).ravel()
-        panel = np.repeat(np.arange(len(widths)), rule.size)
-        matrix = (panel[:, None] > panel) * weights + np.kron(np.diag(widths), rule.volterra_matrix)
-        if rule.closed:
-            spread = np.eye(self.size)[self._by_panel(np.arange(self.size)).ravel()]
-            matrix = (spread.T * weights / self.weights[:, None]) @ matrix @ spread
+        matrix = self.running_sum().dense()
         return matrix, self.weights - matrix
 
     def _volterra_and_integral(self, a: Data) -> tuple[Data, float]:
@@ -188,11 +188,18 @@ class PanelDiscretization(Discretization):
         from_modes = self._rule.modal_matrix / self._rule.weights
         root = np.sqrt(self._widths())[:, None]
 
-        def on_nodes(on_modes: LinearMap) -> LinearMap:
-            def apply(a: Data) -> Data:
-                modes = on_modes(root * (self._by_panel(self.vectors.array(a)) @ to_modes))
-                return self.vectors.from_array(self._from_panels(modes @ from_modes / root))
+        def on_nodes(on_modes: LinearMap, values: Array) -> Array:
+            modes = on_modes(root * (self._by_panel(values) @ to_modes))
+            return self._from_panels(modes @ from_modes / root)
 
-            return apply
+        def on_data(on_modes: LinearMap) -> LinearMap:
+            return lambda a: self.vectors.from_array(on_nodes(on_modes, self.vectors.array(a)))
 
-        return on_nodes(galerkin.apply), on_nodes(galerkin.apply_transposed)
+        def matrix() -> Array:
+            panels, size = len(root), self._rule.size
+            blocks = galerkin.dense().reshape(panels, size, -1)
+            rows = (from_modes.T @ blocks / root[:, :, None]).reshape(-1, panels, size)
+            full = ((rows * root) @ to_modes.T).reshape(panels * size, -1)
+            return self.running_sum().merged(full)
+
+        return WithMatrix(on_data(galerkin.apply), matrix), on_data(galerkin.apply_transposed)

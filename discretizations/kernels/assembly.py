@@ -22,6 +22,9 @@ class DenseOperator:
     def __init__(self, matrix: Array) -> None:
         self._matrix = matrix
 
+    def dense(self) -> Array:
+        return self._matrix
+
     def apply(self, modes: Array) -> Array:
         return np.reshape(self._matrix @ modes.ravel(), modes.shape)
 
@@ -33,6 +36,7 @@ class ToeplitzOperator:
     """A lower triangular block Toeplitz matrix, given by its first column of blocks."""
 
     def __init__(self, column: Array) -> None:
+        self._column = column
         self._length = scipy.fft.next_fast_len(2 * len(column) - 1, real=True)
         self._spectrum = scipy.fft.rfft(column, self._length, axis=0)
 
@@ -41,6 +45,12 @@ class ToeplitzOperator:
 
     def apply_transposed(self, modes: Array) -> Array:
         return self._convolve("fji,fj->fi", modes[::-1])[::-1]
+
+    def dense(self) -> Array:
+        panels, modes, _ = self._column.shape
+        lags = np.subtract.outer(np.arange(panels), np.arange(panels))
+        blocks = self._column[lags] * (lags >= 0)[:, :, None, None]
+        return np.reshape(blocks.transpose(0, 2, 1, 3), (panels * modes, -1))
 
     def _convolve(self, product: str, modes: Array) -> Array:
         spectrum = np.einsum(product, self._spectrum, scipy.fft.rfft(modes, self._length, axis=0))

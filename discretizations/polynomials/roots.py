@@ -4,24 +4,47 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from discretizations.polynomials.chebpy_bridge import unit_roots
-from discretizations.polynomials.fejer import chebyshev_points
-from discretizations.polynomials.meshes import nodes_on, with_points
-from discretizations.polynomials.series import Series, clenshaw
+from discretizations.polynomials.meshes import with_points
+from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array
+
+_SHORT_SERIES = 50  # up to here, one eigenvalue problem is quicker than ChebPy's subdivision
 
 
 def roots(series: Series) -> Array:
     """The zeros inside the pieces. A piece that is zero throughout has none."""
     sizes = np.abs(series.coefficients)
+    crossing = np.flatnonzero(sizes[:, 0] < sizes[:, 1:].sum(axis=1))
+    needed = sizes[crossing] > 4 * EPS * sizes[crossing].max(axis=1, keepdims=True)
+    lengths = series.length - needed[:, ::-1].argmax(axis=1)
     found = [np.empty(0)]
-    for i in np.flatnonzero(sizes[:, 0] < sizes[:, 1:].sum(axis=1)):
-        row = chebyshev.chebtrim(series.coefficients[i], 4 * EPS * sizes[i].max())
-        x = unit_roots(row)
+    for length in np.unique(lengths[lengths > 1]):
+        pieces = crossing[lengths == length]
+        rows = series.coefficients[pieces, :length]
+        which, x = _unit_roots(rows)
         with np.errstate(all="ignore"):
-            correction = chebyshev.chebval(x, row) / chebyshev.chebval(x, chebyshev.chebder(row))
-        x = np.where(np.abs(correction) < 1e-8, x - correction, x)
-        found.append(series.edges[i] + series.widths[i] * (x[np.abs(x) < 1] + 1) / 2)
+            heights, slopes = (
+                chebyshev.chebval(x, c[which].T, tensor=False)
+                for c in (rows, chebyshev.chebder(rows, axis=1))
+            )
+            x = np.where(np.abs(heights / slopes) < 1e-8, x - heights / slopes, x)
+        pieces, x = pieces[which][np.abs(x) < 1], x[np.abs(x) < 1]
+        found.append(series.edges[pieces] + series.widths[pieces] * (x + 1) / 2)
     return np.unique(np.concatenate(found))
+
+
+def _unit_roots(rows: Array) -> tuple[Array, Array]:
+    """The real roots in [−1, 1] of series of one length, and the row of each."""
+    if (degree := rows.shape[1] - 1) > _SHORT_SERIES:
+        found = list(map(unit_roots, rows))
+        return np.repeat(np.arange(len(rows)), list(map(len, found))), np.concatenate(found)
+    # The colleague matrix multiplies by x, modulo the series.
+    times_x = (np.eye(degree, degree + 1, 1) + np.eye(degree, degree + 1, -1)) / 2
+    times_x[0, 1] = 1
+    colleague = times_x[:, :-1] - times_x[:, -1:] * (rows[:, :-1] / rows[:, -1:])[:, None]
+    x = np.linalg.eigvals(colleague.mT)
+    which, places = np.nonzero((np.abs(x.imag) < 1e-14) & (np.abs(x.real) < 1 + 1e-8))
+    return which, x.real[which, places]
 
 
 def derivative(series: Series) -> Series:
@@ -35,29 +58,9 @@ def monotone_pieces(series: Series) -> Series:
 
 
 def sign_changes(series: Series, noise: float) -> Array:
-    """Where the function passes from below −noise to above +noise or back, jumps included.
-
-    Brackets come from samples and are then narrowed, so a pair of zeros closer than the samples is
-    missed. In return, ripples around zero are not reported.
-    """
-    points = np.concatenate([[0], chebyshev_points(4 * series.length), [1]])
-    pieces = np.repeat(np.arange(len(series.widths)), len(points))
-    local = np.tile(points, len(series.widths))
-    values = clenshaw(series.coefficients, pieces, local)
-    clear = np.abs(values) > noise
-    t, signs = (series.edges[pieces] + series.widths[pieces] * local)[clear], np.sign(values[clear])
-    changes = np.flatnonzero(signs[1:] != signs[:-1])
-    low, high = t[changes], t[changes + 1]
-    if not len(changes):
-        return np.empty(0)
-    # Many parts at a time take few calls, and leave a bracket in which the function is straight.
-    rows = np.arange(len(changes))
-    for _ in range(3):
-        t = nodes_on(low, high, np.linspace(0, 1, 257))
-        heights = signs[changes, None] * series(t)
-        after = (
-            np.column_stack([heights[:, 1:-1] <= 0, np.ones(len(t), dtype=bool)]).argmax(axis=1) + 1
-        )
-        low, high = t[rows, after - 1], t[rows, after]
-    above, below = np.abs(heights[rows, after - 1]), np.abs(heights[rows, after])
-    return np.asarray(low + (high - low) * above / (above + below + 1e-300))
+    """Where the function passes from below −noise to above +noise or back, jumps included."""
+    points = with_points(series.edges, roots(series))
+    values = series(points[:-1] + np.diff(points) / 2)
+    clear = np.flatnonzero(np.abs(values) > noise)
+    changes = np.flatnonzero(np.diff(np.sign(values[clear])))
+    return np.asarray((points[clear[changes] + 1] + points[clear[changes + 1]]) / 2)

@@ -74,7 +74,7 @@ def subdivide(
     power = 0.5 if squared else 1.0
     points = np.concatenate([rule.points, _PROBES])
     done: list[tuple[Array, Array, Array]] = []
-    size, exhausted, singular_at = 0.0, False, None
+    size, own_size, exhausted, singular_at = 0.0, np.zeros(len(left)), False, None
     while len(left):
         # Strictly inside, so that a jump or a singularity at an edge is never sampled.
         inside = np.nextafter(left, right)[:, None], np.nextafter(right, left)[:, None]
@@ -90,7 +90,9 @@ def subdivide(
             np.abs(coefficients[:, -3:]).max(axis=1),
             (np.abs(at_probes - sampled[:, rule.size :]) * _PROBE_REACH**power).max(axis=1),
         )
-        allowed = (tol * size + floor) * (reference / widths) ** power
+        if not (done or squared):  # a tiny cell beside a pole goes by its own size
+            own_size = np.abs(values) @ rule.weights
+        allowed = (tol * np.maximum(size, own_size) + floor) * (reference / widths) ** power
         allowed += rounding_noise(left, right, np.ptp(sampled, axis=1))
         allowed += 16 * EPS * np.abs(values).max(axis=1)
         unresolved = errors > allowed  # NaN passes, and is the caller's to report
@@ -105,7 +107,7 @@ def subdivide(
         done.append((left[~split], right[~split], values[~split]))
         middle = left[split] + widths[split] / 2
         left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
-        reference = np.tile(reference[split], 2)
+        reference, own_size = np.tile(reference[split], 2), np.tile(own_size[split], 2)
     left, right, values = (np.concatenate(part) for part in zip(*done, strict=True))
     if singular_at is None and len(done) > 1:
         singular_at = _divergence(function, edges, left, right, values, power)

@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from discretizations.polynomials.layout import RunningSum
 from discretizations.polynomials.meshes import check_domain, with_points
 from discretizations.polynomials.quadrature import l2_norm
 from discretizations.polynomials.series import Series
@@ -52,6 +53,24 @@ def for_assembly(kernel: Kernel, length: float) -> Kernel:
         return kernel
     is_two_sided = kernel.stationary and not kernel.causal
     return Kernel(kernel.smooth_part, causal=False) if is_two_sided else kernel
+
+
+class HasRunningSum:
+    """A discretization on panels, where equations with V are solved in linear time."""
+
+    def running_sum(self) -> RunningSum:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class WithMatrix:
+    """A linear map that can give its matrix on nodal values sooner than column by column."""
+
+    apply: LinearMap
+    matrix: Callable[[], Array]
+
+    def __call__(self, a: Data) -> Data:
+        return self.apply(a)
 
 
 class Discretization(Backend):

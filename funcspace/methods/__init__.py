@@ -25,6 +25,7 @@ from funcspace.methods.le_mazgouri_thera import (
     QuasiNewton,
 )
 from funcspace.methods.mokaba import ChenDuan, DoubleInertialTseng, GuoCui, Jolaoso
+from funcspace.methods.newton import Newton
 from funcspace.methods.settings import TheoryWarning
 from funcspace.methods.splitting import DavisYin, DouglasRachford, PrimalDual
 from funcspace.methods.tan_cho import (
@@ -67,6 +68,7 @@ __all__ = [
     "MannTseng",
     "MoudafiOliny",
     "MultiStepContraction",
+    "Newton",
     "PrimalDual",
     "ProximalContraction",
     "ProximalPoint",

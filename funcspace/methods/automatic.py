@@ -1,13 +1,28 @@
 """The default method, which asks for no step size and uses what the problem declares."""
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
 
+from discretizations.support.arrays import EPS
 from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
+from funcspace.methods.newton.method import NO_LIMIT, ROUNDING, NewtonRun, from_start
+from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.methods.settings import Iterates, Method, number
+from funcspace.operators.conditioning import bounds
+from funcspace.operators.derivative import differentiate
 from funcspace.problems import Inclusion, Minimization
+from funcspace.resolvents import Zero
 from funcspace.spaces import Element
+
+_WELL_CONDITIONED = 20  # up to this ratio L / μ, first-order steps are quicker than factorizations
+_FIRST_ORDER_STEPS = 200
+_SLOW = 10  # first-order steps that may pass before the residual has fallen by a factor of 10
+_CLOSE = 1e-6  # relative to x
+_RETRY = 1e3  # the fall of the residual after which Newton's method is tried again
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -45,20 +60,107 @@ class AcceleratedGradient(Method):
 
 
 @dataclass(frozen=True, repr=False)
-class Automatic(Method):
-    """What `method=None` means: `AcceleratedGradient` for a `Minimization`, or else `Anderson`.
+class Automatic(Estimating):
+    """What `method=None` means: `Newton` wherever that pays, and first-order steps elsewhere.
 
-    Should the first go on for long without halving the residual, the second takes over, so the
-    guarantee for monotone Lipschitz A always holds.
+    First-order steps are `AcceleratedGradient` for a `Minimization`, or else `Anderson`. They solve
+    a problem that is plainly well conditioned, and go first, while they are quick, where Newton's
+    steps would need a Krylov method. They also take over if Newton's method fails, so the run
+    converges for any monotone Lipschitz A. The result has an `error_estimate`.
     """
 
-    def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        if isinstance(problem, Minimization):
-            record, deadline = math.inf, 0
-            for n, y in enumerate(AcceleratedGradient()(problem, x_prev, x), start=1):
-                yield y
-                if n % 50 == 0 and (residual := problem.residual(y)) < record / 2:
-                    x, record, deadline = y, residual, 3 * n + 2000
-                if n >= 50 and n > deadline:
+    def steps(self, problem: Inclusion, x: Element, is_small: IsSmall) -> Steps:
+        bound, newton = _ErrorBound(problem, x), NewtonRun(problem, x)
+        if bound.is_sharp or not newton.is_direct():
+            steps = NewtonRun(problem, (yield from _while_quick(problem, x, bound))).steps()
+        else:
+            steps = from_start(x, newton.steps())
+        why, last = yield from _followed(steps)
+        while why != NO_LIMIT and not (is_small(last) or why == ROUNDING):
+            goal = problem.residual(last.x) / _RETRY
+            for x in _first_order(problem, last.x):
+                yield (last := last._replace(x=x, error=math.inf))
+                if is_small(last) or problem.residual(x) < goal:
                     break
-        yield from Anderson()(problem, x, x)
+            # Newton's iterates count only if they lead somewhere, which keeps the guarantee.
+            why, found = NewtonRun(problem, x).outcome()
+            if found.estimate() < math.inf:
+                yield (last := found)
+        return why
+
+
+def _while_quick(
+    problem: Inclusion, start: Element, bound: "_ErrorBound"
+) -> Generator[Progress, None, Element]:
+    """First-order steps for as long as they pay. It returns where Newton's method should start."""
+    best, record, deadline = start, math.inf, _SLOW
+    for n, x in enumerate(chain([start], islice(_first_order(problem, start), _FIRST_ORDER_STEPS))):
+        yield Progress(x, partial(bound, x), bound.gain)
+        if bound.is_sharp:
+            best = x
+        elif (residual := problem.residual(x)) < record / 10:
+            best, record, deadline = x, residual, n + _SLOW
+        elif n >= deadline:
+            return start
+        if bound.has_failed:
+            break
+    return best
+
+
+def _followed(steps: Steps) -> Generator[Progress, None, tuple[str, Progress]]:
+    """Pass the steps on, and return their reason with the last of them."""
+    last = next(steps)
+    while True:
+        yield last
+        try:
+            last = next(steps)
+        except StopIteration as end:
+            return end.value, last
+
+
+def _first_order(problem: Inclusion, x: Element) -> Iterates:
+    """Should gradient steps go on for long without halving the residual, `Anderson` takes over."""
+    if isinstance(problem, Minimization):
+        record, deadline = math.inf, 0
+        for n, y in enumerate(AcceleratedGradient()(problem, x, x), start=1):
+            yield y
+            if n % 50 == 0 and (residual := problem.residual(y)) < record / 2:
+                x, record, deadline = y, residual, 3 * n + 2000
+            if n >= 50 and n > deadline:
+                break
+    yield from Anderson()(problem, x, x)
+
+
+class _ErrorBound:
+    """For an A that is μ-strongly monotone, any v ∈ (A + B) y gives ‖y − solution‖ ≤ ‖v‖ / μ."""
+
+    def __init__(self, problem: Inclusion, x: Element) -> None:
+        self._problem, self.has_failed, self._modulus = problem, False, 0.0
+        self._measure(x)
+
+    def _measure(self, x: Element) -> None:
+        derivative = differentiate(self._problem.A, x)
+        self._is_affine = derivative.is_affine
+        found = bounds(derivative.network) if derivative.is_whole else (0.0, math.inf)
+        self._modulus, gain = found
+        self.is_sharp = gain <= _WELL_CONDITIONED * self._modulus
+        self.gain = (
+            gain if self.is_sharp else 1 / parts.probed_step(self._problem, x, derivative.value)
+        )
+
+    def __call__(self, x: Element) -> float:
+        if self.is_sharp and not self._is_affine:
+            self._measure(x)
+        self.has_failed = not self.is_sharp
+        if self.has_failed:
+            return math.inf
+        if type(self._problem.B) is Zero:
+            error = self._problem.A(x).norm() / self._modulus
+        else:
+            trial = parts.trial_step(self._problem, x, 1 / self.gain)
+            error = trial.gap.norm() + (trial.gap * self.gain - trial.change).norm() / self._modulus
+        rounding = EPS * x.norm() * self.gain / self._modulus
+        # For an A that is not affine, μ is known only close to x.
+        is_close = self._is_affine or error <= _CLOSE * x.norm()
+        self.has_failed = error <= rounding or not is_close
+        return error + rounding if is_close else math.inf

@@ -5,51 +5,29 @@ from itertools import islice
 from typing import Any
 
 from discretizations.support.arguments import check_callable, positive
-from discretizations.support.arrays import EPS
-from funcspace.methods.anderson import Anderson
+from funcspace.methods.automatic import Automatic
 from funcspace.operators import Affine, ConvergenceError, Identity, LinearOperator
-from funcspace.operators.krylov import Map, gmres_cycle
-from funcspace.operators.pencil import Pencil
+from funcspace.operators.krylov import Map
+from funcspace.operators.solves import Pencil
 from funcspace.problems import Inclusion
 from funcspace.resolvents import Scaled, Zero
 from funcspace.spaces import Element
 from funcspace.spaces.access import cached
 
+_INNER_STEPS = 5000
 _TOL = 1e-13
 _LOOSEST = 1e-10  # an inner solve that rounding stops short of _TOL must still reach this
 
 
-def derivative(F: Map, x: Element, Fx: Element) -> Map:
-    """d ↦ F′(x) d, by a forward difference."""
-    reach = EPS**0.5 * max(x.norm(), x.space(1).norm())
-
-    def apply(d: Element) -> Element:
-        length = d.norm()
-        return (F(x + (reach / length) * d) - Fx) * (length / reach) if length else d
-
-    return apply
-
-
-def find_zero(G: Map, z: Element, scale: float) -> Element:
-    """Newton–GMRES with backtracking, until ‖G z‖ is at the rounding level of `scale`."""
-    Gz = G(z)
-    size = Gz.norm()
-    scale = max(scale, size)
-    for _ in range(200):
-        if size <= _TOL * scale:
-            return z
-        direction = gmres_cycle(derivative(G, z, Gz), Gz, 1e-4 * size, 60)
-        for length in (0.5**k for k in range(30)):
-            candidate = z - length * direction
-            if (value := G(candidate)).norm() < (1 - 1e-4 * length) * size:
-                break
-        else:
+def find_zero(problem: Inclusion, z: Element, scale: float) -> Element:
+    """The solution by the default method, once the residual is at the rounding level of `scale`."""
+    residual = problem.residual(z)
+    scale = max(scale, residual)
+    steps = Automatic().steps(problem, z, lambda p: problem.residual(p.x) <= _LOOSEST * scale)
+    for progress in islice(steps, _INNER_STEPS if residual > _TOL * scale else 0):
+        z, residual = progress.x, problem.residual(progress.x)
+        if residual <= _TOL * scale:
             break
-        z, Gz, size = candidate, value, value.norm()
-    return _accepted(z, size, scale)
-
-
-def _accepted(z: Element, residual: float, scale: float) -> Element:
     if residual <= _LOOSEST * scale:
         return z
     raise ConvergenceError(
@@ -86,12 +64,6 @@ class WarpedResolvent:
         def equation(z: Element) -> Element:
             return y.space(step * A(z) + (v(z) - vy))
 
-        if type(B) is Zero:
-            return find_zero(equation, y, vy.norm())
-        inner = Inclusion(equation, Scaled(B, step))
-        z, residual = y, inner.residual(y)
-        scale = max(vy.norm(), residual)
-        iterates = islice(Anderson()(inner, y, y), 5000)
-        while residual > _TOL * scale and (following := next(iterates, None)) is not None:
-            z, residual = following, inner.residual(following)
-        return _accepted(z, residual, scale)
+        return find_zero(
+            Inclusion(equation, B if type(B) is Zero else Scaled(B, step)), y, vy.norm()
+        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from funcspace.methods import parts
-from funcspace.methods.implicit import WarpedResolvent, derivative
+from funcspace.methods.implicit import WarpedResolvent
 from funcspace.methods.settings import (
     POSITIVE,
     REQUIRED,
@@ -19,10 +19,10 @@ from funcspace.methods.settings import (
     indexed,
     is_nondecreasing,
 )
-from funcspace.operators import LinearOperator
+from funcspace.operators import LinearOperator, linearize
 from funcspace.operators.algebra import check_linear
-from funcspace.operators.krylov import Map, gmres
-from funcspace.operators.pencil import DENSE_SIZE, Pencil
+from funcspace.operators.krylov import Map
+from funcspace.operators.solves import Pencil
 from funcspace.problems import Inclusion
 from funcspace.resolvents import Zero
 from funcspace.spaces import Element
@@ -97,7 +97,7 @@ class KernelForward(Method):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class QuasiNewton(Method):
-    """Their iteration (6): the scheme (2) with v = A′(reference), by differences. It is local.
+    """Their iteration (6): the scheme (2) with v = A′(reference). It is local.
 
     The reference point is the start unless one is given.
     """
@@ -108,10 +108,7 @@ class QuasiNewton(Method):
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         _check_equation(self, problem)
         point = x if self.reference is None else self.reference.on(x.space)
-        v, pencil = derivative(problem.A, point, problem.A(point)), Pencil()
-        is_small = x.space.size is not None and x.space.size <= DENSE_SIZE
+        v, pencil = linearize(problem.A, point), Pencil()
         for step in self._values("step"):
-            Ax = problem.A(x)
-            # Differences carry half the digits, so GMRES is asked for no more.
-            x = x - step * (pencil.solve(v, v, 0.0, Ax) if is_small else gmres(v, Ax, 1e-6))
+            x = x - step * pencil.solve(v, v, 0.0, problem.A(x))
             yield x

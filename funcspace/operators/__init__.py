@@ -6,6 +6,7 @@ from funcspace.operators.blocks import Block
 from funcspace.operators.elementary import FiniteRank, Functionals, Linear, Multiplication
 from funcspace.operators.integral import Abel, Convolution, Fredholm, Volterra
 from funcspace.operators.krylov import ConvergenceError
+from funcspace.operators.linearization import linearize
 from funcspace.operators.matrix import Matrix
 
 __all__ = [
@@ -23,4 +24,5 @@ __all__ = [
     "Matrix",
     "Multiplication",
     "Volterra",
+    "linearize",
 ]

@@ -24,9 +24,11 @@ from discretizations.support.arrays import Array
 from funcspace.operators.circuit import Circuit, Step
 from funcspace.operators.expressions import AdjointOf, CompositionOf, SumOf, flattened, text_of
 from funcspace.operators.krylov import largest_singular_value
-from funcspace.operators.pencil import Pencil
+from funcspace.operators.solves import Pencil
+from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Deferred, Element, Function, Product, Space, SpaceLike, as_space
 from funcspace.spaces.access import adopt, cached
+from funcspace.spaces.recording import Recorded, through
 
 
 class LinearOperator(SuggestsKeywords, ABC):
@@ -69,6 +71,8 @@ class LinearOperator(SuggestsKeywords, ABC):
         return image
 
     def _apply_to_other(self, x: object, space: SpaceLike | None) -> Any:
+        if type(x) is Recorded:
+            return self._recorded(x, None if space is None else as_space(space))
         if not isinstance(x, Function):
             raise TypeError(
                 f"an operator acts on an element or a Function, not on {x!r:.60}: use T(H(x))"
@@ -77,6 +81,14 @@ class LinearOperator(SuggestsKeywords, ABC):
             return Deferred(lambda space, inner: self(inner, space), x)
         space = as_space(space)
         return self((self._range(space, True) or space)(x), space)
+
+    def _recorded(self, x: Recorded, space: Space | None) -> Any:
+        def apply(z: Element) -> Any:
+            return self._apply(z) if space is None else self._into(z, space, False)
+
+        is_leaf = isinstance(_plain(self), Leaf) and not isinstance(space, Product)
+        image = through(x, self, apply, is_leaf)
+        return Deferred(lambda space: self(x, space)) if isinstance(image, Function) else image
 
     def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
         """The image of x under T or T*, where the space of the result is known."""
@@ -134,9 +146,12 @@ class LinearOperator(SuggestsKeywords, ABC):
         )
 
     def resolvent(self, x: Element, step: float) -> Element:
-        """(I + step T)⁻¹ x for a monotone T, by a reused factorization or by GMRES."""
+        """(I + step T)⁻¹ x for a monotone T, by a factorization that lasts as the step does."""
+        if type(x) is Recorded:
+            inverse = _Resolvent(self, step)
+            return x.space(through(x, inverse, inverse.apply, is_leaf=True))
         pencil = cached(x.space, self, "resolvent", lambda _: Pencil())
-        return pencil.solve(Identity(), lambda z: within(self, z), positive("step", step), x)
+        return pencil.solve(None, lambda z: within(self, z), positive("step", step), x)
 
     def to_scipy(self, space: SpaceLike, onto: SpaceLike | None = None) -> Any:
         """A SciPy `LinearOperator` on the coordinates √w · x.values, with w = `space.weights`.
@@ -218,6 +233,17 @@ class Identity(Square):
 
     def resolvent(self, x: Element, step: float) -> Element:
         return x / (1 + positive("step", step))
+
+
+class _Resolvent(Square, Leaf):
+    def __init__(self, T: LinearOperator, step: float) -> None:
+        self._T, self._T_adjoint, self._step = T, T.adjoint, step
+
+    def apply(self, x: Element) -> Element:
+        return self._T.resolvent(x, self._step)
+
+    def apply_adjoint(self, y: Element) -> Element:
+        return self._T_adjoint.resolvent(y, self._step)
 
 
 class _Adjoint(AdjointOf, LinearOperator):
@@ -384,8 +410,6 @@ def ends(
 
 def within(T: LinearOperator, x: Element) -> Element:
     """T x, for an operator that has to map the space of x into itself."""
-
-    _keeps_space = True
     if (target := sure_range(T, x.space) or x.space) is not x.space:
         raise ValueError(f"{T} must map {x.space} into itself, but maps it into {target}")
     return T(x, x.space)

@@ -7,23 +7,23 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from funcspace.spaces import Space
+from funcspace.spaces.tape import Terms
 
-Terms: TypeAlias = tuple[tuple[float, int], ...]  # pairs of a factor and a slot
 RangeOf: TypeAlias = Callable[[Any, Space], Space | None]
 
 
 class Step(NamedTuple):
-    """operator(Σ factor · slot), or the sum alone. Slot 0 is the input, and step i fills i + 1."""
+    """operator(Σ factor · slot), or the sum alone. The steps fill the slots after the inputs."""
 
     operator: Any
     terms: Terms
 
 
 class Circuit:
-    """Steps, of which the last gives the result. A shared part of the expression is one step."""
+    """Steps, of which the last give the results. A shared part of the expression is one step."""
 
-    def __init__(self, steps: Sequence[Step]) -> None:
-        self.steps = steps
+    def __init__(self, steps: Sequence[Step], inputs: int = 1, outputs: int = 1) -> None:
+        self.steps, self.inputs, self.outputs = steps, inputs, outputs
 
     @cached_property
     def _expiring(self) -> list[list[int]]:
@@ -34,34 +34,43 @@ class Circuit:
             expiring[i].append(slot)
         return expiring
 
-    def run(self, x: Any, spaces: Sequence[Space | None] | None = None) -> Any:
-        """The result for x. An operator is told the space of its slot, where that is known."""
-        slots = [x]
+    def fold(self, inputs: Sequence[Any], apply: Callable[[Any, Any, int], Any]) -> list[Any]:
+        """The results, for anything that adds and scales; None stands for zero.
+
+        `apply(operator, value, slot)` gives the value of a slot that has an operator.
+        """
+        slots = list(inputs)
         for (operator, terms), expiring in zip(self.steps, self._expiring, strict=True):
             total = None
             for factor, slot in terms:
-                term = slots[slot] if factor == 1 else factor * slots[slot]
-                total = term if total is None else total + term
+                if (term := slots[slot]) is not None:
+                    term = term if factor == 1 else factor * term
+                    total = term if total is None else total + term
             for slot in expiring:
                 slots[slot] = None
-            space = spaces and spaces[len(slots)]
-            if operator is not None:
-                total = operator(total, space) if space else operator(total)
+            if operator is not None and total is not None:
+                total = apply(operator, total, len(slots))
             slots.append(total)
-        return slots[-1]
+        return slots[-self.outputs :]
+
+    def run(self, x: Any, spaces: Sequence[Space | None] | None = None) -> Any:
+        """The one result for x. An operator is told the space of its slot, where that is known."""
+        return self.fold([x], lambda T, value, slot: T(value, spaces and spaces[slot]))[0]
 
     def transposed(self) -> Circuit:
         """The adjoint: the same steps in reverse, each gathering from those that read it."""
-        count = len(self.steps)
-        readers: list[list[tuple[float, int]]] = [[] for _ in range(count + 1)]
-        readers[count].append((1.0, 0))
-        steps = []
-        for slot in range(count, 0, -1):
-            operator, terms = self.steps[slot - 1]
-            steps.append(Step(operator and operator.adjoint, tuple(readers[slot])))
+        count = self.inputs + len(self.steps)
+        readers: list[list[tuple[float, int]]] = [[] for _ in range(count)]
+        for output in range(self.outputs):
+            readers[count - self.outputs + output].append((1.0, output))
+        steps: list[Step] = []
+        for slot in range(count - 1, self.inputs - 1, -1):
+            operator, terms = self.steps[slot - self.inputs]
             for factor, source in terms:
-                readers[source].append((factor, len(steps)))
-        return Circuit([*steps, Step(None, tuple(readers[0]))])
+                readers[source].append((factor, self.outputs + len(steps)))
+            steps.append(Step(operator and operator.adjoint, tuple(readers[slot])))
+        steps += [Step(None, tuple(readers[slot])) for slot in range(self.inputs)]
+        return Circuit(steps, self.outputs, self.inputs)
 
     def spaces(self, spaces: list[Space | None], range_of: RangeOf) -> list[Space | None]:
         """Fill in the spaces of the slots, as far as those known and the operators settle them."""

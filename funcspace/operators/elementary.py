@@ -1,8 +1,9 @@
 """Multiplication, operators of finite rank, and a user's own."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from numbers import Real
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,12 @@ from discretizations.protocol.interval import on_interval
 from discretizations.support.arguments import check_callable, positive
 from discretizations.support.arrays import Array
 from funcspace.operators.algebra import LinearOperator, Square
+from funcspace.operators.krylov import Map
+from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Datum, Deferred, Element, Euclidean, Function, Space, as_space
-from funcspace.spaces.access import adopt, cached
+from funcspace.spaces.access import adopt, cached, view
+from funcspace.spaces.product import atoms, from_atoms
+from funcspace.spaces.recording import is_recorded, leave_gap, plain
 
 
 class Multiplication(Square):
@@ -38,7 +43,7 @@ class Multiplication(Square):
         return x / (1 + positive("step", step) * self._factor.pointwise(x.space))
 
 
-class Functionals(LinearOperator):
+class Functionals(LinearOperator, Leaf):
     """x ↦ (⟨f₁, x⟩, …, ⟨fₘ, x⟩), into ℝᵐ. Its adjoint is c ↦ Σ cᵢ fᵢ."""
 
     def __init__(self, *functions: object) -> None:
@@ -48,6 +53,9 @@ class Functionals(LinearOperator):
         self._target = Euclidean(len(functions))
 
     def apply(self, x: Element) -> Element:
+        if is_recorded(x):  # a product, whose parts are recorded one by one
+            parts = zip(*(atoms(f.on(x.space)) for f in self._functions), strict=True)
+            return reduce(add, (Functionals(*f)(u) for f, u in zip(parts, atoms(x), strict=True)))
         return adopt(self._target, np.array([x.inner(f.on(x.space)) for f in self._functions]))
 
     def apply_adjoint(self, y: Element) -> Deferred:
@@ -58,8 +66,14 @@ class Functionals(LinearOperator):
     def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
         if not adjoint:
             return space(self.apply(x))
+        if is_recorded(x):  # into a product, likewise
+            parts = zip(*(atoms(f.on(space)) for f in self._functions), strict=True)
+            return from_atoms(space, (Functionals(*f).adjoint(x, f[0].space) for f in parts))
         pairs = zip(self._target(x).values.tolist(), self._functions, strict=True)
         return sum((c * f.on(space) for c, f in pairs), space(0))
+
+    def matrix(self, source: Space) -> Array:
+        return np.array([source.weights * view(f.on(source)) for f in self._functions])
 
     def _range(self, space: Space, adjoint: bool) -> Space | None:
         if not adjoint:
@@ -134,3 +148,18 @@ class Linear(LinearOperator):
         if onto == (space.domain[0], space.domain[-1]):
             return space
         return cached(space, self, "target", lambda H: L2(on_interval(H.interval, onto)))
+
+
+class Opaque(Square, Leaf):
+    """A linear map of a space into itself, whose workings are not worth recording."""
+
+    def __init__(self, apply: Map, adjoint: Map) -> None:
+        self._forward, self._backward = apply, adjoint
+
+    def apply(self, x: Element) -> Element:
+        if is_recorded(x):  # a product, which is no single link
+            leave_gap(x)
+        return self._forward(plain(x))
+
+    def apply_adjoint(self, y: Element) -> Element:
+        return Opaque(self._backward, self._forward).apply(y)

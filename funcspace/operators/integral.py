@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from discretizations.polynomials.layout import RunningSum
 from discretizations.protocol import Kernel, LinearMap
+from discretizations.protocol.interval import HasRunningSum, WithMatrix
 from discretizations.support.arguments import check_callable, real
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import call
 from funcspace.operators.algebra import Square
+from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import Element, Function, Space
 from funcspace.spaces.access import cached, integrated, interval_of, on_data, watched
 from funcspace.spaces.function import check_domain
@@ -29,7 +32,7 @@ def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
     return values
 
 
-class _IntegralOperator(Square):
+class _IntegralOperator(Square, Leaf):
     _kernel: Kernel
     _lag_function: Function | None = None  # whose data must reach across the interval
 
@@ -50,6 +53,10 @@ class _IntegralOperator(Square):
     def apply_adjoint(self, y: Element) -> Element:
         return on_data(cached(y.space, self, "maps", self._assemble)[1], y)
 
+    def matrix(self, source: Space) -> Array | None:
+        forward = cached(source, self, "maps", self._assemble)[0]
+        return forward.matrix() if isinstance(forward, WithMatrix) else None
+
 
 def _checked(kernel: Callable[..., Any], example: str) -> Callable[..., Array]:
     check_callable("kernel", kernel, example)
@@ -60,15 +67,29 @@ class Volterra(_IntegralOperator):
     """(Vx)(t) = ∫ₐᵗ k(t, s) x(s) ds, with k = 1 by default. The kernel is used only for s ≤ t."""
 
     def __init__(self, kernel: Callable[..., Any] | None = None) -> None:
-        self._plain = kernel is None
+        self.is_integration = kernel is None
         if kernel is not None:
             self._kernel = Kernel(_checked(kernel, "lambda t, s: t - s"), causal=True)
 
     def apply(self, x: Element) -> Element:
-        return integrated(x, False) if self._plain else super().apply(x)
+        return integrated(x, False) if self.is_integration else super().apply(x)
 
     def apply_adjoint(self, y: Element) -> Element:
-        return integrated(y, True) if self._plain else super().apply_adjoint(y)
+        return integrated(y, True) if self.is_integration else super().apply_adjoint(y)
+
+    def form(self, source: Space) -> RunningSum | None:
+        interval = interval_of(source)
+        return (
+            interval.running_sum()
+            if self.is_integration and isinstance(interval, HasRunningSum)
+            else None
+        )
+
+    def matrix(self, source: Space) -> Array | None:
+        if not self.is_integration:
+            return super().matrix(source)
+        form = self.form(source)
+        return None if form is None else form.dense()
 
 
 class Fredholm(_IntegralOperator):

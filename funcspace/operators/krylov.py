@@ -12,18 +12,21 @@ from funcspace.spaces import Element
 Map: TypeAlias = Callable[[Element], Element]
 
 _LANCZOS_STEPS = 2000
+_RESTART = 80
 
 
 class ConvergenceError(RuntimeError):
     """An inner iteration failed: a line search, a linear or nonlinear solve, or a projection."""
 
 
-def largest_singular_value(apply: Map, adjoint: Map, start: Element) -> float:
+def largest_singular_value(
+    apply: Map, adjoint: Map, start: Element, steps: int = _LANCZOS_STEPS
+) -> float:
     """Golub–Kahan–Lanczos bidiagonalization; the estimate rises to the norm from below."""
     v = start / start.norm()
     u = apply(v)
     entries, estimate = [u.norm()], 0.0
-    for step in range(1, _LANCZOS_STEPS):
+    for step in range(1, steps + 1):
         for operator in (adjoint, apply):
             if not entries[-1] > 1e-14 * max(entries):  # the Krylov space is exhausted
                 return _bidiagonal_norm(entries)
@@ -47,44 +50,51 @@ def _bidiagonal_norm(entries: list[float]) -> float:
     return scale * float(top[0])
 
 
-def gmres_cycle(apply: Map, b: Element, target: float, steps: int) -> Element:
-    """The x of the Krylov space that minimizes ‖b − apply(x)‖, once that is below `target`."""
+def gmres(
+    apply: Map, b: Element, rtol: float, precondition: Map, start: Element | None, steps: int
+) -> tuple[Element, float]:
+    """Restarted GMRES for apply(x) = b: the best x, and its residual relative to b.
+
+    It ends at `rtol`, after `steps`, or when rounding or a singularity stops its progress.
+    """
     size = b.norm()
     if size == 0:
-        return b
-    basis, hessenberg = [b / size], np.zeros((steps + 1, steps))
+        return b, 0.0
+    x, residual = (b.space(0), b) if start is None else (start, b - apply(start))
+    remaining = residual.norm()
+    while steps > 0 and rtol * size < remaining < math.inf:
+        change, taken = _cycle(apply, precondition, residual, rtol * size, min(steps, _RESTART))
+        candidate = x + change
+        left = b - apply(candidate)
+        before, steps = remaining, steps - taken
+        if (length := left.norm()) < remaining:
+            x, residual, remaining = candidate, left, length
+        if not remaining < (0.9 if taken == _RESTART else 0.1) * before:
+            break
+    return x, remaining / size
+
+
+def _cycle(
+    apply: Map, precondition: Map, b: Element, target: float, steps: int
+) -> tuple[Element, int]:
+    """The x that minimizes ‖b − apply(x)‖ in a Krylov space, and the dimension of that."""
+    size = b.norm()
+    basis, directions, hessenberg = [b / size], [], np.zeros((steps + 1, steps))
     left_null = np.ones(steps + 1)  # the residual is size / ‖left_null‖
     for k in range(steps):
-        w = b.space(apply(basis[k]))
+        directions.append(precondition(basis[k]))
+        w = b.space(apply(directions[k]))
         for i, v in enumerate(basis):
             hessenberg[i, k] = overlap = v.inner(w)
             w = w - overlap * v
         hessenberg[k + 1, k] = length = w.norm()
         if not math.isfinite(length):
-            raise ConvergenceError("the operator gave NaN or infinity in a linear solve")
+            return b.space(0), steps
         if length <= 1e-14 * np.abs(hessenberg[:, k]).max():
             break
         left_null[k + 1] = -(left_null[: k + 1] @ hessenberg[: k + 1, k]) / length
         if size <= target * np.linalg.norm(left_null[: k + 2]):
             break
         basis.append(w / length)
-    weights = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0])[0] * size
-    return sum((float(c) * v for c, v in zip(weights, basis, strict=False)), b.space(0))
-
-
-def gmres(apply: Map, b: Element, rtol: float = 1e-13) -> Element:
-    """Solve apply(x) = b by restarted GMRES, or raise `ConvergenceError`."""
-    x, residual, size = b.space(0), b, b.norm()
-    remaining = size
-    for _ in range(100):
-        x = x + gmres_cycle(apply, residual, rtol * size, 60)
-        residual = b - apply(x)
-        before, remaining = remaining, residual.norm()
-        if remaining <= rtol * size or remaining > 0.99 * before:
-            break
-    if not remaining <= 1e3 * rtol * size:  # short of rtol, but by no more than rounding explains
-        raise ConvergenceError(
-            f"a linear solve stopped at a relative residual of {remaining / size:.1e}: "
-            "the operator is singular or very ill-conditioned"
-        )
-    return x
+    weights = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0], 1e-15)[0] * size
+    return sum((float(c) * d for c, d in zip(weights, directions, strict=True)), b.space(0)), k + 1

@@ -8,11 +8,12 @@ import scipy
 from discretizations.support.arrays import Array, finite_array
 from discretizations.support.limits import check_dense
 from funcspace.operators.algebra import LinearOperator
+from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import Element, Euclidean, Space
 from funcspace.spaces.access import adopt, view
 
 
-class Matrix(LinearOperator):
+class Matrix(LinearOperator, Leaf):
     """A dense array, a SciPy sparse matrix or a SciPy `LinearOperator`, from ℝⁿ to ℝᵐ.
 
     It also acts on the nodal values of a fixed discretization with n unknowns: a square one into
@@ -65,6 +66,14 @@ class Matrix(LinearOperator):
         weighted = _read_only(view(x)) if source in self._spaces else source.weights * view(x)
         image = np.array(self._matrix.T @ weighted, dtype=float)
         return adopt(space, image if space in self._spaces else image / space.weights)
+
+    def form(self, source: Space) -> Any:
+        return self._matrix if scipy.sparse.issparse(self._matrix) else None
+
+    def matrix(self, source: Space) -> Array | None:
+        if scipy.sparse.issparse(self._matrix):
+            return np.asarray(self._matrix.toarray())
+        return self._matrix if isinstance(self._matrix, np.ndarray) else None
 
     def __repr__(self) -> str:
         return f"Matrix(<{self.shape[0]} × {self.shape[1]}>)"

@@ -60,7 +60,8 @@ class Composite(Inclusion):
     """0 ∈ A x + B x + T* G(T x) for a base problem (A, B): a term g(Tx), or a constraint on Tx.
 
     It is posed for the pair (x, y), with the multiplier y ∈ G(Tx). So solve it on
-    `Product(H, T.range(H))`, with `PrimalDual` or any method for monotone A.
+    `Product(H, T.range(H))`, with the default method, `PrimalDual` or any other for monotone A.
+    An error estimate is that of x alone.
     """
 
     def __init__(self, base: Inclusion, T: LinearOperator, G: object) -> None:
@@ -68,6 +69,11 @@ class Composite(Inclusion):
             raise TypeError(f"base must be a problem, such as fs.Inclusion(A, B), not {base!r:.60}")
         self.base, self.T, self.dual = base, check_linear("T", T), Inverse(G)
         super().__init__(partial(_coupled, base, T, T.adjoint), SeparableSum(base.B, self.dual))
+
+
+def judged(problem: Inclusion, x: Element) -> Element:
+    """The part of x whose error counts: a multiplier may be a measure, or one of many."""
+    return judged(problem.base, x[0]) if isinstance(problem, Composite) else x
 
 
 def _coupled(base: Inclusion, T: LinearOperator, adjoint: LinearOperator, pair: Element) -> Element:

@@ -1,10 +1,14 @@
 """What a set-valued operator and a convex set supply."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NoReturn, Self, TypeAlias
 
 from discretizations.support.arguments import SuggestsKeywords, positive
-from funcspace.spaces import Datum, Element
+from funcspace.operators import FiniteRank
+from funcspace.resolvents.graphs import Graph, Term, merged
+from funcspace.spaces import Datum, Element, Function, Space
+from funcspace.spaces.recording import is_recorded, plain, with_derivative
 
 # A number, or for an operator that acts pointwise a positive element: a diagonal metric.
 Step: TypeAlias = float | Element
@@ -24,6 +28,13 @@ class SetValued(SuggestsKeywords):
 
     _hooks: tuple[str, ...] = ("resolvent", "_resolvent")
 
+    def __init_subclass__(cls) -> None:
+        # What a base class knows of its own resolvent does not hold for another one.
+        if any(hook in vars(cls) for hook in ("resolvent", "_resolvent", "project", "_project")):
+            for known in ("_terms", "_derivative"):
+                if known not in vars(cls):
+                    setattr(cls, known, vars(SetValued)[known])
+
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         if not _overrides(cls, cls._hooks):
             raise TypeError(f"{cls.__name__} is abstract: a subclass must define {cls._hooks[0]}")
@@ -40,7 +51,21 @@ class SetValued(SuggestsKeywords):
                 raise TypeError(
                     f"{self} has no closed-form resolvent in a metric: it is not pointwise"
                 )
+        if self._derivative is not None and is_recorded(x):
+            return self._recorded(x, step)
         return self._resolvent(x, step)
+
+    # (x, y, step, d) ↦ the derivative along d of the resolvent, which maps x to y. It is needed
+    # only where running the resolvent on a recorded element would not do.
+    _derivative: Any = None
+
+    def _recorded(self, x: Element, step: Step) -> Element:
+        y = self._resolvent(plain(x), step)
+        return with_derivative(y, self._derivative(plain(x), y, step, x))
+
+    def _terms(self, space: Space) -> list[Term]:
+        """The operator as a sum of simpler ones, on a space with fixed nodes."""
+        return [Term(None, self)]
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         """The resolvent, once its arguments are checked."""
@@ -76,14 +101,16 @@ class ConvexSet(SetValued):
     _hooks = ("project", "_project")
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "project" in vars(cls):  # the built-in sets skip its check, which `resolvent` has made
-            cls._resolvent = lambda self, x, step: self.project(x)  # type: ignore[method-assign]
+            cls._resolvent = lambda self, x, step: x.space(self.project(x))  # type: ignore[method-assign]
 
     def project(self, x: Element) -> Element:
         """The nearest point of the set, in the norm of the space."""
         if not isinstance(x, Element):
             raise _not_an_element(x)
-        return self._project(x)
+        is_followed = self._derivative is not None and is_recorded(x)
+        return self._recorded(x, 1.0) if is_followed else self._project(x)
 
     def _project(self, x: Element) -> Element:
         """The projection, once its argument is checked."""
@@ -93,7 +120,7 @@ class ConvexSet(SetValued):
         return self._project(x)
 
     def __contains__(self, x: Element) -> bool:
-        return (self.project(x) - x).norm() <= 1e-11 * max(1, x.norm())
+        return (self.resolvent(x, 1.0) - x).norm() <= 1e-11 * max(1, x.norm())
 
     def value(self, x: Element) -> float:
         """The indicator function: 0 on the set, and infinite outside it."""
@@ -112,6 +139,9 @@ class Zero(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return x
+
+    def _terms(self, space: Space) -> list[Term]:
+        return [Term(None, Graph())]
 
 
 class _UserSet(ConvexSet):
@@ -157,4 +187,20 @@ def as_set_valued(name: str, B: Any) -> Any:
 
 def switches(B: object, x: Element, step: float) -> list[Element]:
     """The operator's switches; a user's own need not have any."""
-    return list(B.switches(x, step)) if hasattr(B, "switches") else []
+    found = B.switches(x, step) if hasattr(B, "switches") else []
+    if isinstance(found, Element | Function) or not isinstance(found, Iterable):
+        raise TypeError(f"switches must return a list of elements, not {found!r:.60}")
+    return list(map(x.space, found))
+
+
+def terms_of(B: object, space: Space) -> list[Term]:
+    """B as a sum, in which as much as possible is a `Graph`."""
+    if not isinstance(B, SetValued) or (space.size is None and type(B) is not Zero):
+        return [Term(None, B)]
+    return merged(B._terms(space))
+
+
+def along(g: Element, d: Element) -> Element:
+    """The part of d in the direction of g, or 0 if g is."""
+    unit = g / (g.norm() or 1.0)
+    return FiniteRank([unit], [unit])(d)

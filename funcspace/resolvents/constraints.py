@@ -11,18 +11,30 @@ import scipy
 
 from discretizations.support.arrays import EPS, Array, finite_array, real_array
 from discretizations.support.limits import check_dense
-from funcspace.operators import ConvergenceError, Functionals, LinearOperator
-from funcspace.resolvents.base import ConvexSet
+from funcspace.operators import (
+    ConvergenceError,
+    Functionals,
+    LinearOperator,
+    Matrix,
+    Multiplication,
+)
+from funcspace.resolvents.base import ConvexSet, Step
+from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.spaces import Element, Euclidean, Space
 from funcspace.spaces.access import cached
 
 _SHORT = 1e-3  # a squared length, in a Gram matrix of unit normals, that has lost digits
 _DEPENDENT = 1e-11  # a combination of unit normals that is shorter than this counts as zero
-_SLACKS = (1e-15, 1e-13, 1e-11, 1e-9)  # relative to the terms of a constraint, tried in turn
+_MOVES, _LONG_MOVE = 4, 100
+_SLACKS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9)  # relative to the terms of a constraint, tried in turn
 
 
 class _Constraints(ConvexSet):
+    _is_equality = False
+
     def __init__(self, normals: LinearOperator | Sequence[object], offsets: Array) -> None:
+        if getattr(normals, "ndim", 0) == 2:  # the rows of a table, which would give its labels
+            normals = list(np.asarray(normals))
         self._T = normals if isinstance(normals, LinearOperator) else Functionals(*normals)
         self._offsets = np.atleast_1d(offsets)
         check_dense(len(self._offsets), len(self._offsets))
@@ -52,14 +64,37 @@ class _Constraints(ConvexSet):
         return lengths, directions[:, kept] * np.sqrt(squares[kept])
 
     def _project(self, x: Element) -> Element:
+        y = x
+        # A long move ends with the rounding of its start, and a short one from there mends that.
+        for _ in range(_MOVES):
+            lengths, _, multipliers = self._solved(y)
+            if not np.isfinite(multipliers).all():
+                return x * np.nan
+            if not multipliers.any():
+                break
+            y = y - self._T.adjoint(self._target(multipliers / lengths), x.space)
+            if np.abs(multipliers).max() <= _LONG_MOVE * y.norm():
+                break
+        return y
+
+    def _solved(self, x: Element) -> tuple[Array, Array, Array]:
         lengths, rows = cached(x.space, self, "factor", self._factor)
         heights, offsets = self._T(x).values / lengths, self._offsets / lengths
         if not np.isfinite(heights).all():
-            return x * np.nan
-        multipliers = self._multipliers(rows, heights - offsets, x.norm() + np.abs(offsets))
-        if not multipliers.any():
-            return x
-        return x - self._T.adjoint(self._target(multipliers / lengths), x.space)
+            return lengths, rows, heights
+        return lengths, rows, self._multipliers(rows, heights - offsets, x.norm() + np.abs(offsets))
+
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        lengths, rows, multipliers = self._solved(x)
+        active = np.full(len(rows), self._is_equality) | (multipliers > 0)
+        inverse = np.linalg.pinv(rows * active[:, None], _DEPENDENT) / lengths
+        return d - self._T.adjoint(Matrix(inverse.T @ inverse)(self._T(d)), x.space)
+
+    def _terms(self, space: Space) -> list[Term]:
+        lengths, _ = cached(space, self, "factor", self._factor)
+        offsets = self._target(np.minimum(self._offsets / lengths, FAR))
+        graph = Graph.point(offsets) if self._is_equality else Graph(upper=offsets)
+        return [Term(Multiplication(1 / lengths) @ self._T, graph)]
 
     def _multipliers(self, rows: Array, excess: Array, sizes: Array) -> Array:
         """The c for unit normals. `sizes` has the scale of each constraint's own rounding."""
@@ -68,6 +103,8 @@ class _Constraints(ConvexSet):
 
 class AffineSet(_Constraints):
     """⟨normals[i], x⟩ = offsets[i] for all i. `normals` may also be an operator into ℝᵐ."""
+
+    _is_equality = True
 
     def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:
         super().__init__(normals, finite_array("offsets", offsets))
@@ -116,8 +153,8 @@ def _shortest_move(rows: Array, excess: Array) -> Array | None:
         return np.zeros(len(excess))
     goal = np.append(np.zeros(rows.shape[1]), 1.0)
     for _ in range(4):
-        system = np.vstack([rows.T, excess / unit])
-        scales = np.linalg.norm(system, axis=0) + 1e-300
+        system = np.vstack([rows.T, np.maximum(excess, -FAR * min(unit, 1e150)) / unit])
+        scales = np.abs(system).max(axis=0) + 1e-300
         try:
             c = scipy.optimize.nnls(system / scales, goal, maxiter=100 * len(excess))[0] / scales
         except RuntimeError as error:

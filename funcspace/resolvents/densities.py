@@ -6,9 +6,11 @@ import scipy
 
 from discretizations.support.arguments import nonnegative, real
 from discretizations.support.arrays import EPS
-from funcspace.resolvents.base import ConvexSet
+from funcspace.operators import Functionals, linearize
+from funcspace.resolvents.base import ConvexSet, Step, along, terms_of
+from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.sets import Box, check_radius
-from funcspace.spaces import Element
+from funcspace.spaces import Element, Space
 
 
 def _water_level(x: Element, mass: float) -> float:
@@ -31,6 +33,11 @@ def _water_level(x: Element, mass: float) -> float:
     return level
 
 
+def _at_fixed_total(signs: Element, d: Element) -> Element:
+    """The nearest change to d that keeps ⟨signs, x⟩, and that is zero where the signs are."""
+    return abs(signs) * d - along(signs, d)
+
+
 class L1Ball(ConvexSet):
     """∫|x| ≤ radius."""
 
@@ -45,6 +52,12 @@ class L1Ball(ConvexSet):
         threshold = self._threshold(x)
         return x if threshold == 0 else x.shrink(threshold)
 
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        if y is x:
+            return d
+        threshold = self._threshold(x)
+        return _at_fixed_total((x > threshold) - (x < -threshold), d)
+
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = self._threshold(x)
         return [x - threshold, x + threshold] if threshold else []
@@ -58,6 +71,12 @@ class Simplex(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return (x - _water_level(x, self._total)).clip(0.0)
+
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        return _at_fixed_total(x > _water_level(x, self._total), d)
+
+    def _terms(self, space: Space) -> list[Term]:
+        return [Term(None, Graph(lower=0.0)), Term(Functionals(1), Graph.point(self._total))]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - _water_level(x, self._total)]
@@ -93,6 +112,13 @@ class BoxWithIntegral(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return self._box.project(x - self._level(x))
+
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        free = linearize(self._box.project, x - self._level(x))(x.space(1))
+        return _at_fixed_total(free > 0.75, d)
+
+    def _terms(self, space: Space) -> list[Term]:
+        return [*terms_of(self._box, space), Term(Functionals(1), Graph.point(self._total))]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return self._box.switches(x - self._level(x), step)

@@ -7,8 +7,9 @@ import scipy
 
 from discretizations.support.arguments import nonnegative, positive
 from discretizations.support.arrays import Array
-from funcspace.resolvents.base import SetValued, Step
-from funcspace.spaces import Datum, Element, Product
+from funcspace.resolvents.base import SetValued, Step, along
+from funcspace.resolvents.graphs import Graph, Term
+from funcspace.spaces import Datum, Element, Product, Space
 from funcspace.spaces.access import mapped
 
 
@@ -22,6 +23,9 @@ class L1Norm(SetValued):
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         return x.shrink(step * self._weight.pointwise(x.space))
+
+    def _terms(self, space: Space) -> list[Term]:
+        return [Term(None, Graph(weight=self._weight.pointwise(space)))]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = step * self._weight.pointwise(x.space)
@@ -40,6 +44,9 @@ class ElasticNet(L1Norm):
     def _resolvent(self, x: Element, step: Step) -> Element:
         return super()._resolvent(x, step) / (1 + self._l2 * step)
 
+    def _terms(self, space: Space) -> list[Term]:
+        return [Term(None, Graph(weight=self._weight.pointwise(space), slope=self._l2))]
+
     def value(self, x: Element) -> float:
         return super().value(x) + self._l2 / 2 * x.inner(x)
 
@@ -53,6 +60,12 @@ class L2Norm(SetValued):
     def _resolvent(self, x: Element, step: Step) -> Element:
         length, threshold = x.norm(), float(step * self._weight)
         return x * (0.0 if length <= threshold else 1 - threshold / length)
+
+    def _derivative(self, x: Element, y: Element, step: float, d: Element) -> Element:
+        length, threshold = x.norm(), step * self._weight
+        if length <= threshold:
+            return d * float(threshold == 0)
+        return d - (threshold / length) * (d - along(x, d))
 
     def value(self, x: Element) -> float:
         return self._weight * x.norm()
@@ -69,6 +82,11 @@ class Huber(SetValued):
     def _resolvent(self, x: Element, step: Step) -> Element:
         scaled = self._weight * step
         return x - (x / (1 + scaled)).clip(-self._delta, self._delta) * scaled
+
+    def _terms(self, space: Space) -> list[Term]:
+        if not (reach := self._weight * self._delta):
+            return [Term(None, Graph())]
+        return [Term(None, Graph(-reach, reach, slope=1 / self._weight, is_inverted=True))]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = self._delta * (1 + self._weight * step)
@@ -93,6 +111,9 @@ class Entropy(SetValued):
             return np.asarray(c * scipy.special.wrightomega(u / c - 1 - np.log(c)))
 
         return mapped(solve, x, self._weight * step)
+
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        return d * (y / (y + self._weight * step))
 
     def value(self, x: Element) -> float:
         if x.extremes()[0] < -1e-12 * x.norm():
@@ -119,6 +140,16 @@ class GroupNorm(SetValued):
         threshold = step * self._weight.pointwise(length.space)
         switch = (lambda _, length, threshold: length - threshold,)
         return x.space([mapped(shrink, part, length, threshold, switches=switch) for part in x])
+
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        length = self._length(x)
+        threshold = step * self._weight.pointwise(length.space)
+        is_kept, length = length > threshold, length.clip(threshold + 1e-300)
+        lost, units = threshold / length, [part / length for part in x]
+        radial = sum(unit * part for unit, part in zip(units, d, strict=True)) * (is_kept * lost)
+        return x.space(
+            [p * (is_kept * (1 - lost)) + u * radial for u, p in zip(units, d, strict=True)]
+        )
 
     def value(self, x: Element) -> float:
         length = self._length(x)

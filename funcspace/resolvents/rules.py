@@ -11,8 +11,10 @@ from funcspace.resolvents.base import (
     as_set_valued,
     has_projection,
     switches,
+    terms_of,
 )
-from funcspace.spaces import Datum, Element, Product
+from funcspace.resolvents.graphs import Graph, Term
+from funcspace.spaces import Datum, Element, Product, Space
 
 
 class _MaybeSet(SetValued):
@@ -33,8 +35,8 @@ class _MaybeSet(SetValued):
 
 class _Derived(SetValued):
     def __init__(self, B: object) -> None:
-        self._B = as_set_valued("B", B)
-        self.pointwise = getattr(self._B, "pointwise", False)
+        self.B = as_set_valued("B", B)
+        self.pointwise = getattr(self.B, "pointwise", False)
 
 
 class Shifted(_Derived, _MaybeSet):
@@ -42,17 +44,28 @@ class Shifted(_Derived, _MaybeSet):
 
     def __init__(self, B: object, shift: object) -> None:
         super().__init__(B)
-        self._shift, self._is_set = Datum("shift", shift), has_projection(self._B)
+        self._shift, self._is_set = Datum("shift", shift), has_projection(self.B)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        shift = self._shift.on(x.space)
-        return shift + x.space(self._B.resolvent(x - shift, step))
+        shift = self._moved(x.space)
+        return shift + x.space(self.B.resolvent(x - shift, step))
+
+    def _moved(self, space: Space) -> Element:
+        """A pointwise operator's shift moves its bounds and kinks, so it is sampled as they are."""
+        return space(self._shift.pointwise(space)) if self.pointwise else self._shift.on(space)
+
+    def _terms(self, space: Space) -> list[Term]:
+        def moved(G: object, shift: Element) -> object:
+            return G.shifted(shift) if isinstance(G, Graph) else Shifted(G, shift)
+
+        shift = self._moved(space)
+        return [Term(T, moved(G, T(shift) if T else shift)) for T, G in terms_of(self.B, space)]
 
     def switches(self, x: Element, step: float) -> list[Element]:
-        return switches(self._B, x - self._shift.on(x.space), step)
+        return switches(self.B, x - self._moved(x.space), step)
 
     def value(self, x: Element) -> float:
-        return float(self._B.value(x - self._shift.on(x.space)))
+        return float(self.B.value(x - self._moved(x.space)))
 
 
 class Scaled(_Derived):
@@ -63,41 +76,52 @@ class Scaled(_Derived):
         self._factor = positive("factor", factor)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return x.space(self._B.resolvent(x, self._factor * step))
+        return x.space(self.B.resolvent(x, self._factor * step))
+
+    def _terms(self, space: Space) -> list[Term]:
+        return [
+            Term(T, G.scaled(self._factor) if isinstance(G, Graph) else Scaled(G, self._factor))
+            for T, G in terms_of(self.B, space)
+        ]
 
     def switches(self, x: Element, step: float) -> list[Element]:
-        return switches(self._B, x, self._factor * step)
+        return switches(self.B, x, self._factor * step)
 
     def value(self, x: Element) -> float:
-        return self._factor * float(self._B.value(x))
+        return self._factor * float(self.B.value(x))
 
 
 class Inverse(_Derived):
     """B⁻¹, by Moreau's identity. For a convex function, this is its conjugate."""
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return x - x.space(self._B.resolvent(x / step, 1 / step)) * step
+        return x - x.space(self.B.resolvent(x / step, 1 / step)) * step
+
+    def _terms(self, space: Space) -> list[Term]:
+        (T, G), *others = terms_of(self.B, space)
+        is_graph = isinstance(G, Graph) and T is None and not others
+        return [Term(None, G.inverse() if is_graph else self)]
 
     def switches(self, x: Element, step: float) -> list[Element]:
-        return switches(self._B, x / step, 1 / step)
+        return switches(self.B, x / step, 1 / step)
 
 
 class SeparableSum(_MaybeSet):
     """One operator or set for each factor of a `Product`; None leaves a factor free."""
 
     def __init__(self, *parts: object) -> None:
-        self._parts = tuple(as_set_valued("each part", B) for B in parts)
-        self._is_set = all(has_projection(B) for B in self._parts)
-        self.pointwise = all(getattr(B, "pointwise", False) for B in self._parts)
+        self.parts = tuple(as_set_valued("each part", B) for B in parts)
+        self._is_set = all(has_projection(B) for B in self.parts)
+        self.pointwise = all(getattr(B, "pointwise", False) for B in self.parts)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        count = len(self._parts)
+        count = len(self.parts)
         if not isinstance(x.space, Product) or len(x.space.spaces) != count:
             raise ValueError(
                 f"this SeparableSum acts on a Product of {count} spaces, not on {x.space}"
             )
         steps = step if isinstance(step, Element) else [step] * count
-        return x.space([B.resolvent(*pair) for B, *pair in zip(self._parts, x, steps, strict=True)])
+        return x.space([B.resolvent(*pair) for B, *pair in zip(self.parts, x, steps, strict=True)])
 
     def value(self, x: Element) -> float:
-        return float(sum(B.value(part) for B, part in zip(self._parts, x, strict=True)))
+        return float(sum(B.value(part) for B, part in zip(self.parts, x, strict=True)))

@@ -2,10 +2,16 @@
 
 import math
 
+import numpy as np
+import scipy
+
 from discretizations.support.arguments import nonnegative, real
-from funcspace.resolvents.base import ConvexSet
-from funcspace.spaces import Datum, Element, Space
-from funcspace.spaces.access import cached, cached_element, isotonic
+from funcspace.operators import Functionals, Matrix
+from funcspace.resolvents.base import ConvexSet, Step, along
+from funcspace.resolvents.graphs import FAR, Graph, Term
+from funcspace.spaces import Datum, Element, Product, Space
+from funcspace.spaces.access import cached, cached_element, isotonic, view
+from funcspace.spaces.recording import leave_gap
 
 
 def check_radius(radius: float) -> float:
@@ -51,6 +57,14 @@ class Slab(ConvexSet):
         excess = height - min(max(height, lower), upper)
         return x if excess == 0 else x - excess * unit
 
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        is_inside = y is x and self._lower < self._upper
+        return d if is_inside else d - along(self._normal.on(x.space), d)
+
+    def _terms(self, space: Space) -> list[Term]:
+        heights = Graph.between(*self._heights(space))
+        return [Term(Functionals(self._unit_normal(space)), heights)]
+
 
 class HalfSpace(Slab):
     """⟨normal, x⟩ ≤ offset."""
@@ -79,6 +93,10 @@ class Ball(ConvexSet):
         length = offset.norm()
         return x if length <= self._radius else center + (self._radius / length) * offset
 
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        offset = x - self._center.on(x.space)
+        return d if y is x else (self._radius / offset.norm()) * (d - along(offset, d))
+
     def __contains__(self, x: Element) -> bool:
         center = self._center.on(x.space)
         return (x - center).norm() <= self._radius + 1e-12 * (self._radius + center.norm())
@@ -94,6 +112,9 @@ class Point(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return self._point.on(x.space)
+
+    def _terms(self, space: Space) -> list[Term]:
+        return [Term(None, Graph.point(self._point.on(space)))]
 
 
 class Box(ConvexSet):
@@ -129,6 +150,11 @@ class Box(ConvexSet):
     def _project(self, x: Element) -> Element:
         return x.clip(*self._bounds(x))
 
+    def _terms(self, space: Space) -> list[Term]:
+        bounds = self._bounds(space(FAR))
+        lower, upper = (b.clip(-FAR, FAR) if isinstance(b, Element) else b for b in bounds)
+        return [Term(None, Graph.between(lower, upper))]
+
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - b for b in self._bounds(x) if isinstance(b, Element) or math.isfinite(b)]
 
@@ -138,3 +164,26 @@ class Nondecreasing(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return isotonic(x)
+
+    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
+        """The mean of d on each stretch where y is level."""
+        if isinstance(x.space, Product):
+            parts = zip(x, y, d, strict=True)
+            return x.space([self._derivative(u, v, step, change) for u, v, change in parts])
+        if x.space.size is None:
+            leave_gap(d)
+            return d
+        weights, nodes = x.space.weights, np.arange(x.space.size)
+        stretch = np.cumsum(np.diff(view(y), prepend=view(y)[0]) > 0)
+        if stretch[-1] == nodes[-1]:
+            return d
+        shares = weights / np.bincount(stretch, weights)[stretch]
+        means = Matrix(scipy.sparse.csr_array((shares, (stretch, nodes))))
+        spread = Matrix(scipy.sparse.csr_array((np.ones(len(nodes)), (nodes, stretch))))
+        return spread(means(d), x.space)
+
+    def _terms(self, space: Space) -> list[Term]:
+        if isinstance(space, Product) or (size := len(space.weights)) == 1:
+            return [Term(None, self)]
+        rises = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size))
+        return [Term(Matrix(rises), Graph(lower=0.0))]

@@ -1,15 +1,33 @@
 """Sums of set-valued operators, and intersections of sets, by Dykstra's algorithm."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
 from discretizations.support.arguments import integer, positive
-from funcspace.operators import ConvergenceError
-from funcspace.resolvents.base import ConvexSet, SetValued, Step, as_set, as_set_valued
-from funcspace.spaces import Element
+from funcspace.operators import ConvergenceError, linearize
+from funcspace.operators.elementary import Opaque
+from funcspace.resolvents.base import (
+    ConvexSet,
+    SetValued,
+    as_set,
+    as_set_valued,
+    switches,
+    terms_of,
+)
+from funcspace.resolvents.graphs import Graph, Term, merged
+from funcspace.spaces import Element, Space
+
+
+def _resolved(B: Any, step: float, x: Element) -> Element:
+    return x.space(B.resolvent(x, step))
 
 
 class Sum(SetValued):
-    """B₁ + B₂ + …. Each resolvent is an inner iteration, which `DavisYin` avoids.
+    """B₁ + B₂ + …. Boxes and one threshold add up in closed form.
 
-    It ends when a sweep moves less than `tol` relative to x, and fails after `max_sweeps`.
+    Any other resolvent is an inner iteration, which `Newton` and `DavisYin` avoid. It ends
+    when a sweep moves less than `tol` relative to x, and fails after `max_sweeps`.
     """
 
     def __init__(self, *terms: object, tol: float = 1e-13, max_sweeps: int = 10_000) -> None:
@@ -18,17 +36,53 @@ class Sum(SetValued):
         self.terms = tuple(as_set_valued("each term", B) for B in terms)
         self._tol, self._max_sweeps = positive("tol", tol), integer("max_sweeps", max_sweeps)
 
-    def _resolvent(self, x: Element, step: Step) -> Element:
-        corrections, size = [x.space(0)] * len(self.terms), x.norm()
+    def _terms(self, space: Space) -> list[Term]:
+        return [term for B in self.terms for term in terms_of(B, space)]
+
+    def _graph(self, space: Space) -> Graph | None:
+        """The sum in closed form, if it has one."""
+        if not all(getattr(B, "pointwise", False) for B in self.terms):
+            return None
+        (_, G), *others = merged(Sum._terms(self, space))
+        return G if isinstance(G, Graph) and not others else None
+
+    def _resolvent(self, x: Element, step: Any) -> Element:
+        if graph := self._graph(x.space):
+            return graph.resolvent(x, step)
+        return self._sweeps([partial(_resolved, B, step) for B in self.terms], x)[0]
+
+    def switches(self, x: Element, step: float) -> list[Element]:
+        if (graph := self._graph(x.space)) and not graph.is_inverted:
+            return graph.switches(x, step)
+        _, arguments = self._sweeps([partial(_resolved, B, step) for B in self.terms], x)
+        pairs = zip(self.terms, arguments, strict=True)
+        return [switch for B, argument in pairs for switch in switches(B, argument, step)]
+
+    def _derivative(self, x: Element, y: Element, step: Any, d: Element) -> Element:
+        """The same sweeps, with each term's derivative at the point where it ended."""
+        if graph := self._graph(x.space):
+            return graph.resolvent(d, step)
+        resolvents = [partial(_resolved, B, step) for B in self.terms]
+        slopes = list(map(linearize, resolvents, self._sweeps(resolvents, x)[1]))
+        adjoints = [slope.adjoint for slope in slopes]
+        return Opaque(lambda e: self._sweeps(slopes, e)[0], lambda e: self._sweeps(adjoints, e)[0])(
+            d
+        )
+
+    def _sweeps(
+        self, resolvents: Sequence[Callable[[Element], Element]], x: Element
+    ) -> tuple[Element, list[Element]]:
+        """The resolvent of the sum, and the last argument of each term's own."""
+        corrections, size = [x.space(0)] * len(resolvents), x.norm()
         for _ in range(self._max_sweeps):
             moved = 0.0
-            for i, B in enumerate(self.terms):
+            for i, resolvent in enumerate(resolvents):
                 argument = x + corrections[i]
-                previous, x = x, B.resolvent(argument, step)
+                previous, x = x, resolvent(argument)
                 corrections[i] = argument - x
                 moved += (x - previous).norm()
             if not moved > self._tol * max(size, x.norm()):
-                return x
+                return x, [x + correction for correction in corrections]
         raise ConvergenceError(
             f"the terms of {type(self).__name__} still disagree by {moved:.1e} after "
             f"{self._max_sweeps:,} sweeps: the intersection of their sets is empty, or so thin "
@@ -44,6 +98,8 @@ class Intersection(Sum, ConvexSet):
 
     def __init__(self, *sets: object, tol: float = 1e-13, max_sweeps: int = 10_000) -> None:
         super().__init__(*(as_set("each set", C) for C in sets), tol=tol, max_sweeps=max_sweeps)
+
+    _terms, _derivative = Sum._terms, Sum._derivative
 
     def _project(self, x: Element) -> Element:
         return self._resolvent(x, 1.0)

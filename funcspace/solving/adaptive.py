@@ -1,195 +1,207 @@
-"""Ask for an accuracy: solve, estimate the error on a richer space, change the mesh, repeat."""
+"""Ask for an accuracy, and let the library pick the mesh."""
 
 import math
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from discretizations import QuadratureGrid
-from discretizations.polynomials.meshes import check_domain, with_points
-from discretizations.polynomials.roots import sign_changes
-from discretizations.support.arguments import check_keywords, integer, positive
-from discretizations.support.arrays import Array
-from funcspace.methods import parts
+from discretizations import Discretization
+from discretizations.polynomials.meshes import check_domain
+from discretizations.support.arguments import (
+    check_callable,
+    check_keywords,
+    integer,
+    nonnegative,
+    positive,
+)
+from funcspace.methods import Automatic
+from funcspace.methods.newton.method import ILL_POSED, ROUNDING
+from funcspace.methods.progress import Progress
 from funcspace.methods.settings import AnyMethod
-from funcspace.problems import Inclusion
+from funcspace.operators import ConvergenceError
+from funcspace.output.progress import status_line
+from funcspace.problems import Composite, Inclusion
 from funcspace.problems.inclusion import with_operator
-from funcspace.resolvents.base import switches
-from funcspace.solving.driver import CountedOperator, check_options, solve
-from funcspace.solving.mesh import Mesh
-from funcspace.solving.result import Result, Status
-from funcspace.spaces import L2, Element
-from funcspace.spaces.access import adopt, series_of
-from funcspace.spaces.survey import declared_breakpoints
+from funcspace.problems.structured import judged
+from funcspace.solving.accuracy import AccuracyWarning, warn_of_accuracy
+from funcspace.solving.driver import CountedOperator, check_options, method_name, solve
+from funcspace.solving.result import Result
+from funcspace.solving.rounds import NO_HELP, Ending, Round, Rounds, Solved, SpaceMaker, like
+from funcspace.spaces import L2, Element, Product, Space, as_space
+from funcspace.spaces.memo import begin_solve
 
-_PATIENCE = 8  # rounds that may pass without halving the estimate
+_MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
+_PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it
+_RESIDUAL_SHARE = 0.01  # of the error that is sought, for a method that has no estimate
+_SETTLED = 1e-2  # the fall of the estimate which shows that the rounds had a limit
+_SUCCESS = "the residual and the error estimate are within the tolerance"
+
+
+class _Unset(int):
+    """A limit that the caller left out."""
 
 
 def solve_adaptive(
     problem: Inclusion,
     *,
     tol: float = 1e-10,
+    rtol: float = 0,
     domain: Iterable[float] = (0, 1),
+    space: Callable[[Discretization], Space] = L2,
     method: AnyMethod | None = None,
     x0: object = 0,
     max_iter: int = 10_000,
     max_rounds: int = 80,
-    max_unknowns: int = 20_000,
+    max_unknowns: int = _Unset(20_000),
     **unknown: object,
 ) -> Result:
     """Solve on L²(domain) to the accuracy `tol`, on piecewise polynomials that the library picks.
 
-    The result has converged if both its `residual`, measured on a richer space, and its
-    `error_estimate` are at most `tol`. The estimate approximates the L² error if A is a positive
-    multiple of x plus smoothing terms, and is only that residual otherwise. `max_iter` limits each
-    round's solve. The history has one estimate for each round; the counts cover all rounds.
+    Each round solves on a mesh, and again on a richer one. The distance between the two is the
+    `error_estimate`, and shows where the mesh must change. The result has converged if that and
+    its `residual` on the richer mesh are at most `tol`, or `rtol` times the solution's norm.
+
+    `space` makes the problem's space from a discretization, as in
+    `lambda d: fs.Product(fs.L2(d), fs.Euclidean(2))`. A tuple `x0` stands for a product of L²
+    spaces. A `Composite` needs neither, and its error is that of x, without the multiplier.
+
+    `max_iter` limits each solve. `max_unknowns` limits each function; if it is left out, it grows
+    with the breakpoints that the data name. Any limit, and Ctrl-C, gives the best result so far.
+    The history has one estimate for each round, and the counts cover all rounds.
     """
     check_keywords("solve_adaptive", unknown, (solve_adaptive.__kwdefaults__ or {}).keys())
-    check_options(problem, method=method, max_iter=max_iter)
-    tol, domain = positive("tol", tol), check_domain(domain)
+    check_options(problem, method=method, max_iter=max_iter, rtol=rtol)
+    tol, domain = (nonnegative if rtol else positive)("tol", tol), check_domain(domain)
+    check_callable("space", space, "lambda d: fs.Product(fs.L2(d), fs.Euclidean(2))")
     integer("max_rounds", max_rounds)
+    integer("max_unknowns", max_unknowns, 4 * (len(domain) - 1))
+    begin_solve()
     began, A = time.perf_counter(), CountedOperator(problem.A)
+    make, x0 = partial(_space_for, problem, space, x0), _start_for(problem, x0)
     problem = with_operator(problem, A)
 
+    def error_goal(done: Round) -> float:
+        return max(tol, rtol * judged(problem, done.x).norm())
+
+    def residual_goal(done: Round) -> float:
+        return error_goal(done) * max(1.0, done.gain / _PLAIN_UNITS)
+
+    def shortfall(done: Round) -> float:
+        ratios = np.divide([done.estimate, done.residual], [error_goal(done), residual_goal(done)])
+        return float(
+            np.nan_to_num(ratios, nan=0 if done.estimate == 0 else np.inf, posinf=np.inf).max()
+        )
+
+    def aim(done: Round) -> float:
+        """The error at which the residual, too, would be within its goal."""
+        is_known = 0 < shortfall(done) < math.inf
+        return done.estimate / shortfall(done) if is_known else error_goal(done)
+
+    solver = None
+    if method is not None and not isinstance(method, Automatic):
+        solver = partial(_by_method, problem, method, max_iter)
     with np.errstate(all="ignore"):
-        mesh = _first_mesh(problem, domain, x0)
-        integer("max_unknowns", max_unknowns, mesh.size)
-        rounds, status, message = _refine(
-            problem, mesh, x0, tol, method, max_iter, max_rounds, max_unknowns
+        engine = Rounds(problem, make, domain, x0, aim, max_iter, solver)
+        limit = max_unknowns + isinstance(max_unknowns, _Unset) * 8 * len(engine.named)
+        rounds, (status, message) = until(
+            engine.run(limit, np.empty(0)), lambda done: _MARGIN * shortfall(done) <= 1, max_rounds
         )
-    best = min(rounds, key=lambda done: done.shortfall)
-    if converged := best.shortfall <= tol:
-        status, message = (
-            "converged",
-            "the residual and the error estimate are within the tolerance",
+        best = min(
+            rounds, key=lambda done: (shortfall(done), np.nan_to_num(done.residual, nan=np.inf))
         )
-    return replace(
-        best.result,
+        if shortfall(best) <= 1:
+            status, message = "converged", _SUCCESS
+        elif not has_settled(rounds, best, message):
+            best = replace(best, estimate=math.inf)
+    if message in (ROUNDING, ILL_POSED) and best.residual <= residual_goal(best):
+        status, message = "converged", warn_of_accuracy(best.estimate, message)
+    return Result(
+        x=best.x,
         status=status,
         message=message,
-        converged=converged,
+        converged=status == "converged",
         residual=best.residual,
         error_estimate=best.estimate,
-        tolerance=tol,
-        iterations=sum(done.result.iterations for done in rounds),
+        tolerance=residual_goal(best),
+        iterations=sum(done.iterations for done in rounds),
         evaluations=A.calls,
         seconds=time.perf_counter() - began,
+        method=method_name(method),
         history=np.array([done.estimate for done in rounds]),
         history_label="error estimate by round",
     )
 
 
-@dataclass(frozen=True)
-class _Round:
-    result: Result
-    residual: float
-    estimate: float
-
-    @property
-    def shortfall(self) -> float:
-        return (
-            max(self.residual, self.estimate)
-            if math.isfinite(self.residual + self.estimate)
-            else math.inf
-        )
-
-
-def _refine(
-    problem: Inclusion,
-    mesh: Mesh,
-    x: object,
-    tol: float,
-    method: AnyMethod | None,
-    max_iter: int,
-    max_rounds: int,
-    max_unknowns: int,
-) -> tuple[list[_Round], Status, str]:
-    rounds: list[_Round] = []
-    modulus, record, idle = 0.0, math.inf, 0
-    while len(rounds) < max_rounds:
-        # Early rounds only have to place the mesh, so they are not solved to the full accuracy.
-        goal = max(0.05 * tol * min(1, modulus or 1), 1e-5 * rounds[-1].residual if rounds else 0)
-        space = mesh.space()
-        result = solve(
-            problem,
-            space,
-            method=method,
-            x0=x,
-            tol=goal,
-            rtol=0 if rounds else 1e-5,
-            max_iter=max_iter,
-        )
-        x = result.x
-        if result.status == "diverged":
-            return [*rounds, _Round(result, result.residual, math.inf)], "diverged", result.message
-        if not rounds:
-            modulus = _pointwise_modulus(problem, x, space.domain)
-        kinks = _kinks(problem, x, modulus)
-        rich = mesh.richer_space(kinks)(x)
-        error = rich - parts.forward_backward(problem, rich, 1 / modulus if modulus else 1.0)
-        residual = problem.residual(rich)
-        rounds.append(done := _Round(result, residual, error.norm() if modulus else residual))
-        if done.shortfall <= tol / 2:
-            return rounds, "converged", ""
-        if not result.converged and result.residual > done.residual / 2:
-            return rounds, result.status, f"the solve on {space} fell short: {result.message}"
-        record, idle = (done.shortfall, 0) if done.shortfall < record / 2 else (record, idle + 1)
-        if idle == _PATIENCE or done.shortfall == math.inf:
-            return (
-                rounds,
-                "stalled",
-                "refining no longer helps: the solution may not be in L², or tol is below rounding",
-            )
-
-        target = tol / 2 * done.estimate / done.shortfall
-        # Kinks that fail to settle no longer excuse their cells from refinement.
-        mesh = mesh.refined(x, error, kinks if idle < 3 else kinks[:0], target).with_kinks(kinks)
-        if mesh.size > max_unknowns:
-            return rounds, "max_iter", f"the next mesh would exceed max_unknowns={max_unknowns:,}"
-    return rounds, "max_iter", f"the limit of max_rounds={max_rounds} was reached"
+def until(
+    rounds: Generator[Round, None, Ending], is_enough: Callable[[Round], bool], most: int
+) -> tuple[list[Round], Ending]:
+    """The rounds up to one that is enough. Once one is done, nothing that goes wrong loses it."""
+    done: list[Round] = []
+    with status_line() as show:
+        try:
+            while len(done) < most:
+                done.append(last := next(rounds))
+                if is_enough(last):
+                    return done, ("converged", _SUCCESS)
+                show(
+                    f"round {len(done)}: {last.x.space.size:,} unknowns, error {last.estimate:.1e}"
+                )
+        except StopIteration as end:
+            return done, end.value
+        except KeyboardInterrupt:
+            if not done:
+                raise
+            return done, ("stopped", "the run was interrupted")
+        except (ValueError, ArithmeticError, MemoryError, ConvergenceError) as error:
+            if not done:
+                raise
+            return done, ("stalled", f"the next mesh could not be used: {error or 'no memory'}")
+    return done, ("max_iter", f"the limit of max_rounds={most} was reached")
 
 
-def _pointwise_modulus(problem: Inclusion, x: Element, domain: tuple[float, ...]) -> float:
-    """⟨A′d, d⟩ / ‖d‖² for rapidly oscillating d, or 0 if it fades as they oscillate faster.
-
-    Discretization errors oscillate, so this is the constant that turns a residual into an error.
-    """
-    quotients = []
-    for panels in (16, 64):
-        space = L2(QuadratureGrid(panels, "gauss-8", (domain[0], domain[-1])))
-        base = space(x)
-        ripple = adopt(space, np.resize([1.0, -1.0], 8 * panels))
-        ripple = ripple * (1e-4 * (base.norm() / ripple.norm() or 1))
-        quotients.append(
-            (problem.A(base + ripple) - problem.A(base)).inner(ripple) / ripple.inner(ripple)
-        )
-    coarse, fine = quotients
-    return fine if 1e-12 < fine < math.inf and abs(coarse - fine) < 0.3 * fine else 0.0
+def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:
+    """Whether a run that fell short has shown that there is a solution for its estimate to mean."""
+    if reason == NO_HELP:
+        return best.estimate <= _SETTLED * rounds[0].estimate
+    return best.estimate <= best.better.norm() / 4 and best.estimate >= rounds[-1].estimate / 1e3
 
 
-def _kinks(problem: Inclusion, x: Element, modulus: float) -> Array:
-    """Where the resolvent's argument crosses a threshold.
-
-    With the step 1 / modulus, x cancels from x − step · A x, which is then smoother than x.
-    Without a modulus, a very long step leaves A x to decide, and kinks pair up into jumps.
-    """
-    Ax = problem.A(x)
-    step = 1 / modulus if modulus else 1e6 * parts.probed_step(problem, x, Ax)
-    argument = x - step * Ax
-    noise = 1e-13 * max(map(abs, argument.extremes()))
-    found = [
-        sign_changes(series_of(switch), noise) for switch in switches(problem.B, argument, step)
-    ]
-    points = np.sort(np.concatenate([[], *found]))
-    gap = (1e-10 if modulus else 1e-5) * np.ptp(x.breakpoints)
-    clusters = np.cumsum(np.diff(points, prepend=points[:1]) > gap)
-    return np.bincount(clusters, points) / np.bincount(clusters)
+def _space_for(problem: Inclusion, space: SpaceMaker, x0: object, mesh: Discretization) -> Space:
+    if space is not L2:
+        return as_space(space(mesh))
+    if isinstance(problem, Composite):
+        own = _space_for(problem.base, space, x0[0] if _is_pair(x0) else x0, mesh)
+        return Product(own, problem.T.range(own))
+    if isinstance(x0, Element) and isinstance(x0.space, Product):
+        return like(x0.space, mesh)
+    if isinstance(x0, tuple | list):
+        return Product(*(_space_for(Inclusion(problem.A), space, part, mesh) for part in x0))
+    return L2(mesh)
 
 
-def _first_mesh(problem: Inclusion, domain: tuple[float, ...], x0: object) -> Mesh:
-    """Edges at the domain's breakpoints, and at those of the `Function`s that the problem uses."""
-    coarsest = Mesh(np.array(domain)).space().interval
-    declared = declared_breakpoints(coarsest, lambda space: problem.residual(space(x0)))
-    return Mesh(with_points(np.array(domain), declared))
+def _is_pair(x0: object) -> TypeGuard[Any]:
+    is_product = isinstance(x0, Element) and isinstance(x0.space, Product)
+    return isinstance(x0, tuple | list) or is_product
+
+
+def _start_for(problem: Inclusion, x0: object) -> object:
+    """A `Composite` may be given a start for x alone."""
+    return (x0, 0) if isinstance(problem, Composite) and not _is_pair(x0) else x0
+
+
+def _by_method(
+    problem: Inclusion, method: AnyMethod, max_iter: int, x: Element, accuracy: float
+) -> Solved:
+    """A method of the user's choice knows only its residual, which is put in the error's units."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        tol, rtol = _RESIDUAL_SHARE * accuracy, 0 if accuracy else 1e-5
+        result = solve(problem, x.space, method=method, x0=x, tol=tol, rtol=rtol, max_iter=max_iter)
+    is_close = result.converged or result.residual <= result.history[0] / 2
+    ending = None if is_close else (result.status, result.message)
+    return Solved(Progress(result.x), math.inf, result.iterations, ending)

@@ -7,13 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discretizations.support.arguments import check_callable, check_keywords, integer, nonnegative
+from discretizations.support.arguments import (
+    check_callable,
+    check_keywords,
+    integer,
+    nonnegative,
+)
 from funcspace.methods import Automatic
+from funcspace.methods.progress import Estimating
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import ConvergenceError
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import checked_image, with_operator
+from funcspace.solving.accuracy import DEFAULT_TOL, Goal
+from funcspace.solving.judges import ErrorJudge, Judge
 from funcspace.solving.result import Result, Status
 from funcspace.spaces import Element, SpaceLike, as_space
 from funcspace.spaces.memo import begin_solve
@@ -59,7 +67,7 @@ def solve(
     method: AnyMethod | None = None,
     x0: object = 0,
     x1: object = None,
-    tol: float = 1e-8,
+    tol: float = DEFAULT_TOL,
     rtol: float = 0,
     max_iter: int = 10_000,
     stop: Callable[[State], object] | None = None,
@@ -72,6 +80,9 @@ def solve(
     The run has converged when the residual ‖x − J_B(x − A x)‖ is at most `tol`, or `rtol` times
     that of the start. `method` is one of `fs.methods` or a generator function of
     (problem, x_prev, x); the default needs no step size. `stop(state)` replaces the residual test.
+
+    The default method and `Newton` also go on until their `error_estimate` is within `tol`, and
+    give an `AccuracyWarning` if it cannot be. For them, a `tol` that is left out is relative.
 
     The history holds `measure(x)` if that is given. Otherwise it holds residuals, or the lengths
     of the updates under `stop`, which spends no evaluations on residuals until the end.
@@ -96,19 +107,25 @@ def solve(
     began, A = time.perf_counter(), CountedOperator(problem.A)
     problem = with_operator(problem, A)
     with np.errstate(all="ignore"):  # an overflow is reported by the status
-        run = _Run(problem, x, stop, measure, keep_iterates)
         start = problem.residual(x) if stop is None or rtol else math.nan
-        tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
-        status, message = run.iterate(
-            _iterates(method, problem, x_prev, x), start, tolerance, max_iter
-        )
+        run = _Run(problem, x, stop, measure, keep_iterates)
+        if isinstance(method, Estimating):
+            judge: Judge = ErrorJudge(
+                method, problem, x, Goal(problem, x, tol, rtol, start), stop is None
+            )
+        else:
+            tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
+            judge = Judge(_iterates(method, problem, x_prev, x), tolerance)
+        status, message = run.iterate(judge, start, max_iter)
         residual = run.progress if stop is None else _final_residual(problem, run.x)
+        status, message = judge.conclude(run.x, residual, status, message)
     return Result(
         x=run.x,
         status=status,
-        converged=residual <= tolerance,
+        converged=residual <= judge.tolerance,
+        error_estimate=judge.estimate,
         residual=residual,
-        tolerance=tolerance,
+        tolerance=judge.tolerance,
         iterations=len(run.history) - 1,
         evaluations=A.calls,
         seconds=time.perf_counter() - began,
@@ -143,17 +160,15 @@ class _Run:
         if self._keep:
             self.iterates.append(x)
 
-    def iterate(
-        self, iterates: Iterator[Element], start: float, tolerance: float, max_iter: int
-    ) -> tuple[Status, str]:
+    def iterate(self, judge: Judge, start: float, max_iter: int) -> tuple[Status, str]:
         stop, unmoved, rising = self._stop, 0, 0
         self._accept(self.x, start if stop is None else math.nan)
-        if stop is None and start <= tolerance:
-            return "converged", "the start is within the tolerance"
         if stop is None and not math.isfinite(start):
             return "diverged", "A gives NaN or infinity at the start: choose another x0"
         try:
-            for n, x in zip(range(1, max_iter + 1), iterates, strict=False):
+            if stop is None and judge.accepts(start):
+                return "converged", "the start is within the tolerance"
+            for n, x in zip(range(1, max_iter + 1), judge.iterates, strict=False):
                 x_prev, before = self.x, self.progress
                 if type(x) is not Element or x.space is not x_prev.space:
                     x = checked_image("the method", x, x_prev)
@@ -165,11 +180,11 @@ class _Run:
                     if stop(State(n, x, x_prev)):
                         return "stopped", "the stopping rule was met"
                     continue
-                if progress <= tolerance:
-                    return "converged", "the residual is within the tolerance"
+                if judge.accepts(progress):
+                    return "converged", judge.success
                 # A first step that is far too long may overshoot by much and still recover.
                 rising = rising + 1 if progress > before else 0
-                if not math.isfinite(progress) or (progress > _BLOW_UP * start and rising >= 5):
+                if not math.isfinite(progress) or (progress > _BLOW_UP * start > 0 and rising >= 5):
                     return (
                         "diverged",
                         f"the residual grew to {progress:.1e}: is A monotone, and the step short?",

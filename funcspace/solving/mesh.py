@@ -1,113 +1,143 @@
-"""The mesh that `solve_adaptive` changes between solves."""
+"""The mesh of an adaptive solve, and the richer one on which its error is measured."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from discretizations import PiecewisePolynomial
 from discretizations.polynomials.meshes import locate, nodes_on, with_points
-from discretizations.support.arrays import Array
-from funcspace.spaces import L2, Element
-from funcspace.spaces.access import series_of
+from discretizations.polynomials.rules import gauss
+from discretizations.polynomials.series import Series
+from discretizations.polynomials.subdivision import subdivide
+from discretizations.support.arrays import EPS, Array
+from funcspace.spaces.survey import Sighting
 
-_MAX_DEGREE = 19
-_LAYERS = 0.2 ** np.arange(1, 4)  # the cuts that one round makes towards a singular end
-# Thin cells at each end see a kink or a singularity that lies outside the outermost node.
-_RICHER_CUTS = np.array([1 / 64, 1 / 2, 63 / 64])
+RICHER_DEGREES = 2
+_ROOM = 2000 * EPS  # the narrowest cell, relative to its place, whose nodes are distinct floats
+_TINIEST = 1e-200
+_SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall, for each degree
+_GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
+_SLIVERS = 64.0 ** -np.arange(1, 4)  # cells that see between an edge and its nearest node
+_JUMP = 30  # times the last coefficients on either side: more than a smooth function leaves
+_DATA_GAIN = 0.03  # the share of a function's error on a cell that the richer mesh may keep
+_UNSEEN = 1e-100  # the size assumed for a function that is zero at all samples
+_DATA_CELLS = 20_000
 
 
-def _joined(edges: Array, points: Array) -> Array:
+def joined(edges: Array, points: Array) -> Array:
     """The edges, with those points that leave no cell too narrow for floating point."""
     points = np.unique(points[(edges[0] < points) & (points < edges[-1])])
-    room = 1e-10 * np.abs(points) + 1e-200
+    room = _ROOM * np.abs(points) + _TINIEST
     cells = locate(edges, points)
     clear = np.minimum(points - edges[cells], edges[cells + 1] - points) > room
     return with_points(edges, points[clear & (np.diff(points, prepend=-np.inf) > room)])
+
+
+def decay(sizes: Array) -> Array:
+    """The factor by which each row of coefficients falls for each degree, near its end."""
+    span = min(4, sizes.shape[1] - 2)
+    last, earlier = sizes[:, -2:].sum(axis=1), sizes[:, -2 - span : -span].sum(axis=1)
+    return np.asarray((last / (earlier + _TINIEST)) ** (1 / span))
+
+
+def is_smooth(rate: Array) -> Array:
+    return rate < _SMOOTH
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Cells of one degree, between three kinds of edge.
 
-    `anchors` are the given breakpoints, where a singularity may sit. `cuts` come from refinement
-    and stay. `kinks` follow the resolvent and move; `previous` has their last places and errors.
+    `anchors` are the domain's breakpoints, and `cuts` come from refinement: both stay. `kinks`
+    follow the resolvent, and move.
     """
 
     anchors: Array
-    degree: int = 7
+    degree: int
     cuts: Array = field(default_factory=lambda: np.empty(0))
     kinks: Array = field(default_factory=lambda: np.empty(0))
-    previous: tuple[Array, Array] | None = None
 
     @cached_property
     def edges(self) -> Array:
-        return _joined(_joined(self.anchors, self.kinks), self.cuts)
+        return joined(joined(self.anchors, self.kinks), self.cuts)
 
     @property
     def size(self) -> int:
         return (len(self.edges) - 1) * (self.degree + 1)
 
-    def space(self) -> L2:
-        return L2(PiecewisePolynomial(1, self.degree, self.edges))
+    def discretization(self) -> PiecewisePolynomial:
+        return PiecewisePolynomial(1, self.degree, self.edges)
 
-    def richer_space(self, kinks: Array) -> L2:
-        """A space that holds this one's functions, and much of what they miss."""
-        cuts = nodes_on(self.edges[:-1], self.edges[1:], _RICHER_CUTS).ravel()
-        return L2(
-            PiecewisePolynomial(1, self.degree + 2, _joined(_joined(self.edges, kinks), cuts))
-        )
+    def blur(self, series: Series, named: Array) -> float:
+        """The error from jumps that had to be found, since no cell is narrow enough to see it."""
+        starts, ends = series.end_values()
+        inner = self.edges[1:-1]
+        is_found = ~(np.isin(inner, self.anchors) | np.isin(inner, named))
+        blurs = (starts[1:] - ends[:-1]) * np.sqrt(_ROOM * np.abs(inner)) / 3
+        return float(np.hypot.reduce(blurs[is_found], initial=0))
 
-    def with_kinks(self, found: Array) -> Mesh:
-        """Move the kinks to where they were found, or by the secant rule where that overshoots."""
-        if len(found) != len(self.kinks):
-            return replace(self, kinks=found, previous=None)
-        errors, damping = found - self.kinks, np.ones(len(found))
-        if self.previous is not None:
-            with np.errstate(all="ignore"):
-                slopes = (errors - self.previous[1]) / (self.kinks - self.previous[0])
-            damping = np.where(np.isfinite(slopes) & (slopes < -1.5), -slopes, 1)
-        return replace(
-            self, kinks=np.sort(self.kinks + errors / damping), previous=(self.kinks, errors)
-        )
+    def richer(
+        self, solution: Sequence[Series], kinks: Array, data: Sequence[Sighting], named: Array
+    ) -> PiecewisePolynomial:
+        """A discretization that holds this one's functions, and most of what they miss.
 
-    def refined(self, x: Element, error: Element, found: Array, target: float) -> Mesh:
-        """Refine the cells that hold much of the error, except where moving a kink will cure it.
-
-        A cell on which x's coefficients fall quickly raises the degree. Any other is graded
-        towards an anchor if its error sits there, and is bisected if not.
+        It halves each cell, has the named breakpoints and the kinks, closes in on edges where the
+        solution is suspect, and resolves the problem's own functions far better.
         """
-        left, right = self.edges[:-1], self.edges[1:]
-        halves = self._energy_by_half(error, found)
-        energy = halves.sum(axis=1)
-        marked = energy > max(target**2 / (2 * len(energy)), 1e-3 * energy.max())
-        smooth = self._is_smooth(x) & (self.degree < _MAX_DEGREE)
-        cuts = [self.cuts]
-        for i in np.flatnonzero(marked & ~smooth):
-            side = int(halves[i].argmax())
-            end, other = (right[i], left[i]) if side else (left[i], right[i])
-            singular = halves[i, side] > 0.8 * energy[i] and end in self.anchors
-            cuts.append(end + (other - end) * (_LAYERS if singular else np.array([0.5])))
-        degree = self.degree + 3 * bool((marked & smooth).any())
-        return replace(self, degree=degree, cuts=np.concatenate(cuts))
+        edges = joined(joined(self.edges, named), kinks)
+        halved = np.bincount(locate(self.edges, edges[:-1])) < 4
+        points = [(self.edges[:-1] + np.diff(self.edges) / 2)[halved]]
+        points += [self._towards_suspects(series, named) for series in solution]
+        edges = joined(edges, np.concatenate(points))
+        for sighting in data:
+            edges = joined(edges, self._resolving(sighting, edges))
+        return PiecewisePolynomial(1, self.degree + RICHER_DEGREES, edges)
 
-    def _energy_by_half(self, error: Element, found: Array) -> Array:
-        edges, nodes = self.edges, error.space.discretization.nodes  # type: ignore[attr-defined]
-        energy = error.space.weights * error.values**2
-        for kink, cell in zip(found, locate(edges, found), strict=True):
-            left, right = edges[cell : cell + 2]
-            nearest = left if kink - left < right - kink else right
-            is_inside = abs(kink - nearest) > 0.01 * (right - left)
-            start, end = (left, right) if is_inside else sorted((kink, nearest))
-            energy[(start <= nodes) & (nodes <= end)] = 0
-        cells = locate(edges, nodes)
-        halves = 2 * cells + (2 * nodes > edges[cells] + edges[cells + 1])
-        return np.bincount(halves, energy, 2 * len(edges) - 2).reshape(-1, 2)
+    def _towards_suspects(self, series: Series, named: Array) -> Array:
+        """Layers at a given point beside which x is rough, and slivers wherever it jumps."""
+        edges, widths = self.edges, np.diff(self.edges)
+        sizes = np.zeros((len(widths), self.degree + 1))
+        sizes[:, : series.length] = np.abs(series.coefficients)
+        noise = 100 * EPS * sizes.max()
+        tails = sizes[:, -2:].sum(axis=1) + noise
+        is_rough = ~is_smooth(decay(sizes)) & (tails > 2 * noise)
+        starts, ends = series.end_values()
+        jumps = np.abs(starts[1:] - ends[:-1]) > _JUMP * (tails[1:] + tails[:-1])
+        is_given = np.isin(edges, self.anchors) | np.isin(edges, named)
+        is_fixed_jump = np.pad(jumps, 1) & ~is_given
+        is_end = np.pad(np.zeros(len(jumps), bool), 1, constant_values=True)
+        points = []
+        for side, reach in ((slice(None, -1), widths), (slice(1, None), -widths)):
+            graded = is_given[side] & is_rough
+            # A cell that earlier layers have made narrow gets as many again.
+            depths = np.log(widths[graded] / (edges[-1] - edges[0])) / np.log(_GRADING)
+            for edge, width, depth in zip(edges[side][graded], reach[graded], depths, strict=True):
+                points.append(edge + width * _GRADING ** np.arange(1, max(_LAYERS, depth) + 1))
+            for chosen, shares in ((is_fixed_jump[side], _SLIVERS), (is_end[side], _SLIVERS[:1])):
+                chosen = chosen & ~graded
+                points.append((edges[side][chosen, None] + np.outer(reach[chosen], shares)).ravel())
+        return np.concatenate(points)
 
-    def _is_smooth(self, x: Element) -> Array:
-        coefficients = np.abs(series_of(x).coefficients)
-        sizes = np.pad(coefficients, ((0, 0), (0, self.degree + 1 - coefficients.shape[1])))
-        smooth: Array = sizes[:, -2:].sum(axis=1) < 0.4**4 * sizes[:, -6:-4].sum(axis=1)
-        return smooth
+    def _resolving(self, sighting: Sighting, edges: Array) -> Array:
+        """Points that lower the function's error on each of this mesh's cells to a small share."""
+        rule = gauss(self.degree + RICHER_DEGREES + 4)
+        try:
+            values = sighting.function(nodes_on(self.edges[:-1], self.edges[1:], rule.points))
+            errors = np.abs(rule.coefficients(values)[:, self.degree + 1 :]).max(axis=1)
+            errors += 1e3 * EPS * np.abs(values).max() + _UNSEEN
+            parts = subdivide(
+                lambda t: sighting.function(t) / errors[locate(self.edges, t)],
+                edges,
+                rule,
+                tol=0.0,
+                floor=_DATA_GAIN,
+                squared=False,
+                budget=_DATA_CELLS,
+            )
+        except ValueError:  # it has a pole, which the solve has been able to live with
+            return np.empty(0)
+        return parts.left

@@ -26,7 +26,8 @@ def cached_element(
     """As `cached`, for an element. Only its data are kept, which do not refer to the space."""
     data = space._memo.find(owner, name)
     if data is None:
-        element = build(space)
+        if type(element := build(space)) is not Element:  # a record belongs to one run
+            return element
         element.is_finite()  # a deferred sum is done now, and not by whoever first reads it
         data = space._memo.keep(owner, name, element._data)
     return Element(space, data)

@@ -34,6 +34,8 @@ _blank = object.__new__
 class Meshless(PointwiseArithmetic):
     """Something that becomes an element of whichever space it meets."""
 
+    _needs_mesh = False  # whether an operator's image is part of it
+
     def _element(self, space: Space, *, sampled: bool = False) -> Element:
         """The nearest element; or if `sampled`, the one with the same values at the nodes."""
         raise NotImplementedError
@@ -217,7 +219,7 @@ class Element(PointwiseArithmetic):
             if type(other) is float or type(other) is int:
                 return Element(space, self._data + float(other))
             if type(other := space._operand(other)) is not Element:
-                return NotImplemented
+                return NotImplemented if other is None else other.__radd__(self)
         result = _blank(Element)
         result._space, result._data = space, self._data + other._data
         return result
@@ -228,7 +230,7 @@ class Element(PointwiseArithmetic):
             if type(other) is float or type(other) is int:
                 return Element(space, self._data + -float(other))
             if type(other := space._operand(other)) is not Element:
-                return NotImplemented
+                return NotImplemented if other is None else other.__rsub__(self)
         result = _blank(Element)
         result._space, result._data = space, self._data - other._data
         return result
@@ -258,6 +260,9 @@ class Element(PointwiseArithmetic):
     def _map(
         self, function: Vectorized, operands: Sequence[object], switches: Sequence[Vectorized] = ()
     ) -> Element:
+        for operand in operands:
+            if type(operand) is not Element and isinstance(operand, Element):  # it is recorded
+                return operand._map(function, operands, switches)
         arguments = [self._argument(operand) for operand in operands]
         return Element(self._space, self._space._vectors.map(function, arguments, switches))
 
@@ -278,6 +283,10 @@ class Element(PointwiseArithmetic):
         if (element := self._space._operand(value)) is None:
             raise TypeError(f"expected an element, a number or an fs.Function, not {value!r:.60}")
         return element
+
+    def _linked(self, link: Any, space: Space, apply: Callable[[Element], Element]) -> Element:
+        """`apply(self)`, for a linear map that a recorded element notes as `link`."""
+        return apply(self)
 
     def _beyond(self, infinity: float) -> float:
         """A number that bounds this element as that infinity does, and that a series can hold."""
@@ -326,6 +335,8 @@ class Element(PointwiseArithmetic):
         """The inner product with an element, a number or a `Function`; also written `x @ y`."""
         if type(y) is not Element or y._space is not self._space:
             y = self._partner(y)
+            if type(y) is not Element:
+                return y.inner(self)
         return self._space._vectors.inner(self._data, y._data)
 
     def norm(self) -> float:

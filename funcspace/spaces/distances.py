@@ -14,7 +14,7 @@ from funcspace.spaces.core import Element
 from funcspace.spaces.function import Function, check_covers, needs_mesh
 from funcspace.spaces.l2 import L2
 from funcspace.spaces.product import Product
-from funcspace.spaces.survey import declared_breakpoints
+from funcspace.spaces.survey import breakpoints_of, functions_used
 
 _SETTLED = 1e-3  # the gap between two meshes, relative to the distance that they are to measure
 _MOST_UNKNOWNS = 16_000
@@ -62,7 +62,7 @@ def _resolved(image: Function, x: Element, space: L2) -> Element:
     if not has_series(space):
         return space(image)
     try:
-        named = declared_breakpoints(space.interval, lambda survey: survey(image))
+        named = breakpoints_of(functions_used(space.domain, lambda survey: L2(survey)(image)))
     except ValueError:  # it holds an element, so it belongs to this very space
         return space(image)
     domain = with_points(np.array(space.domain), named)

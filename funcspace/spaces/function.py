@@ -38,7 +38,6 @@ class Function(Meshless):
     _operands: tuple[Any, ...] = ()
     _inputs: tuple[Function, ...] = ()  # those that are not numbers, the deepest first
     _depth = 0
-    _needs_mesh = False  # whether an operator's image is part of it
 
     def __init__(self, callable: Callable[..., Any], breakpoints: Iterable[float] = ()) -> None:
         check_callable("the argument of Function", callable, "lambda t: 1 - t")

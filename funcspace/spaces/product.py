@@ -14,7 +14,7 @@ from discretizations.support.arrays import Array
 from discretizations.support.limits import check_unknowns
 from discretizations.support.sampling import Vectorized
 from funcspace.spaces.abilities import HasEntries
-from funcspace.spaces.access import isotonic, sampled
+from funcspace.spaces.access import isotonic, sampled, view
 from funcspace.spaces.core import Element, Space
 from funcspace.spaces.l2 import SpaceLike, as_space
 from funcspace.spaces.memo import Memo
@@ -68,20 +68,20 @@ class _ProductVectors(Vectors):
         return _Parts(space.random(generator) for space in self._spaces)
 
     def inner(self, a: Data, b: Data) -> float:
-        return float(sum(map(Element.inner, a.elements, b.elements)))
+        return float(sum(x.inner(y) for x, y in zip(a.elements, b.elements, strict=True)))
 
     def norm(self, a: Data) -> float:
-        return math.hypot(*map(Element.norm, a.elements))
+        return math.hypot(*(x.norm() for x in a.elements))
 
     def integral(self, a: Data) -> float:
-        return float(sum(map(Element.integral, a.elements)))
+        return float(sum(x.integral() for x in a.elements))
 
     def extremes(self, a: Data) -> tuple[float, float]:
         extremes = np.array([x.extremes() for x in a.elements])
         return float(extremes.min()), float(extremes.max())
 
     def is_finite(self, a: Data) -> bool:
-        return all(map(Element.is_finite, a.elements))
+        return all(x.is_finite() for x in a.elements)
 
     def map(
         self, function: Vectorized, arguments: Sequence[Data], switches: Sequence[Vectorized] = ()
@@ -91,11 +91,19 @@ class _ProductVectors(Vectors):
             for operands in _by_factor(arguments, len(self._spaces))
         )
 
+    def clip(self, a: Data, lower: Data, upper: Data) -> Data:
+        return _Parts(
+            x.clip(*bounds) for x, *bounds in _by_factor((a, lower, upper), len(self._spaces))
+        )
+
+    def shrink(self, a: Data, threshold: Data) -> Data:
+        return _Parts(x.shrink(c) for x, c in _by_factor((a, threshold), len(self._spaces)))
+
     def isotonic(self, a: Data) -> Data:
         return _Parts(map(isotonic, a.elements))
 
     def array(self, a: Data) -> Array:
-        return np.concatenate([x.values for x in a.elements])
+        return np.concatenate([view(x).reshape(x.space.weights.shape) for x in a.elements])
 
     def from_array(self, array: Array) -> Data:
         parts = np.split(
@@ -158,3 +166,18 @@ class Product(Space, HasEntries):
     def draw(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
         for index, part in enumerate(x):
             part.plot(ax, **style | {"label": f"{style.get('label', 'x')}[{index}]"})
+
+
+def atoms(x: Element) -> list[Element]:
+    """The parts of x, and of its parts in turn, that are not products."""
+    if not isinstance(x.space, Product):
+        return [x]
+    return [atom for part in x._data.elements for atom in atoms(part)]
+
+
+def from_atoms(space: Space, parts: Iterable[Element]) -> Element:
+    """The inverse of `atoms`."""
+    remaining = iter(parts)
+    if not isinstance(space, Product):
+        return next(remaining)
+    return Element(space, _Parts(from_atoms(factor, remaining) for factor in space.spaces))

@@ -1,31 +1,65 @@
-"""Finding out what a problem declares, by running it once."""
+"""Finding out which functions a problem uses, by running it once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
-from discretizations import Discretization
+import numpy as np
+
+from discretizations import PiecewisePolynomial
+from discretizations.protocol import Data
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized
-from funcspace.spaces.function import Function
-from funcspace.spaces.l2 import L2
 
 
-class _Survey(L2):
-    """A space that no other call shares, and that notes each `Function` it takes in."""
+class Sighting(NamedTuple):
+    """A function that a space has taken in, and the points between which it is smooth."""
 
-    breakpoints: set[float]
-
-    def _as_function(self, value: object) -> tuple[Vectorized, Array]:
-        if isinstance(value, Function):
-            self.breakpoints.update(value.breakpoints)
-        return super()._as_function(value)
+    function: Vectorized
+    breakpoints: Array
 
 
-def declared_breakpoints(
-    discretization: Discretization, run: Callable[[L2], object]
-) -> list[float]:
-    """The breakpoints of all the `Function`s that `run(space)` uses, temporaries included."""
-    space = object.__new__(_Survey)
-    space._arguments, space.breakpoints = (discretization,), set()
-    space._set_up()
-    run(space)
-    return sorted(space.breakpoints)
+class _Log:
+    def __init__(self, domain: tuple[float, ...]) -> None:
+        self.ends = domain[0], domain[-1]
+        self.sightings: list[Sighting] = []
+
+    def note(self, function: Vectorized, breakpoints: Array, domain: tuple[float, ...]) -> None:
+        """A function on another interval is carried to the first, as their meshes are."""
+        if (ends := (domain[0], domain[-1])) != self.ends:
+            own, given = self.ends, function
+            breakpoints = np.interp(breakpoints, ends, own)
+
+            def function(t: Array) -> Array:
+                return given(np.interp(t, own, ends))
+
+        self.sightings.append(Sighting(function, breakpoints))
+
+
+class Survey(PiecewisePolynomial):
+    """A discretization that no other call shares, and that logs each function it takes in."""
+
+    def __init__(self, domain: Iterable[float], log: _Log) -> None:
+        super().__init__(1, 7, domain)
+        self._log = log
+
+    def sample(self, function: Vectorized, breakpoints: Array) -> Data:
+        data = super().sample(function, breakpoints)
+        self._log.note(function, breakpoints, self.domain)
+        return data
+
+    def discretize(self, function: Vectorized, breakpoints: Array) -> Data:
+        data = super().discretize(function, breakpoints)
+        self._log.note(function, breakpoints, self.domain)
+        return data
+
+
+def functions_used(domain: tuple[float, ...], run: Callable[[Survey], object]) -> list[Sighting]:
+    """All the functions that `run(discretization)` takes in, temporaries included."""
+    log = _Log(domain)
+    run(Survey(domain, log))
+    sightings, log.sightings = log.sightings, []  # they hold the space, which holds the log
+    return sightings
+
+
+def breakpoints_of(sightings: Iterable[Sighting]) -> Array:
+    return np.unique(np.concatenate([[], *(sighting.breakpoints for sighting in sightings)]))

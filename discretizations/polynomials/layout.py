@@ -1,0 +1,70 @@
+"""The Volterra operator on panels, as small blocks and one running sum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from discretizations.polynomials.rules import Rule
+from discretizations.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class RunningSum:
+    """On each panel, `rule.volterra_matrix` times its width, plus the integrals of those before it.
+
+    `nodes` has the indices of each panel's nodes if neighbours share one, and is None if not.
+    """
+
+    rule: Rule
+    widths: Array
+    nodes: Array | None = None
+
+    def block(self, adjoint: bool) -> Array:
+        """The part of V, or of V† = J − V, within a panel of width 1."""
+        local = self.rule.volterra(np.eye(self.rule.size)).T
+        return np.asarray(self.rule.weights - local if adjoint else local)
+
+    def by_nodes(self) -> RunningSum:
+        """The midpoint rule on the same weights: a cheap approximation for long panels."""
+        weights = np.outer(self.widths, self.rule.weights).ravel()
+        if self.nodes is not None:
+            weights = np.bincount(self.nodes.ravel(), weights)
+        return RunningSum(Rule(np.array([0.5]), np.ones(1)), weights)
+
+    def sparse(self, adjoint: bool) -> tuple[Any, Any, Any]:
+        """The matrices L, E and S for which V = L + E (sums of the other panels) S."""
+        widths, ones = (
+            scipy.sparse.diags_array(self.widths),
+            scipy.sparse.eye_array(len(self.widths)),
+        )
+        local = scipy.sparse.kron(widths, self.block(adjoint), "csr")
+        spread = scipy.sparse.kron(ones, np.ones((self.rule.size, 1)), "csr")
+        integrals = scipy.sparse.kron(widths, self.rule.weights[None], "csr")
+        if self.nodes is None:
+            return local, spread, integrals
+        count, weights = self.nodes.size, np.outer(self.widths, self.rule.weights).ravel()
+        copy = scipy.sparse.csr_array((np.ones(count), (np.arange(count), self.nodes.ravel())))
+        mean = (copy.T * weights / (copy.T @ weights)[:, None]).tocsr()
+        return mean @ local @ copy, mean @ spread, integrals @ copy
+
+    def dense(self) -> Array:
+        """The matrix of V."""
+        size, weights = self.rule.size, np.outer(self.widths, self.rule.weights).ravel()
+        panel = np.repeat(np.arange(len(self.widths)), size)
+        matrix: Array = (panel[:, None] > panel) * weights
+        own, blocks = np.arange(len(self.widths)), self.widths[:, None, None] * self.block(False)
+        matrix.reshape(len(own), size, len(own), size)[own, :, own, :] = blocks
+        return self.merged(matrix)
+
+    def merged(self, matrix: Array) -> Array:
+        """A matrix for the nodes, from one in which a shared node appears twice."""
+        if self.nodes is None:
+            return matrix
+        weights = np.outer(self.widths, self.rule.weights).ravel()
+        firsts = np.unique(self.nodes, return_index=True)[1]
+        merged = np.add.reduceat(np.add.reduceat(weights[:, None] * matrix, firsts), firsts, axis=1)
+        return np.asarray(merged / np.add.reduceat(weights, firsts)[:, None])

@@ -1,0 +1,5 @@
+"""Newton's method for inclusions. docs/newton.md explains its phases and its estimate."""
+
+from funcspace.methods.newton.method import Newton, NewtonRun
+
+__all__ = ["Newton", "NewtonRun"]

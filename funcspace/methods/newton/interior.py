@@ -1,0 +1,302 @@
+"""Mehrotra's predictor–corrector steps, for a B that is made of pointwise graphs.
+
+Each corner of a graph gives pairs of a gap and a multiplier, whose product is driven to zero.
+The changes of both are held relative to their values.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from funcspace.methods.newton.points import Model, Point
+from funcspace.operators.solves import Factored
+from funcspace.resolvents.graphs import Graph, Value, is_number
+from funcspace.spaces import Element
+from funcspace.spaces.access import mapped
+
+_TO_BOUNDARY = 0.995
+_SHIFT = 1e-13  # relative to the size of A′, so that a free part may have a null space
+_HALVINGS = 20
+_SPENT, _NUDGE = 1e-18, 1e-12
+_DECISIVE = 0.9  # the share of the predictor that must be feasible for it to mean something
+
+
+class _Pair:
+    """A positive gap and multiplier. A step makes their product `aim` times what it is."""
+
+    aim: Value
+    of_gap: Element
+    of_multiplier: Element
+
+    def __init__(self, gap: Element, multiplier: Element) -> None:
+        self.gap, self.multiplier = gap, multiplier
+
+    def longest_step(self) -> float:
+        fall = -min(self.of_gap.extremes()[0], self.of_multiplier.extremes()[0])
+        return 1 / fall if fall > 0 else math.inf
+
+    def after(self, length: float) -> tuple[Element, Element]:
+        return (
+            mapped(_grown, self.gap, self.of_gap, length),
+            mapped(_grown, self.multiplier, self.of_multiplier, length),
+        )
+
+    def is_closing(self) -> Element:
+        """Tapia's indicator: 1 where the gap falls faster than the multiplier."""
+        return self.of_gap < self.of_multiplier
+
+
+def _grown(value: Any, change: Any, length: Any) -> Any:
+    return value + length * value * change
+
+
+class _Bound:
+    """sign · (u − bound) ≥ 0."""
+
+    def __init__(self, sign: float, bound: Value, u: Element, size: float, product: float) -> None:
+        self._sign, self._bound = sign, bound
+        gap = sign * (u - bound)
+        gap = mapped(lambda g: np.where(g > 0, g, size), gap) if gap.extremes()[0] <= 0 else gap
+        self.pairs = (_Pair(gap, product / gap),)
+
+    def slope(self, u: Element) -> Element:
+        (pair,) = self.pairs
+        self._misfit = self._sign * (u - self._bound) - pair.gap
+        theta = pair.multiplier / pair.gap
+        self._base = self._sign * (theta * self._misfit)
+        return theta
+
+    def value(self) -> Element:
+        """What this corner gives after the step, but for slope · du."""
+        (pair,) = self.pairs
+        return self._base - self._sign * (pair.multiplier * pair.aim)
+
+    def follow(self, du: Element) -> None:
+        (pair,) = self.pairs
+        pair.of_gap = (self._sign * du + self._misfit) / pair.gap
+        pair.of_multiplier = -pair.of_gap + pair.aim - 1
+
+    def settled(self, u: Element) -> tuple[Element, Element]:
+        """u and this corner's value, on the side to which the predictor points."""
+        (pair,) = self.pairs
+        is_active = pair.is_closing()
+        return _chosen(is_active, self._bound, u), -self._sign * is_active * pair.after(1.0)[1]
+
+
+class _Kink:
+    """u − center is a rise less a fall, whose multipliers are weight − value and weight + value."""
+
+    def __init__(self, graph: Graph, u: Element, size: float, product: float) -> None:
+        self._weight, self._center = graph.weight, graph.center
+        multiplier, offset = u.space(product / size) + graph.weight, u - graph.center
+        gaps = (product / multiplier + side.clip(0.0) for side in (offset, -offset))
+        self.pairs = tuple(_Pair(gap, multiplier) for gap in gaps)
+
+    def slope(self, u: Element) -> Element:
+        rise, fall = self.pairs
+        self._misfit = 2 * self._weight - rise.multiplier - fall.multiplier
+        give = fall.gap / fall.multiplier
+        self._theta = 1 / (rise.gap / rise.multiplier + give)
+        self._base = u - self._center - give * self._misfit
+        return self._theta
+
+    def value(self) -> Element:
+        rise, fall = self.pairs
+        self._change = self._theta * (self._base - rise.gap * rise.aim + fall.gap * fall.aim)
+        return self._change + self._weight - rise.multiplier
+
+    def follow(self, du: Element) -> None:
+        change = self._change + self._theta * du
+        for pair, own in zip(self.pairs, (-change, self._misfit + change), strict=True):
+            pair.of_multiplier = own / pair.multiplier
+            pair.of_gap = -pair.of_multiplier + pair.aim - 1
+
+    def settled(self, u: Element) -> tuple[Element, Element]:
+        rise, fall = self.pairs
+        no_rise, no_fall = rise.is_closing(), fall.is_closing()
+        between = (fall.after(1.0)[1] - rise.after(1.0)[1]) / 2
+        is_level = no_rise * no_fall
+        sloped: Any = np.sign(u - self._center) * self._weight
+        return _chosen(is_level, self._center, u), _chosen(is_level, between, sloped)
+
+
+def _chosen(where: Element, this: Value, otherwise: Value) -> Element:
+    return mapped(np.where, where, this, otherwise)
+
+
+class _Part:
+    """One part of z with its graph v ∈ G(u), where (u, v) is (z, −A z), or the reverse."""
+
+    def __init__(self, graph: Graph, u: Element, size: float, product: float) -> None:
+        self.graph, self.measure = graph, u.space(1).norm() ** 2
+        self.corners: list[_Bound | _Kink] = []
+        if not is_number(graph.weight, 0):
+            self.corners.append(_Kink(graph, u, size, product))
+        for sign, bound in ((1.0, graph.lower), (-1.0, graph.upper)):
+            if not is_number(bound, -sign * math.inf):
+                self.corners.append(_Bound(sign, bound, u, size, product))
+
+    def ends(self, z: Element, Az: Element) -> tuple[Element, Element]:
+        return (-Az, z) if self.graph.is_inverted else (z, -Az)
+
+    def linearize(self, z: Element, Az: Element, gain: float) -> tuple[Any, Any]:
+        """The factors of dz and of M dz in this part's equation, scaled to one size."""
+        graph, (u, v) = self.graph, self.ends(z, Az)
+        self._misfit = graph.slope * u + graph.offset - v if graph.slope else -v + graph.offset
+        theta: Any = sum((corner.slope(u) for corner in self.corners), graph.slope)
+        self._weight: Value = 1 / (1 / gain + theta) if graph.is_inverted else gain / (gain + theta)
+        other = theta * self._weight
+        if graph.is_inverted and self.corners:  # a shift would keep point masses from forming
+            return self._weight, other
+        shift, scale = (self._weight, other) if graph.is_inverted else (other, self._weight)
+        return shift + (_SHIFT * gain) * scale, scale
+
+    def right_side(self) -> Element:
+        misfit: Element = sum((corner.value() for corner in self.corners), self._misfit)
+        return misfit * self._weight if self.graph.is_inverted else -misfit * self._weight
+
+    def argument(self, z: Element, Az: Element, step: float) -> Element:
+        """The resolvent's argument for the sides of the corners to which the predictor points."""
+        u: Element = self.ends(z, Az)[0]
+        total = self.graph.offset
+        for corner in self.corners:
+            u, value = corner.settled(u)
+            total = value + total
+        v: Element = self.graph.slope * u + total
+        return v + step * u if self.graph.is_inverted else u + step * v
+
+
+class InteriorPoint:
+    """Call `predict`, and then either `guess` the active sets or `advance`."""
+
+    def __init__(self, start: Point) -> None:
+        self._model: Model = start.model
+        lifted, gain = start.model.lifted, start.gain
+        size = max(start.z.norm(), start.F.norm() / gain) or start.z.space(1).norm()
+        sizes = [size / space(1).norm() for space in lifted.spaces]
+        self.z = lifted.join(list(map(_inside, lifted.terms, lifted.split(start.z), sizes)))
+        self.Az = lifted.A(self.z)
+        size = max(size, self.Az.norm() / gain, (self.z - start.z).norm())
+        self._parts = []
+        for graph, z, Az in zip(lifted.terms, *map(lifted.split, (self.z, self.Az)), strict=True):
+            own = size / z.space(1).norm()
+            u, reach = (-Az, own * gain) if graph.is_inverted else (z, own)
+            self._parts.append(_Part(graph, u, reach, own * own * gain))
+        self._pairs = [(p, part) for part in self._parts for c in part.corners for p in c.pairs]
+        self._first_gap = self._gap()
+
+    def _gap(self) -> float:
+        return sum(pair.gap.inner(pair.multiplier) for pair, _ in self._pairs)
+
+    def is_spent(self) -> bool:
+        """Whether the gap is so small that the path can take no further turn."""
+        return self._gap() <= _SPENT * self._first_gap
+
+    def rounding(self) -> Element:
+        """The change of z that the rounding in A causes."""
+        nudge = _NUDGE * abs(self.z) * self._model.probe
+        noise = self._model.lifted.A(self.z + nudge) - self.Az - self.slope.M(nudge)
+        return self._factored.roughly(self._scale * (noise + abs(noise)))
+
+    def predict(self) -> bool:
+        """Find the step that aims at a gap of zero, and say whether that could be done."""
+        lifted = self._model.lifted
+        self.slope = self._model.slope_at(self.z)
+        gain = self._model.gain(self.slope)
+        factors = map(
+            _Part.linearize,
+            self._parts,
+            lifted.split(self.z),
+            lifted.split(self.Az),
+            [gain] * len(self._parts),
+        )
+        shift, scale = map(lifted.join, zip(*factors, strict=True))
+        self._factored, self._scale = Factored(self.slope.system, shift, scale), scale
+        for pair, _ in self._pairs:
+            pair.aim = 0.0
+        self._solve()
+        self.reach = min(1.0, self._longest_step())
+        return self.dz.is_finite()
+
+    def _solve(self) -> None:
+        lifted = self._model.lifted
+        self.dz = self._factored.roughly(lifted.join([p.right_side() for p in self._parts]))
+        changes = lifted.split(self.dz)
+        is_needed = any(part.graph.is_inverted and part.corners for part in self._parts)
+        self._dA = self.slope.M(self.dz) if is_needed else None
+        images = changes if self._dA is None else lifted.split(self._dA)
+        for part, dz, dA in zip(self._parts, changes, images, strict=True):
+            for corner in part.corners:
+                corner.follow(-dA if part.graph.is_inverted else dz)
+
+    def _longest_step(self) -> float:
+        return min(pair.longest_step() for pair, _ in self._pairs)
+
+    def is_decided(self, doubt: float) -> bool:
+        """Whether the predictor makes clear which side of each corner wins, but for this share."""
+        return self.reach > _DECISIVE and all(
+            mapped(_is_unclear, pair.of_gap).integral() <= doubt * part.measure
+            for pair, part in self._pairs
+        )
+
+    def guess(self, step: float) -> Point:
+        lifted = self._model.lifted
+        dA = self.slope.M(self.dz) if self._dA is None else self._dA
+        ends = map(lifted.split, (self.z + self.dz, self.Az + dA))
+        arguments = [
+            part.argument(z, Az, step) for part, z, Az in zip(self._parts, *ends, strict=True)
+        ]
+        return Point(self._model, lifted.join(arguments), step)
+
+    def advance(self) -> float:
+        """Take the corrected step, and return its length."""
+        gap = self._gap()
+        predicted = sum(Element.inner(*pair.after(self.reach)) for pair, _ in self._pairs)
+        target = min(1.0, max(predicted, 0.0) / gap) ** 3 * gap / len(self._pairs) if gap else 0.0
+        for pair, part in self._pairs:
+            values = pair.gap, pair.multiplier, pair.of_gap, pair.of_multiplier
+            pair.aim = mapped(_aim, *values, target / part.measure, self.reach)
+        self._solve()
+        length = min(1.0, _TO_BOUNDARY * self._longest_step())
+        for _ in range(_HALVINGS):
+            z = self.z + length * self.dz
+            Az = self._model.lifted.A(z)
+            if Az.is_finite() and (self.slope.M.is_affine or self._is_nearly_linear(Az, length)):
+                self.z, self.Az = z, Az
+                for pair, _ in self._pairs:
+                    pair.gap, pair.multiplier = pair.after(length)
+                return length
+            length /= 2
+        return 0.0
+
+    def _is_nearly_linear(self, Az: Element, length: float) -> bool:
+        change = length * self.slope.M(self.dz)
+        return (Az - self.Az - change).norm() <= change.norm() + self.Az.norm()
+
+
+def _is_unclear(of_gap: Any) -> Any:
+    """In the limit, a predicted gap either stays as it is or closes."""
+    return np.minimum(np.abs(of_gap), np.abs(of_gap + 1)) > 0.1
+
+
+def _aim(
+    gap: Any, multiplier: Any, of_gap: Any, of_multiplier: Any, target: Any, reach: Any
+) -> Any:
+    """The centring term, less the product of the predicted changes as far as they can be taken."""
+    return target / gap / multiplier - reach * of_gap * of_multiplier
+
+
+def _inside(graph: Graph, z: Element, size: float) -> Element:
+    """z, moved off its bounds: A may not be defined beyond them."""
+    if graph.is_inverted:
+        return z
+    is_open = is_number(graph.lower, -math.inf) or is_number(graph.upper, math.inf)
+    width = math.inf if is_open else graph.upper - graph.lower
+    margin = np.minimum(width / 4, size) if isinstance(width, Element) else min(width / 4, size)
+    return z.clip(
+        None if is_number(graph.lower, -math.inf) else graph.lower + margin,
+        None if is_number(graph.upper, math.inf) else graph.upper - margin,
+    )

@@ -1,0 +1,250 @@
+"""The phases of Newton's method, and when each gives way to the next."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from discretizations import ResolutionError
+from discretizations.support.arguments import unknown_name
+from discretizations.support.arrays import EPS
+from funcspace.methods.newton.correction import Correction, Rank
+from funcspace.methods.newton.interior import InteriorPoint
+from funcspace.methods.newton.points import Model, Point
+from funcspace.methods.newton.proximal import proximal_steps
+from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
+from funcspace.operators import ConvergenceError
+from funcspace.operators.solves import SOLVERS, Solver
+from funcspace.problems import Inclusion
+from funcspace.resolvents.graphs import Graph
+from funcspace.spaces import Element
+
+# A phase returns why the error can be lowered no further, or "" if it has failed.
+_Phase: TypeAlias = Generator[Progress, None, str]
+
+ROUNDING = "rounding, magnified by the problem's condition, allows no more"
+ILL_POSED = (
+    "the problem is ill-posed to working precision, so its residual does not bound the error"
+)
+NO_LIMIT = "the residual vanishes but the iterates do not settle: there may be no solution"
+FAILED = "Newton's method found no step that leads to a solution: there may be none"
+
+_NEAR = 1e-4  # a relative residual from which active-set steps are tried at once
+_SMALL, _NEGLIGIBLE = 1e-3, 1e-11  # relative corrections: maybe mere rounding, and as good as that
+_PATIENCE = 3  # full active-set steps that may fail to shrink the correction
+_DAMPINGS = tuple(0.5**k for k in range(8))
+_CRAWL = 4  # damped steps that may pass without halving the correction
+_STEADY = 0.1  # the spread of three rates of contraction that shows linear convergence
+_MOST_STEPS = 500
+_UNDERFLOW = 1e-290
+_INTERIOR_STEPS, _DOUBT = 100, 0.01
+_TAIL = 3  # the sum of all later interior steps, over the longest of the last three
+_DETERMINED = (
+    1e-5  # the relative effect of rounding beyond which a slight shift may be all that limits it
+)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Newton(Estimating):
+    """Interior-point or damped steps, then active-set steps until only rounding is left.
+
+    A is differentiated as by `fs.linearize`, and need not be monotone. The result has an
+    `error_estimate`. `solver` names the linear solver: "automatic", "dense", "sparse" or "krylov".
+    It may also be a function of a linear map and its space, which returns the map's inverse, or an
+    approximation that GMRES then refines.
+    """
+
+    solver: Solver = "automatic"
+
+    def __post_init__(self) -> None:
+        if not callable(self.solver) and self.solver not in SOLVERS:
+            raise ValueError(unknown_name("solver", self.solver, SOLVERS))
+
+    def steps(self, problem: Inclusion, x: Element, is_small: IsSmall) -> Steps:
+        return from_start(x, NewtonRun(problem, x, self.solver).steps())
+
+
+def from_start(x: Element, steps: Steps) -> Steps:
+    """The steps of a run, led by the x that it was given."""
+    first = next(steps)
+    gap = (x - first.x).norm()
+    yield first._replace(x=x, error=gap + first.estimate())
+    if gap:
+        yield first
+    return (yield from steps)
+
+
+class NewtonRun:
+    """One run from x. Its first item is the point of B's graph at which it starts."""
+
+    def __init__(self, problem: Inclusion, x: Element, solver: Solver = "automatic") -> None:
+        self._problem, self._x, self._solver = problem, x, solver
+        self._model: Model | None = None
+        self._best: tuple[float, Progress] = math.inf, Progress(x)
+
+    def is_direct(self) -> bool:
+        """Whether each step is one factorization."""
+        try:
+            return self._start().slope.system.plan.is_exact
+        except (ConvergenceError, ResolutionError):
+            return False
+
+    def _start(self) -> Point:
+        self._model = self._model or Model(self._problem, self._x, self._solver)
+        return self._model.start()
+
+    def steps(self) -> Steps:
+        try:
+            if why := (yield from self._phases()):
+                return why
+        except (ConvergenceError, ResolutionError) as error:
+            why = str(error)
+        residual, best = self._best
+        yield best._replace(error=math.inf)
+        is_solved = residual <= EPS**0.75 * (best.gain * best.x.norm() + best.force)
+        return why or (ILL_POSED if is_solved else FAILED)
+
+    def outcome(self) -> tuple[str, Progress]:
+        """The reason and the last iterate of the whole run."""
+        steps = self.steps()
+        last = next(steps)
+        try:
+            for _ in range(_MOST_STEPS):
+                last = next(steps)
+        except StopIteration as end:
+            return end.value, last
+        return FAILED, last
+
+    def _phases(self) -> _Phase:
+        start = self._start()
+        terms = start.model.lifted.terms
+        has_corners = all(isinstance(G, Graph) for G in terms) and any(G.has_corners for G in terms)
+        if not has_corners or _relative_residual(start) <= _NEAR:
+            if why := (yield from self._finish(start, _PATIENCE if has_corners else 0)):
+                return why
+        else:
+            yield self._noted(start)
+        if has_corners and (why := (yield from self._interior(start))):
+            return why
+        residual, best = self._best
+        if residual <= EPS**0.75 * (best.gain * best.x.norm() + best.force):
+            return ""
+        return (yield from self._proximal(start))
+
+    def _noted(self, point: Point, error: float = math.inf, noise: float = 0.0) -> Progress:
+        progress = point.progress(error, noise)
+        if (residual := point.F.norm()) < self._best[0]:
+            self._best = residual, progress
+        return progress
+
+    def _finish(self, point: Point, patience: int) -> _Phase:
+        """Newton steps on the natural map: damped, unless there is `patience` for full ones."""
+        lengths: list[float] = []
+        while True:
+            correction = Correction(point := point.rescaled())
+            lengths.append(length := correction.length)
+            is_shrinking = len(lengths) == 1 or length < min(lengths[:-1]) / 2
+            is_slight = length <= _SMALL * point.w.norm() or not is_shrinking
+            rate = _steady_rate(lengths)
+            is_last = length <= _NEGLIGIBLE * point.w.norm() or not is_shrinking
+            if (is_last and rate is None and correction.is_linear()) or (
+                is_slight and math.isfinite(length) and correction.is_rounding
+            ):
+                yield self._noted(point, correction.error(), correction.noise.norm() / EPS)
+                # Rounding may be far less where it matters, so a step that gains is still taken.
+                if not (is_shrinking and correction.length > EPS * point.w.norm()):
+                    return ILL_POSED if correction.rank is Rank.ILL_POSED else ROUNDING
+                point = point.moved(correction.change)
+                continue
+            yield self._noted(point, math.inf if rate is None else correction.error(rate))
+            if point.F.norm() < _UNDERFLOW and not is_shrinking:
+                return NO_LIMIT
+            if patience and (following := point.moved(correction.dw)).F.is_finite():
+                if not is_shrinking and rate is None and not (patience := patience - 1):
+                    return ""
+                point = following
+            elif _is_crawling(point, lengths) or (damped := _damped(point, correction)) is None:
+                return ""
+            else:
+                point = damped
+
+    def _interior(self, start: Point) -> _Phase:
+        """Where a constraint is active with no force, its side is never decided. The steps then
+        shrink steadily to the end, and the last ones measure the error."""
+        interior, lifted, doubt = InteriorPoint(start), start.model.lifted, _DOUBT
+        rest, moves, best = 0, list[float](), Progress(self._x)
+        for _ in range(_INTERIOR_STEPS):
+            if not interior.predict():
+                break
+            if (rest := rest - 1) <= 0 and interior.is_decided(doubt):
+                guess = interior.guess(start.step)
+                if guess.F.is_finite() and (why := (yield from self._finish(guess, _PATIENCE))):
+                    return why
+                doubt, rest = doubt / 10, 3
+            moves.append(lifted.length(interior.dz))
+            if interior.is_spent():
+                error, floor = _TAIL * max(moves[-3:]), lifted.length(interior.rounding())
+                if not floor <= _DETERMINED * lifted.length(interior.z):
+                    break
+                if error + floor < best.estimate():
+                    x, gain = lifted.primal(interior.z), interior.slope.gain
+                    yield (best := Progress(x, error + floor, gain, interior.Az.norm()))
+                if error <= floor + _NEGLIGIBLE * lifted.length(interior.z):
+                    break
+            if interior.advance() < EPS**0.5:
+                break
+            if best.estimate() == math.inf:
+                yield Progress(lifted.primal(interior.z), math.inf, interior.slope.gain)
+        if best.estimate() == math.inf:
+            return ""
+        yield best
+        return ROUNDING
+
+    def _proximal(self, start: Point) -> _Phase:
+        tried = start.F.norm()
+        for point, is_calm in proximal_steps(start):
+            yield self._noted(point)
+            if is_calm and point.F.norm() < tried / 10:
+                tried = point.F.norm()
+                if why := (yield from self._finish(point, 0)):
+                    return why
+        return ""
+
+
+def _relative_residual(point: Point) -> float:
+    residual = point.F.norm()
+    return residual and residual / (point.gain * point.z.norm() + point.Az.norm() or residual)
+
+
+def _steady_rate(lengths: list[float]) -> float | None:
+    """The factor by which the corrections shrink, if it has settled, as at a multiple root."""
+    if len(lengths) < 4 or not all(0 < length < math.inf for length in lengths[-4:]):
+        return None
+    rates = [b / a for a, b in zip(lengths[-4:-1], lengths[-3:], strict=True)]
+    is_steady = max(rates) - min(rates) <= _STEADY * (1 - max(rates))
+    return max(rates) if is_steady and max(rates) < 0.99 else None
+
+
+def _is_crawling(point: Point, lengths: list[float]) -> bool:
+    """Whether damped steps are caught among B's kinks, where proximal ones do better."""
+    is_slow = len(lengths) > _CRAWL and lengths[-1] > lengths[-1 - _CRAWL] / 2
+    return is_slow and not point.model.lifted.is_equation
+
+
+def _damped(point: Point, correction: Correction) -> Point | None:
+    """The first step that shortens the correction that is left, as Deuflhard tests it."""
+    if not math.isfinite(correction.length):
+        return None
+    for damping in _DAMPINGS:
+        trial = point.moved(damping * correction.dw)
+        if not trial.F.is_finite():
+            continue
+        if correction.rank is not Rank.REGULAR:
+            left, before = trial.F.norm(), point.F.norm()
+        else:
+            left, before = correction.tangent.solve(trial.F, roughly=True).norm(), correction.length
+        if left < (1 - damping / 4) * before:
+            return trial
+    return None

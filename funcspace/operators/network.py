@@ -1,0 +1,85 @@
+"""A recorded derivative: a circuit that knows the space of every slot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from funcspace.operators.circuit import Circuit, Step
+from funcspace.spaces import Element, Space
+from funcspace.spaces.product import atoms, from_atoms
+from funcspace.spaces.tape import Tape, Terms, Times
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A linear map from `source` to `target`, with an input or output for each of their atoms."""
+
+    circuit: Circuit
+    spaces: Sequence[Space]
+    source: Space
+    target: Space
+
+    @classmethod
+    def from_tape(cls, tape: Tape, outputs: Sequence[Terms], x: Element, image: Element) -> Network:
+        """The steps of the tape on which the outputs depend."""
+        inputs = len(atoms(x))
+        needed = {slot for terms in outputs for _, slot in terms} | set(range(inputs))
+        for slot in reversed(range(len(tape.steps))):
+            if slot in needed:
+                needed.update(source for _, source in tape.steps[slot][1])
+        place = {slot: i for i, slot in enumerate(sorted(needed))}
+        chosen = [tape.steps[slot] for slot in place][inputs:] + [(None, t) for t in outputs]
+        steps = [Step(link, tuple((c, place[i]) for c, i in terms)) for link, terms in chosen]
+        spaces = [tape.spaces[slot] for slot in place] + [part.space for part in atoms(image)]
+        return cls(Circuit(steps, inputs, len(outputs)), spaces, x.space, image.space)
+
+    def __call__(self, x: Element) -> Element:
+        return from_atoms(self.target, self.run(atoms(x)))
+
+    def run(self, parts: Sequence[Element | None]) -> list[Element]:
+        images = self.circuit.fold(parts, lambda link, u, slot: link(u, self.spaces[slot]))
+        pairs = zip(self.spaces[-len(images) :], images, strict=True)
+        return [space(0) if image is None else image for space, image in pairs]
+
+    @cached_property
+    def transposed(self) -> Network:
+        inputs, outputs = self.circuit.inputs, self.circuit.outputs
+        steps = reversed(range(inputs, len(self.spaces)))
+        spaces = [*self.spaces[-outputs:], *map(self.source_of, steps), *self.spaces[:inputs]]
+        return Network(self.circuit.transposed(), spaces, self.target, self.source)
+
+    def source_of(self, slot: int) -> Space:
+        """The space on which the operator of a slot acts."""
+        terms = self.circuit.steps[slot - self.circuit.inputs].terms
+        return self.spaces[terms[0][1] if terms else slot]
+
+    def links(self) -> list[tuple[Any, int]]:
+        """Each operator, with its slot."""
+        numbered = enumerate(self.circuit.steps, start=self.circuit.inputs)
+        return [(link, slot) for slot, (link, terms) in numbered if link is not None and terms]
+
+    def has_finite_slopes(self) -> bool:
+        return all(T.slope.is_finite() for T, _ in self.links() if isinstance(T, Times))
+
+    def pointwise_part(self, index: int) -> float | Element:
+        """The factor by which one input reaches the like output through multiplications alone."""
+        inputs = [1.0 if i == index else None for i in range(self.circuit.inputs)]
+        factors = self.circuit.fold(
+            inputs, lambda T, factor, _: T.factor * factor if isinstance(T, Times) else None
+        )
+        return 0.0 if factors[index] is None else factors[index]
+
+    def diagonal(self) -> Element | None:
+        """The factor, if the map only multiplies by one."""
+        count = self.circuit.inputs
+        if self.source is not self.target or not all(isinstance(T, Times) for T, _ in self.links()):
+            return None
+        reach = [{i} for i in range(count)]
+        for _, terms in self.circuit.steps:
+            reach.append(set().union(*(reach[slot] for _, slot in terms)))
+        if any(found - {i} for i, found in enumerate(reach[-count:])):
+            return None
+        return self(self.source(1))

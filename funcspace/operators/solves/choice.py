@@ -1,0 +1,51 @@
+"""Which structure suits a network."""
+
+from typing import Any
+
+from funcspace.operators.network import Network
+from funcspace.operators.solves.bordered import Bordered, cut
+from funcspace.operators.solves.cells import Cells
+from funcspace.operators.solves.forms import Structure, form_of
+from funcspace.operators.solves.sparse import Sparse
+from funcspace.spaces import Euclidean, Space
+from funcspace.spaces.tape import Times
+
+_BORDER = 100  # unknowns of low rank, each of which costs a solve for every factorization
+_LONGEST_PANEL = 64  # nodes; a longer one is approximated
+_MOST_SUMS = 24  # the cost for a cell is their cube
+
+
+def structured(network: Network, *, by_cells: bool = True) -> tuple[Structure, bool]:
+    """A solver for the sparse and the low-rank part of the network, and whether that is all."""
+    inputs, size = network.circuit.inputs, len(network.source.weights)
+
+    def is_small(space: Space) -> bool:
+        return isinstance(space, Euclidean) and space.size <= min(_BORDER, size // 3)
+
+    large = [i for i in range(inputs) if not is_small(network.spaces[i])] or list(range(inputs))
+    narrowing = [
+        slot
+        for _, slot in network.links()
+        if is_small(network.spaces[slot]) and not is_small(network.source_of(slot))
+    ]
+    rank = sum(network.spaces[slot].size or 0 for slot in narrowing)
+    if has_border := bool(narrowing and rank <= 2 * _BORDER) or len(large) < inputs:
+        network = cut(network, narrowing if rank <= 2 * _BORDER else [])
+    forms: dict[int, Any] = {}
+    is_exact = rank <= 2 * _BORDER
+    for link, slot in network.links():
+        source, target = network.source_of(slot), network.spaces[slot]
+        if isinstance(link, Times) or is_small(source) or is_small(target):
+            continue
+        form = form_of(link, source, target)
+        if isinstance(form, tuple) and form[0].rule.size > _LONGEST_PANEL:
+            form, is_exact = (form[0].by_nodes(), form[1]), False
+        if form is None or len(forms) == _MOST_SUMS:
+            is_exact = False
+        else:
+            forms[slot] = form
+    one_mesh = len({network.spaces[slot] for slot in (*large, *forms)}) == 1
+    on_open_panels = all(isinstance(f, tuple) and f[0].nodes is None for f in forms.values())
+    kind = Cells if by_cells and one_mesh and on_open_panels else Sparse
+    inner: Structure = kind(network, large, forms)
+    return Bordered(network, large, inner) if has_border else inner, is_exact

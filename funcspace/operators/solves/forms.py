@@ -1,0 +1,81 @@
+"""What a linear solve may know of each link of a network."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import scipy
+
+from discretizations.polynomials.layout import RunningSum
+from discretizations.support.arrays import Array
+from funcspace.operators.expressions import AdjointOf
+from funcspace.spaces import Element, Space
+from funcspace.spaces.access import adopt, cached, view
+from funcspace.spaces.tape import ByArray, Inner, Outer
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+
+class Structure(Protocol):
+    """A square operator M, prepared for solves. It holds arrays only, so a space may keep it."""
+
+    def factor(self, shift: Array, scale: Array) -> Solve:
+        """The solver of shift · x + scale · Mx = r. If that is singular, x is not finite."""
+
+
+class Leaf:
+    """An operator that is not made of others, and that tells a linear solve its form."""
+
+    is_integration = False  # whether it is x ↦ ∫ₐᵗ x
+
+    def form(self, source: Space) -> Any:
+        """A `RunningSum`, a sparse matrix on nodal values, or None."""
+        return None
+
+    def matrix(self, source: Space) -> Array | None:
+        """The dense matrix on nodal values, if there is a quicker way than column by column."""
+        return None
+
+
+def form_of(link: Any, source: Space, target: Space) -> tuple[RunningSum, bool] | Any:
+    """A running sum and whether the link is its adjoint; a sparse matrix; or None."""
+    adjoint = isinstance(link, AdjointOf)
+    T = link.operator if adjoint else link
+    form = T.form(target if adjoint else source) if isinstance(T, Leaf) else None
+    if isinstance(form, RunningSum):
+        return form, adjoint
+    if form is None or not adjoint:
+        return form
+    return scipy.sparse.csr_array(form.T * source.weights / target.weights[:, None])
+
+
+def matrix_of(link: Any, source: Space, target: Space) -> Array:
+    """The dense matrix of a link, on nodal values."""
+    if isinstance(link, ByArray):
+        return link.array
+    if isinstance(link, Inner):
+        return np.asarray(source.weights * view(link.g))[None]
+    if isinstance(link, Outer):
+        return view(link.g)[:, None]
+    if isinstance(link, AdjointOf) and isinstance(link.operator, Leaf):
+        forward = matrix_of(link.operator, target, source)
+        return np.asarray(forward.T * source.weights / target.weights[:, None])
+    apply = partial(link, space=target)
+    if not isinstance(link, Leaf):
+        return by_columns(apply, source)
+
+    def build(source: Space) -> Array:
+        own = link.matrix(source)
+        return by_columns(apply, source) if own is None else own
+
+    return cached(source, link, "matrix", build)
+
+
+def by_columns(apply: Callable[[Element], Element], source: Space) -> Array:
+    size = len(source.weights)
+    return np.column_stack([view(apply(adopt(source, np.eye(1, size, i)[0]))) for i in range(size)])
+
+
+def singular(r: Array) -> Array:
+    return np.full_like(r, np.nan)

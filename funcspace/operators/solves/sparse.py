@@ -1,0 +1,62 @@
+"""Sparse LU, with each running sum as further unknowns."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from discretizations.support.arrays import Array
+from funcspace.operators.network import Network
+from funcspace.operators.solves.forms import Solve, singular
+from funcspace.spaces.access import view
+from funcspace.spaces.tape import Times
+
+_LONG_ROW = 64  # a value with longer rows becomes an unknown, or products would fill in
+
+
+class Sparse:
+    """`parts` are the inputs and outputs that count. A link that has no form counts as zero."""
+
+    def __init__(self, network: Network, parts: list[int], forms: dict[int, Any]) -> None:
+        sparse = scipy.sparse
+        sizes = [len(network.spaces[part].weights) for part in parts]
+        room = sum(sizes) + sum(len(network.source_of(slot).weights) for slot in forms)
+        self._count, equations = 0, []
+
+        def unknowns(size: int) -> Any:
+            self._count += size
+            return sparse.eye_array(size, room, k=self._count - size, format="csr")
+
+        def apply(link: Any, value: Any, slot: int) -> Any:
+            if isinstance(link, Times):
+                return sparse.diags_array(view(link.factor)) @ value
+            if isinstance(form := forms.get(slot), tuple):
+                layout, adjoint = form
+                local, spread, integrals = layout.sparse(adjoint)
+                sums = unknowns(len(layout.widths))
+                neighbour = sparse.eye_array(len(layout.widths), k=1 if adjoint else -1)
+                equations.append(sums - neighbour @ (sums + integrals @ value))
+                return local @ value + spread @ sums
+            if form is not None and np.diff(value.tocsr().indptr).max() > _LONG_ROW:
+                value, given = unknowns(value.shape[0]), value
+                equations.append(value - given)
+            return None if form is None else form @ value
+
+        inputs = dict(zip(parts, map(unknowns, sizes), strict=True))
+        images = network.circuit.fold(list(map(inputs.get, range(network.circuit.inputs))), apply)
+        rows = [0 * inputs[part] if images[part] is None else images[part] for part in parts]
+        self._matrix = sparse.vstack([*rows, *equations], format="csr")[:, : self._count]
+
+    def factor(self, shift: Array, scale: Array) -> Solve:
+        size, extra = len(shift), (0, self._count - len(shift))
+        diagonal = scipy.sparse.diags_array
+        matrix = diagonal(np.pad(scale, extra, constant_values=1)) @ self._matrix
+        matrix = (matrix + diagonal(np.pad(shift, extra))).tocsr()
+        largest = abs(matrix).max(axis=1).toarray()  # so that no row's units decide the pivots
+        if not ((largest > 0) & (largest < np.inf)).all():
+            return singular
+        try:
+            lu = scipy.sparse.linalg.splu((diagonal(1 / largest) @ matrix).tocsc())
+        except RuntimeError:
+            return singular
+        return lambda r: lu.solve(np.pad(r, extra) / largest)[:size]

@@ -1,0 +1,74 @@
+"""The distance from any element to the true solution."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from discretizations.support.arrays import EPS
+from funcspace.methods.newton import NewtonRun
+from funcspace.problems import Inclusion
+from funcspace.problems.structured import judged
+from funcspace.solving.adaptive import has_settled, until
+from funcspace.solving.driver import check_options
+from funcspace.solving.rounds import Round, Rounds, functions_in, like
+from funcspace.spaces import Element, distance
+from funcspace.spaces.memo import begin_solve
+
+_SHARE = 0.2  # of the distance, within which the solution is found
+_FIRST_CELLS = 32
+_MOST_UNKNOWNS, _MOST_ROUNDS, _MOST_STEPS = 100_000, 60, 2000
+
+
+def estimate_error(problem: Inclusion, x: Element) -> float:
+    """The distance from the element x to the nearest true solution, the mesh's error included.
+
+    The problem is solved from x on meshes of the library's choice, as by `solve_adaptive`, until
+    the solution is known well enough to measure from. The result is infinite if no solution is
+    found, or if the problem is ill-posed. A `Composite`'s multiplier does not count.
+    """
+    check_options(problem)
+    if not isinstance(x, Element):
+        raise TypeError(f"estimate_error needs an element, such as result.x, not {x!r:.60}")
+    if not x.is_finite():
+        return math.inf
+    begin_solve()
+    with np.errstate(all="ignore"):
+        problem.residual(x)  # so that a fault of the problem is not blamed on another mesh
+        functions = functions_in(x)
+        if not functions:
+            _, found = NewtonRun(problem, x).outcome()
+            return judged(problem, x - found.x).norm() + found.estimate()
+        return _by_refinement(problem, x, functions[0])
+
+
+def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:
+    distances: dict[int, float] = {}
+
+    def away(done: Round) -> float:
+        if id(done) not in distances:
+            distances[id(done)] = distance(judged(problem, x), judged(problem, done.better))
+        return distances[id(done)]
+
+    def tolerance(done: Round) -> float:
+        return _SHARE * away(done) + 10 * EPS * done.x.norm()
+
+    edges = function.breakpoints
+    ends, cuts = (float(edges[0]), float(edges[-1])), edges[:: -(-len(edges) // _FIRST_CELLS)]
+    try:
+        engine = Rounds(problem, partial(like, x.space), ends, x, tolerance, _MOST_STEPS)
+    except ValueError as error:
+        raise ValueError(
+            "the true solution cannot be sought, since the problem holds on one mesh only: state "
+            f"its data with fs.Function, not with elements or matrices ({error})"
+        ) from None
+    rounds, (status, reason) = until(
+        engine.run(_MOST_UNKNOWNS, cuts),
+        lambda done: done.estimate <= tolerance(done),
+        _MOST_ROUNDS,
+    )
+    best = min(rounds, key=lambda done: done.estimate)
+    if status != "converged" and not has_settled(rounds, best, reason):
+        return math.inf
+    # The richer solution is the nearer of the two, so little of the estimate is left in it.
+    return math.hypot(away(best), best.estimate) if best.estimate > tolerance(best) else away(best)

@@ -1,0 +1,90 @@
+"""When a run is done: by its residual, or by its error too."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from funcspace.methods.newton import NewtonRun
+from funcspace.methods.progress import Estimating, Progress
+from funcspace.problems import Inclusion
+from funcspace.solving.accuracy import Goal, warn_of_accuracy
+from funcspace.solving.mesh_free import is_mesh_free, mesh_free_steps
+from funcspace.solving.result import Status
+from funcspace.spaces import Element
+
+
+class Judge:
+    """Hands the driver the iterates, and says whether the latest will do."""
+
+    success = "the residual is within the tolerance"
+    estimate: float | None = None
+
+    def __init__(self, iterates: Iterator[Element], tolerance: float) -> None:
+        self.iterates, self.tolerance = iterates, tolerance
+
+    def accepts(self, residual: float) -> bool:
+        return residual <= self.tolerance
+
+    def conclude(
+        self, x: Element, residual: float, status: Status, message: str
+    ) -> tuple[Status, str]:
+        """The last word on a run that has ended at x."""
+        return status, message
+
+
+class ErrorJudge(Judge):
+    """For a method that estimates its error. Unless `may_end`, its last iterate is repeated."""
+
+    success = "the residual and the error estimate are within the tolerance"
+
+    def __init__(
+        self, method: Estimating, problem: Inclusion, x: Element, goal: Goal, may_end: bool
+    ) -> None:
+        self._problem, self._goal, self._may_end = problem, goal, may_end
+        steps = partial(mesh_free_steps, method, goal=goal) if is_mesh_free(x) else method.steps
+        self._steps = steps(problem, x, lambda p: problem.residual(p.x) <= goal.residual(p))
+        self._latest: Progress | None = None
+        self._reason = ""
+        self.tolerance, self.estimate = goal.residual(), math.inf
+
+    @property
+    def iterates(self) -> Iterator[Element]:  # type: ignore[override]
+        latest = self._latest or next(self._steps)
+        try:
+            while True:
+                self._latest = latest = next(self._steps)
+                yield latest.x
+        except StopIteration as end:
+            self._reason = end.value
+        while not self._may_end:
+            yield latest.x
+
+    def accepts(self, residual: float) -> bool:
+        latest = self._latest = self._latest or next(self._steps)
+        self.tolerance = self._goal.residual(latest)
+        if not residual <= self.tolerance:
+            return False
+        self.estimate = latest.estimate()
+        return self.estimate <= self._goal.error(latest, self.estimate)
+
+    def conclude(
+        self, x: Element, residual: float, status: Status, message: str
+    ) -> tuple[Status, str]:
+        if status == "converged":
+            return status, message
+        latest = self._latest if self._latest and self._latest.x is x else Progress(x)
+        estimate = math.inf if status == "diverged" else latest.estimate()
+        if status == "stopped" and estimate == math.inf and math.isfinite(residual):
+            _, found = NewtonRun(self._problem, x).outcome()
+            estimate, latest = (x - found.x).norm() + found.estimate(), found._replace(x=x)
+        self.tolerance, self.estimate = (
+            self._goal.residual(latest._replace(error=estimate)),
+            estimate,
+        )
+        reason = self._reason if self._may_end and self._reason else message
+        if not residual <= self.tolerance or status == "stopped":
+            return status, reason
+        if estimate <= self._goal.error(latest, estimate):
+            return "converged", self.success
+        message = warn_of_accuracy(estimate, reason)
+        return "converged" if self._reason else status, message

@@ -1,0 +1,76 @@
+"""Where the solution switches from one of B's branches to another."""
+
+import numpy as np
+
+from discretizations.polynomials.roots import sign_changes
+from discretizations.support.arrays import Array
+from funcspace.methods.newton.lifting import factors
+from funcspace.operators.derivative import differentiate
+from funcspace.problems import Inclusion
+from funcspace.problems.structured import judged
+from funcspace.resolvents import Zero
+from funcspace.resolvents.base import switches
+from funcspace.spaces import Element
+from funcspace.spaces.abilities import has_series
+from funcspace.spaces.access import series_of
+from funcspace.spaces.product import atoms
+
+_NOISE = 1e-13  # relative to the resolvent's argument
+_LONG_STEP = 1e6  # times the size of A′
+_SAME_KINK, _SAME_JUMP = 1e-10, 1e-5  # relative to the interval
+
+
+def kinks(problem: Inclusion, x: Element, gain: float, ends: tuple[float, float]) -> Array:
+    """The roots of B's switches at x − step · A x, carried to the interval with these ends.
+
+    If A is m x plus smoother terms, x cancels from that argument for the step 1 / m, and the roots
+    are more accurate than x is. If not, a long step lets A x decide, and kinks pair into jumps.
+    """
+    found: list[Array] = [np.empty(0)]
+    if type(problem.B) is Zero:
+        return found[0]
+    derivative, index = differentiate(problem.A, x), 0
+    parts, forces = atoms(x), atoms(derivative.value)
+    count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, whose roots are noise
+    for space, B in factors(problem.B, x.space):
+        if has_series(space) and type(B) is not Zero and index < count:
+            own, one = parts[index], parts[index].space(1)
+            modulus = one.inner(derivative.network.pointwise_part(index)) / one.integral()
+            modulus = modulus if derivative.is_whole else gain
+            step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
+            roots = _roots(B, own - step * forces[index], step)
+            start, end = own.breakpoints[[0, -1]]
+            roots = _merged(roots, (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start))
+            found.append(roots if (start, end) == ends else np.interp(roots, (start, end), ends))
+        index += len(atoms(space(0)))
+    return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]))
+
+
+def by_secants(
+    placed: Array, found: Array, before: tuple[Array, Array]
+) -> tuple[Array, tuple[Array, Array]]:
+    """Where the kinks belong, and the `before` for the next call.
+
+    A jump is found far beyond its true place, in proportion to how wrongly it was placed. Two
+    rounds show that proportion.
+    """
+    if len(placed) != len(found):
+        return found, (placed[:0], found[:0])
+    moves = found - placed
+    if len(before[0]) == len(placed):
+        slopes = (moves - before[1]) / (placed - before[0])
+        found = np.sort(placed + moves / np.where((slopes < -1.5) & (slopes > -np.inf), -slopes, 1))
+    return found, (placed, moves)
+
+
+def _roots(B: object, argument: Element, step: float) -> Array:
+    noise = _NOISE * max(map(abs, argument.extremes()))
+    found = (sign_changes(series_of(switch), noise) for switch in switches(B, argument, step))
+    return np.concatenate([[], *found])
+
+
+def _merged(points: Array, gap: float) -> Array:
+    """The mean of each run of points that are closer than the gap."""
+    points = np.sort(points)
+    runs = np.cumsum(np.diff(points, prepend=points[:1]) > gap)
+    return np.bincount(runs, points) / np.bincount(runs)
