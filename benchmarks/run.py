@@ -17,6 +17,7 @@ SECTIONS = {
     "fista": iteration.fista,
     "accuracy": accuracy.time_to_accuracy,
     "default": default_method.default_method,
+    "newton": default_method.newton_scaling,
     "scaling": resources.scaling,
     "memory": resources.memory,
     "bandwidth": resources.bandwidth,
@@ -31,7 +32,7 @@ if __name__ == "__main__":
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}: choose from {', '.join(SECTIONS)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
-    packages = ("numpy", "scipy", "numba", "odl", "pyproximal", "pylops", "chebfun")
+    packages = ("numpy", "scipy", "numba", "odl", "pyproximal", "pylops", "chebfun", "cvxpy")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
     for name in arguments.sections or SECTIONS:

@@ -133,3 +133,25 @@ def test_a_chebfun_is_never_extrapolated(H):
     for use in (fs.Convolution(g), lambda x: x.map(g), lambda x: fs.Function(g)(0.9)):
         with pytest.raises(ValueError, match="does not cover"):
             use(H(1))
+
+
+def test_equality_holds_on_a_plateau_and_with_the_function_itself(H):
+    x, sine = H(lambda t: t), fs.Function(np.sin)
+    assert (x.clip(0.5) == 0.5).integral() == pytest.approx(0.5, abs=0.02)
+    assert (H(sine) == sine).integral() == pytest.approx(1)
+    assert (H(sine) != sine).integral() == (H(np.cos) == sine).integral() == 0
+
+
+@pytest.mark.parametrize("power", [0.3, 0.45, 0.48])
+@pytest.mark.parametrize("pole", [0, 1, 0.25])
+def test_the_distance_to_a_strong_pole(pole, power):
+    q = 1 - 2 * power
+    f = fs.Function(lambda t: abs(t - pole) ** -power, [pole])
+    exact = np.sqrt((pole**q + (1 - pole) ** q) / q)
+    assert fs.distance(fs.L2(Chebyshev(4))(0), f) == pytest.approx(exact, rel=2e-3)
+
+
+def test_the_image_of_a_pole_is_measured_from_a_closed_rule():
+    image = fs.Volterra()(fs.Function(lambda t: t**-0.25))
+    zero = fs.L2(QuadratureGrid(4, "simpson"))(0)
+    assert fs.distance(zero, image) == pytest.approx(4 / 3 / np.sqrt(2.5))

@@ -128,3 +128,63 @@ def test_ten_thousand_operators():
     assert fs.distance(series.adjoint(H(1)), lambda t: np.exp(t - 1)) < 1e-14
     assert len(repr(damped)) < 1000
     assert sum([fs.SquaredNorm(2)] * n).value(H(1)) == pytest.approx(n)
+
+
+@pytest.mark.parametrize("other", [Chebyshev(40), QuadratureGrid(50), PiecewisePolynomial(7, 2)])
+def test_the_norm_into_another_mesh(other):
+    H = fs.L2(PiecewisePolynomial(16))
+    assert V.norm(H, onto=other) == pytest.approx(2 / np.pi, rel=1e-3)
+    assert 0.99 < ONE.norm(H, onto=other) < 2
+
+
+def test_a_function_enters_on_the_interval_of_the_operators_source():
+    H, K = fs.L2(Chebyshev(16)), fs.L2(Chebyshev(16, (0, 2)))
+    S, one = stretch(onto=(0, 2)), fs.Function(lambda t: 1)
+    for ambiguous in ((S @ V.adjoint)(one), S(V.adjoint(one))):
+        with pytest.raises(ValueError, match=r"T\(H\(f\)\)"):
+            K(ambiguous)
+    assert fs.distance(H((V @ S).adjoint(one)), lambda s: 4 - 4 * s) < 1e-13
+    assert fs.distance(H(S.adjoint(V.adjoint(one))), lambda s: 4 - 4 * s) < 1e-13
+    assert fs.distance(H((MOMENTS @ S).adjoint(R2([0, 1]))), lambda s: 4 * s) < 1e-13
+
+
+def test_a_subclass_names_its_own_range():
+    K = fs.L2(Chebyshev(8, (0, 2)))
+
+    class Stretch(fs.LinearOperator):
+        def apply(self, x):
+            return fs.Function(lambda t: x(t / 2))
+
+        def apply_adjoint(self, y):
+            return fs.Function(lambda s: 2 * y(2 * s))
+
+        def range(self, space):
+            return K
+
+    x = fs.L2(Chebyshev(8))(1)
+    assert Stretch()(x).space is fs.Affine(Stretch(), 1)(x).space is K
+
+
+@pytest.mark.parametrize("T", [MOMENTS, fs.Matrix(np.eye(2, 8))], ids=["functionals", "matrix"])
+def test_a_saddle_point_block_maps_its_space_into_itself(T):
+    space, M = fs.Product(Chebyshev(8), R2), fs.Block([[None, T.adjoint], [-T, None]])
+    assert M.range(space) is fs.Affine(M, 1)(space(1)).space is space
+    assert fs.check_monotone(M, space)
+    assert M.norm(space) == pytest.approx(T.norm(Chebyshev(8)))
+
+
+def test_a_gram_operator_maps_into_vectors():
+    assert (MOMENTS @ MOMENTS.adjoint).range(R2) is R2
+
+
+def test_a_norm_follows_a_changed_variable():
+    H, factor = fs.L2(Chebyshev(8)), [1.0]
+    T = fs.Linear(lambda x: factor[0] * x, lambda y: factor[0] * y)
+    assert (T.norm(H), T.resolvent(H(1), 1.0).integral()) == pytest.approx((1, 1 / 2))
+    factor[0] = 3.0
+    assert (T.norm(H), T.resolvent(H(1), 1.0).integral()) == pytest.approx((3, 1 / 4))
+
+
+def test_an_operator_that_returns_nothing():
+    with pytest.raises(TypeError, match="must return an element"):
+        fs.Linear(lambda x: None, lambda y: y).norm(Chebyshev(4), onto=Chebyshev(4))

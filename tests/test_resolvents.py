@@ -1,6 +1,7 @@
 """Each projection and resolvent, against a general-purpose minimizer on a non-uniform mesh."""
 
 import numpy as np
+import pandas
 import pytest
 import scipy
 from backends import UNEVEN
@@ -288,3 +289,33 @@ def test_switches_change_sign_where_the_resolvent_bends():
     for B in (fs.Shifted(fs.Box(lower=0), 0.6), fs.Shifted(fs.Scaled(fs.L1Norm(), 0.5), 0.6)):
         zeros = [switch.to_chebfun().roots()[0] for switch in B.switches(x, 1.0)]
         assert sorted(zeros) == pytest.approx(B.resolvent(x, 1.0).breakpoints[1:-1])
+
+
+def test_a_huge_entry_does_not_swamp_a_small_set():
+    plane = fs.Euclidean(2)
+    for C in (fs.Simplex(), fs.L1Ball()):
+        assert C.project(plane([1e17, 0])).values == pytest.approx([1, 0])
+    assert fs.Polyhedron([[1, 0], [0, 1]], [0, 0]).project(plane([1e12, 1])).norm() < 1e-20
+    needle = np.array([[1e-8, 1], [1e-8, -1]])
+    assert max(needle @ fs.Polyhedron(needle, [0, 0]).project(plane([1, 0.5])).values) < 1e-15
+
+
+def test_the_rows_of_a_table_are_normals():
+    C = fs.Polyhedron(pandas.DataFrame([[1.0, 1.0], [2.0, 0.0]]), [1, 9])
+    assert C.project(fs.Euclidean(2)([1, 1])).values == pytest.approx([0.5, 0.5])
+
+
+def test_an_unnamed_step_is_a_weight_and_a_bound(H):
+    def step(t):
+        return 1.0 * (t > 0.3)
+
+    assert fs.L1Norm(step).resolvent(H(1), 1.0).integral() == pytest.approx(0.3, abs=0.03)
+    assert fs.Box(0, step).project(H(1)).integral() == pytest.approx(0.7, abs=0.03)
+    assert fs.Shifted(fs.Box(lower=0), step).project(H(-1)).integral() == pytest.approx(
+        0.7, abs=0.03
+    )
+
+
+def test_a_box_beyond_all_numbers_is_empty():
+    with pytest.raises(ValueError, match="empty"):
+        fs.Box(lower=np.inf)

@@ -1,5 +1,6 @@
 """Bisecting intervals until a polynomial fits a function on each: all intervals at once."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -17,9 +18,19 @@ _OFFSETS = np.array([1e-4, 1e-6, 1e-9])
 _PROBES = np.concatenate([_OFFSETS, 1 - _OFFSETS])
 _PROBE_REACH = np.tile([1e-3, 1e-4, 1e-6], 2)
 _NARROWEST = 1e-280
+_BORDERLINE = 0.007  # a growth this close to a divergent one counts as that
 # Away from 0, floats run out long before that. Both of these count floats:
 _FLOAT_LIMIT = 2.0**14  # the width of an interval that has closed in on one point
 _SHELLS = np.array([2.0**17, 2.0**23])  # two distances from it, at which its growth is measured
+
+
+class Pole(NamedTuple):
+    """From `point` to `point + reach`, a function is `height` · (r / reach)^−growth."""
+
+    point: float
+    reach: float
+    height: float
+    growth: float
 
 
 class Subdivision(NamedTuple):
@@ -30,6 +41,7 @@ class Subdivision(NamedTuple):
     values: Array
     exhausted: bool  # the budget ran out before every interval was resolved
     singular_at: float | None  # no interval around this point is narrow enough
+    poles: list[Pole]
 
 
 def rounding_noise(left: Array, right: Array, variation: Array) -> Array:
@@ -101,7 +113,10 @@ def subdivide(
                 unresolved[i] = not good_enough(coefficients[i])
         hopeless = unresolved & (widths < max(_NARROWEST * length, _NARROWEST))
         if hopeless.any():
-            singular_at = float(left[hopeless][0])
+            i = hopeless.argmax()
+            if _growth(function, left[i], widths[i] * _SHELLS) > power - _BORDERLINE:
+                singular_at = float(left[i])
+            unresolved &= ~hopeless
         exhausted = 2 * int(unresolved.sum()) > budget
         split = unresolved & (not exhausted and singular_at is None)
         done.append((left[~split], right[~split], values[~split]))
@@ -109,29 +124,35 @@ def subdivide(
         left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
         reference, own_size = np.tile(reference[split], 2), np.tile(own_size[split], 2)
     left, right, values = (np.concatenate(part) for part in zip(*done, strict=True))
-    if singular_at is None and len(done) > 1:
-        singular_at = _divergence(function, edges, left, right, values, power)
-    return Subdivision(left, right, values, exhausted, singular_at)
+    is_open = singular_at is None and len(done) > 1
+    poles = _poles(function, edges, left, right, values) if is_open else []
+    divergent = (pole.point for pole in poles if pole.growth > power - _BORDERLINE)
+    return Subdivision(left, right, values, exhausted, next(divergent, singular_at), poles)
 
 
-def _divergence(
-    function: Vectorized, edges: Array, left: Array, right: Array, values: Array, power: float
-) -> float | None:
-    """A point at which bisection ran out of floats, if the function grows like r^−power there.
+def _growth(function: Vectorized, point: float, offsets: Array) -> float:
+    """The p for which the function grows like r^−p towards the point, from two offsets."""
+    near, far = np.abs(function((point + offsets)[None]))[0]
+    return math.log(near / far) / math.log(offsets[1] / offsets[0]) if near > far > 0 else 0.0
 
-    That is the growth at which the integral of its square, or of its size, becomes infinite.
-    """
+
+def _poles(
+    function: Vectorized, edges: Array, left: Array, right: Array, values: Array
+) -> list[Pole]:
+    """The sides of points at which bisection ran out of floats, and where the function grows."""
     spacing = np.spacing(np.maximum(np.abs(left), np.abs(right)))
     narrow = np.flatnonzero(right - left < _FLOAT_LIMIT * spacing)
-    peaks = np.abs(values[narrow]).max(axis=1)
+    peaks, poles = np.abs(values[narrow]).max(axis=1), []
     while len(narrow):
         i = narrow[peaks.argmax()]
         point, radii = (left[i] + right[i]) / 2, spacing[i] * _SHELLS
-        for t in (point - radii, point + radii):
-            if edges[0] < t[1] < edges[-1]:
-                near, far = np.abs(function(t[None]))[0] * _SHELLS**power
-                if near > 0.97 * far > 0 and peaks.max() > 2 * near / _SHELLS[0] ** power:
-                    return float(point)
+        given = edges[np.abs(edges - point).argmin()]
+        point = float(given if abs(given - point) < _FLOAT_LIMIT * spacing[i] else point)
+        for offsets in (-radii, radii):
+            if edges[0] < point + offsets[1] < edges[-1]:
+                near = float(np.abs(function(point + offsets[None, :1]))[0, 0])
+                if peaks.max() > 2 * near:
+                    poles.append(Pole(point, offsets[0], near, _growth(function, point, offsets)))
         elsewhere = np.abs(left[narrow] - point) > radii[0]
         narrow, peaks = narrow[elsewhere], peaks[elsewhere]
-    return None
+    return poles

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 import weakref
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -23,7 +23,7 @@ from discretizations.support.arguments import (
 from discretizations.support.arrays import Array
 from funcspace.operators.circuit import Circuit, Step
 from funcspace.operators.expressions import AdjointOf, CompositionOf, SumOf, flattened, text_of
-from funcspace.operators.krylov import largest_singular_value
+from funcspace.operators.krylov import operator_norm
 from funcspace.operators.solves import Pencil
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Deferred, Element, Function, Product, Space, SpaceLike, as_space
@@ -54,6 +54,7 @@ class LinearOperator(SuggestsKeywords, ABC):
         """T* y, in the inner products of the two spaces. Users call `T.adjoint(y)`."""
 
     _keeps_space = False  # whether each image is an element of its argument's space
+    _changes_interval = False  # whether it, or a part of it, was given `onto`
     _apply: Any
     _apply_adjoint: Any
 
@@ -66,7 +67,14 @@ class LinearOperator(SuggestsKeywords, ABC):
             image = self._apply(x)
         else:
             return self._into(x, space if isinstance(space, Space) else as_space(space), False)
-        if type(image) is not Element and not isinstance(image, Element | Function | Real | tuple):
+        if type(image) is Element:
+            return image
+        if isinstance(x, Element) and type(self).range is not LinearOperator.range:
+            return as_space(self.range(x.space))(image)
+        return self._checked(image)
+
+    def _checked(self, image: Element) -> Element:
+        if not isinstance(image, Element | Function | Real | tuple):
             raise TypeError(f"{self} must return an element or a Function, not {image!r:.60}")
         return image
 
@@ -78,9 +86,16 @@ class LinearOperator(SuggestsKeywords, ABC):
                 f"an operator acts on an element or a Function, not on {x!r:.60}: use T(H(x))"
             )
         if space is None:
+            if self._changes_interval:  # x then belongs to another space than its image
+                return Deferred(lambda space: self(x, space))
             return Deferred(lambda space, inner: self(inner, space), x)
-        space = as_space(space)
-        return self((self._range(space, True) or space)(x), space)
+        source = self._range(space := as_space(space), True)
+        if source is None and self._changes_interval:
+            raise ValueError(
+                f"{self} maps between two intervals, and a Function does not say on which one it "
+                "lives: apply the operator to an element, as in T(H(f))"
+            )
+        return self((source or space)(x), space)
 
     def _recorded(self, x: Recorded, space: Space | None) -> Any:
         def apply(z: Element) -> Any:
@@ -93,7 +108,8 @@ class LinearOperator(SuggestsKeywords, ABC):
     def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
         """The image of x under T or T*, where the space of the result is known."""
         image = self._apply_adjoint(x) if adjoint else self._apply(x)
-        return image if type(image) is Element and image.space is space else space(image)
+        is_there = type(image) is Element and image.space is space
+        return image if is_there else space(self._checked(image))
 
     def _range(self, space: Space, adjoint: bool) -> Space | None:
         """The space into which T or T* maps, or None if any of several would do."""
@@ -118,7 +134,7 @@ class LinearOperator(SuggestsKeywords, ABC):
         If T gives a `Function`, nothing tells it a mesh. It then warns, and names one.
         """
         source = as_space(space)
-        if (target := self._range(source, False)) is None:
+        if (target := self._range(source, False) or self._only_source(True)) is None:
             target = stand_in_range(source)
             warnings.warn(
                 f"{self} maps {source} to functions that have no mesh, so it is taken to map into "
@@ -134,16 +150,12 @@ class LinearOperator(SuggestsKeywords, ABC):
 
     def norm(self, space: SpaceLike, onto: SpaceLike | None = None) -> float:
         """The operator norm from `space` to its range, or to `onto`."""
-        source, target = ends(self, space, onto)
-        if onto is not None:
-            return self._norm(source, target)
-        return cached(source, self, f"norm into {target}", lambda _: self._norm(source, target))
+        return self._norm(*ends(self, space, onto))
 
     def _norm(self, source: Space, target: Space) -> float:
         adjoint = self.adjoint
-        return largest_singular_value(
-            lambda x: self(x, target), lambda y: adjoint(y, source), source.random()
-        )
+        maps = partial(self, space=target), partial(adjoint, space=source)
+        return operator_norm(*maps, source.random())
 
     def resolvent(self, x: Element, step: float) -> Element:
         """(I + step T)⁻¹ x for a monotone T, by a factorization that lasts as the step does."""
@@ -251,6 +263,7 @@ class _Adjoint(AdjointOf, LinearOperator):
 
     def __init__(self, operator: LinearOperator) -> None:
         self.operator, self._keeps_space = operator, operator._keeps_space
+        self._changes_interval = operator._changes_interval
         self._apply, self._apply_adjoint = operator._apply_adjoint, operator._apply
 
     def apply(self, x: Element) -> Any:
@@ -297,6 +310,10 @@ class _Expression(LinearOperator):
     def _is_square(self) -> bool:
         return all(T is None or T._keeps_space for T, _ in self._circuit.steps)
 
+    @cached_property
+    def _changes_interval(self) -> bool:  # type: ignore[override]
+        return any(T is not None and T._changes_interval for T, _ in self._circuit.steps)
+
     def apply(self, x: Element) -> Any:
         return self._circuit.run(x) if self._is_square else self._run(self._circuit, x, None)
 
@@ -319,6 +336,15 @@ class _Expression(LinearOperator):
         if self._is_square:
             return space
         return _spaces(self._transposed if adjoint else self._circuit, space, None)[-1]
+
+    def _only_source(self, adjoint: bool) -> Space | None:
+        steps = (self._transposed if adjoint else self._circuit).steps
+        reading, found = {0}, None
+        for slot, (T, terms) in enumerate(steps, start=1):
+            if any(source in reading for _, source in terms):
+                reading |= {slot} if T is None else set()
+                found = found or (T and T._only_source(False))
+        return found
 
     def _is_sure(self, space: Space, adjoint: bool) -> bool:
         circuit = self._transposed if adjoint else self._circuit
@@ -388,6 +414,10 @@ def sure_range(T: LinearOperator, space: Space) -> Space | None:
     return known_range(T, space) if T._is_sure(space, False) else None
 
 
+def changes_interval(T: LinearOperator) -> bool:
+    return T._changes_interval
+
+
 def stand_in_range(source: Space) -> Space:
     """A space for images that have no mesh: the source's own, or else one on (0, 1)."""
     meshes = [
@@ -430,6 +460,6 @@ def with_a_mesh(image: object, remedy: str) -> Element:
     if not isinstance(image, Element):
         raise TypeError(
             "T gives a function that has no mesh, and nothing says on which interval it lives: "
-            f"{remedy}, or make the operator with onto="
+            f"{remedy}, give Linear its onto=, or give Functionals elements in place of functions"
         )
     return image

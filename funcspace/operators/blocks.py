@@ -5,9 +5,15 @@ from functools import reduce
 from operator import add
 from typing import Any, TypeAlias
 
-from funcspace.operators.algebra import LinearOperator, check_linear, known_range, sure_range
+from funcspace.operators.algebra import (
+    LinearOperator,
+    changes_interval,
+    check_linear,
+    known_range,
+    sure_range,
+)
 from funcspace.operators.circuit import RangeOf
-from funcspace.spaces import Deferred, Element, Product, Space
+from funcspace.spaces import L2, Deferred, Element, Euclidean, Product, Space
 
 _Rows: TypeAlias = list[list[LinearOperator | None]]
 
@@ -29,6 +35,7 @@ class Block(LinearOperator):
         self._columns: _Rows = [
             [T and T.adjoint for T in column] for column in zip(*self._rows, strict=True)
         ]
+        self._changes_interval = any(T and changes_interval(T) for row in self._rows for T in row)
         if not all(any(line) for line in (*self._rows, *self._columns)):
             raise ValueError(
                 "each row and column of a Block needs an operator: use 0 * fs.Identity()"
@@ -45,6 +52,9 @@ class Block(LinearOperator):
 
     def _range(self, space: Space, adjoint: bool) -> Space | None:
         spaces = self._row_spaces(space, adjoint)
+        if len(self._rows) == len(self._columns) > 1:  # a row that could go anywhere stays put
+            sure, own = self._row_spaces(space, adjoint, sure_range), _factors(space, len(spaces))
+            spaces = [a or _fitting(b, c) for a, b, c in zip(sure, spaces, own, strict=True)]
         if not all(spaces):
             return None
         return spaces[0] if len(spaces) == 1 else Product(*filter(None, spaces))
@@ -66,6 +76,7 @@ class Block(LinearOperator):
 
     def _multiply(self, x: Element, target: Space | None, adjoint: bool) -> Any:
         rows = self._columns if adjoint else self._rows
+        target = target or self._range(x.space, adjoint)
         spaces = _factors(target, len(rows)) if target else self._row_spaces(x.space, adjoint)
         parts = tuple(x) if len(_factors(x.space, len(rows[0]))) > 1 else (x,)
         images = [
@@ -77,6 +88,13 @@ class Block(LinearOperator):
         if all(isinstance(image, Element) for image in images):
             return Product(*(image.space for image in images))(images)
         return Deferred(lambda space: self._into(x, space, adjoint))
+
+
+def _fitting(guess: Space | None, own: Space) -> Space | None:
+    """The row's own space, unless the row's image cannot lie in that."""
+    if guess is None:
+        return own if isinstance(own, L2) else None
+    return own if guess.size == own.size and isinstance(guess, Euclidean) else guess
 
 
 def _factors(space: Space, count: int) -> Sequence[Space]:

@@ -8,6 +8,7 @@ from funcspace.spaces import Element
 
 _FIRST_STEP = 1e-3  # relative to the variable's size
 _AGREED = 1e-5  # between two differences; their extrapolation then has about twice the digits
+_STRAIGHT = 1e-10
 _USABLE = 1e-2
 _POWERS = (0, -2, 2, -4, 4, -6, 7, -9, 10, -13, 13, 16)  # of ten, by which the step is varied
 
@@ -32,6 +33,8 @@ def slope(F: Callable[[float], Element], size: float) -> Element:
             zero = fine if power >= 0 else zero
         elif change < least * length:
             best, least = fine + (fine - coarse) / (math.e**2 - 1), change / length
+            if least <= _STRAIGHT:
+                return _along_a_line(F, h / _FIRST_STEP, best)
             if least <= _AGREED:
                 break
     if zero is not None and least > _AGREED:
@@ -39,3 +42,12 @@ def slope(F: Callable[[float], Element], size: float) -> Element:
     if best is None:
         raise ConvergenceError("the operator is not differentiable here: its differences disagree")
     return best
+
+
+def _along_a_line(F: Callable[[float], Element], step: float, slope: Element) -> Element:
+    """If F is linear, a long step has less rounding, so that a singular derivative stays so."""
+    try:
+        long = (F(step) - F(-step)) / (2 * step)
+    except (ArithmeticError, ValueError):
+        return slope
+    return long if (long - slope).norm() <= _STRAIGHT * slope.norm() else slope

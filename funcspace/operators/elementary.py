@@ -132,6 +132,7 @@ class Linear(LinearOperator):
         self._onto: Space | tuple[float, ...] | None = None
         if onto is not None:
             self._onto = as_space(onto) if isinstance(onto, Space | Backend) else check_domain(onto)
+            self._changes_interval = True
 
     def apply(self, x: Element) -> Any:
         image = self._forward(x)

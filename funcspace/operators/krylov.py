@@ -11,12 +11,30 @@ from funcspace.spaces import Element
 
 Map: TypeAlias = Callable[[Element], Element]
 
-_LANCZOS_STEPS = 2000
+_LANCZOS_STEPS, _POWER_STEPS = 2000, 500
+_EXACT = 1e-10
 _RESTART = 80
 
 
 class ConvergenceError(RuntimeError):
     """An inner iteration failed: a line search, a linear or nonlinear solve, or a projection."""
+
+
+def operator_norm(apply: Map, adjoint: Map, start: Element) -> float:
+    """The norm. Lanczos's method needs an exact adjoint, which a change of mesh does not have."""
+    image = apply(start)
+    size, rough = image.norm(), image.space.random(1)
+    mismatch = abs(image.inner(rough) - start.inner(adjoint(rough)))
+    if not mismatch > _EXACT * size * rough.norm():
+        return largest_singular_value(apply, adjoint, start)
+    estimate = size / start.norm()
+    for _ in range(_POWER_STEPS):  # each quotient is a true lower bound, whatever the adjoint
+        if not 0 < (length := (x := adjoint(image)).norm()) < math.inf:
+            break
+        previous, estimate = estimate, max(estimate, (image := apply(x / length)).norm())
+        if estimate - previous <= _EXACT * estimate:
+            break
+    return estimate
 
 
 def largest_singular_value(

@@ -64,13 +64,14 @@ class Network:
     def has_finite_slopes(self) -> bool:
         return all(T.slope.is_finite() for T, _ in self.links() if isinstance(T, Times))
 
-    def pointwise_part(self, index: int) -> float | Element:
-        """The factor by which one input reaches the like output through multiplications alone."""
+    def modulus(self, index: int) -> float:
+        """The mean factor by which an input reaches its own output by multiplications alone."""
         inputs = [1.0 if i == index else None for i in range(self.circuit.inputs)]
         factors = self.circuit.fold(
             inputs, lambda T, factor, _: T.factor * factor if isinstance(T, Times) else None
         )
-        return 0.0 if factors[index] is None else factors[index]
+        one = self.spaces[index](1)
+        return 0.0 if factors[index] is None else one.inner(factors[index]) / one.integral()
 
     def diagonal(self) -> Element | None:
         """The factor, if the map only multiplies by one."""

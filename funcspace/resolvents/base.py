@@ -103,7 +103,7 @@ class ConvexSet(SetValued):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "project" in vars(cls):  # the built-in sets skip its check, which `resolvent` has made
-            cls._resolvent = lambda self, x, step: x.space(self.project(x))  # type: ignore[method-assign]
+            cls._resolvent = lambda self, x, step: _projection(self, x)  # type: ignore[method-assign]
 
     def project(self, x: Element) -> Element:
         """The nearest point of the set, in the norm of the space."""
@@ -125,6 +125,14 @@ class ConvexSet(SetValued):
     def value(self, x: Element) -> float:
         """The indicator function: 0 on the set, and infinite outside it."""
         return 0.0 if x in self else math.inf
+
+
+def _projection(C: Any, x: Element) -> Element:
+    """What a user's set returns, as an element."""
+    nearest = C.project(x)
+    if nearest is None:
+        raise TypeError(f"{type(C).__name__}.project returned None: is a `return` missing?")
+    return x.space(nearest)
 
 
 def _overrides(kind: type, hooks: tuple[str, ...]) -> bool:
@@ -149,7 +157,7 @@ class _UserSet(ConvexSet):
         self._original = original
 
     def _project(self, x: Element) -> Element:
-        return x.space(self._original.project(x))
+        return _projection(self._original, x)
 
 
 def has_projection(C: object) -> bool:

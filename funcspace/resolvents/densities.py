@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import scipy
 
 from discretizations.support.arguments import nonnegative, real
@@ -11,6 +12,8 @@ from funcspace.resolvents.base import ConvexSet, Step, along, terms_of
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.sets import Box, check_radius
 from funcspace.spaces import Element, Space
+
+_SWAMPING = 1e4
 
 
 def _water_level(x: Element, mass: float) -> float:
@@ -33,6 +36,19 @@ def _water_level(x: Element, mass: float) -> float:
     return level
 
 
+def _swamps(level: float, mass: float, x: Element) -> bool:
+    """Whether the rounding of the level would spoil the mass."""
+    return abs(level) * x.space(1).integral() > _SWAMPING * mass
+
+
+def _filled(x: Element, mass: float) -> Element:
+    """max(x − level, 0) with this mass. A level that swamps it is measured from the top of x."""
+    if _swamps(level := _water_level(x, mass), mass, x) and x.space.size:
+        x = (x - x.extremes()[1]).clip(-mass / float(x.space.weights.min()))
+        level = _water_level(x, mass)
+    return (x - level).clip(0.0)
+
+
 def _at_fixed_total(signs: Element, d: Element) -> Element:
     """The nearest change to d that keeps ⟨signs, x⟩, and that is zero where the signs are."""
     return abs(signs) * d - along(signs, d)
@@ -50,7 +66,11 @@ class L1Ball(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         threshold = self._threshold(x)
-        return x if threshold == 0 else x.shrink(threshold)
+        if threshold == 0:
+            return x
+        if _swamps(threshold, self._radius, x):
+            return np.sign(x) * _filled(abs(x), self._radius)  # type: ignore[return-value]
+        return x.shrink(threshold)
 
     def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
         if y is x:
@@ -70,7 +90,7 @@ class Simplex(ConvexSet):
         self._total = nonnegative("total", total)
 
     def _project(self, x: Element) -> Element:
-        return (x - _water_level(x, self._total)).clip(0.0)
+        return _filled(x, self._total)
 
     def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
         return _at_fixed_total(x > _water_level(x, self._total), d)

@@ -11,6 +11,7 @@ from funcspace.resolvents.base import ConvexSet, Step, along
 from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.spaces import Datum, Element, Product, Space
 from funcspace.spaces.access import cached, cached_element, isotonic, view
+from funcspace.spaces.datum import is_partly_negative
 from funcspace.spaces.recording import leave_gap
 
 
@@ -123,6 +124,9 @@ class Box(ConvexSet):
     pointwise = True
 
     def __init__(self, lower: object = None, upper: object = None) -> None:
+        for name, bound, beyond in (("lower", lower, math.inf), ("upper", upper, -math.inf)):
+            if isinstance(bound, float) and bound == beyond:
+                raise ValueError(f"the box is empty: {name} = {bound}")
         self._lower = Datum("lower", -math.inf if lower is None else lower, unbounded=-math.inf)
         self._upper = Datum("upper", math.inf if upper is None else upper, unbounded=math.inf)
         low, high = self._lower.number, self._upper.number
@@ -142,8 +146,8 @@ class Box(ConvexSet):
         # Where one side is open, it lies beyond the other.
         low, high = (space(bound.bound_on(space(0))) for bound in (self._lower, self._upper))
         lower, upper = self._lower.bound_on(high), self._upper.bound_on(low)
-        least, greatest = space(upper / 2 - lower / 2).extremes()
-        if least < -1e-12 * min(1, abs(greatest)):
+        least, greatest = (width := space(upper / 2 - lower / 2)).extremes()
+        if least < -1e-12 * min(1, abs(greatest)) and is_partly_negative(width):
             raise ValueError(f"the box is empty: lower exceeds upper, by up to {-2 * least:.3g}")
         return True
 

@@ -31,9 +31,10 @@ from funcspace.problems.structured import judged
 from funcspace.solving.accuracy import AccuracyWarning, warn_of_accuracy
 from funcspace.solving.driver import CountedOperator, check_options, method_name, solve
 from funcspace.solving.result import Result
-from funcspace.solving.rounds import NO_HELP, Ending, Round, Rounds, Solved, SpaceMaker, like
+from funcspace.solving.rounds import NO_HELP, Ending, Round, Rounds, Solved, SpaceMaker
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.memo import begin_solve
+from funcspace.spaces.meshes import like
 
 _MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
 _PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it

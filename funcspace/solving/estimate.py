@@ -11,9 +11,10 @@ from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.solving.adaptive import has_settled, until
 from funcspace.solving.driver import check_options
-from funcspace.solving.rounds import Round, Rounds, functions_in, like
+from funcspace.solving.rounds import Round, Rounds
 from funcspace.spaces import Element, distance
 from funcspace.spaces.memo import begin_solve
+from funcspace.spaces.meshes import functions_in, like
 
 _SHARE = 0.2  # of the distance, within which the solution is found
 _FIRST_CELLS = 32

@@ -34,9 +34,8 @@ def kinks(problem: Inclusion, x: Element, gain: float, ends: tuple[float, float]
     count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, whose roots are noise
     for space, B in factors(problem.B, x.space):
         if has_series(space) and type(B) is not Zero and index < count:
-            own, one = parts[index], parts[index].space(1)
-            modulus = one.inner(derivative.network.pointwise_part(index)) / one.integral()
-            modulus = modulus if derivative.is_whole else gain
+            own = parts[index]
+            modulus = derivative.network.modulus(index) if derivative.is_whole else gain
             step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
             roots = _roots(B, own - step * forces[index], step)
             start, end = own.breakpoints[[0, -1]]

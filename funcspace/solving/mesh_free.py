@@ -14,8 +14,10 @@ from funcspace.methods.newton.method import ILL_POSED, NO_LIMIT, ROUNDING
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.problems import Inclusion
 from funcspace.solving.accuracy import Goal
-from funcspace.solving.rounds import Round, Rounds, functions_in, like
+from funcspace.solving.rounds import Round, Rounds
 from funcspace.spaces import Element
+from funcspace.spaces.access import interval_of
+from funcspace.spaces.meshes import functions_in, like
 
 _MOST_UNKNOWNS, _MOST_STEPS = 10_000, 2000
 
@@ -44,7 +46,7 @@ def _rounds(problem: Inclusion, x: Element, goal: Goal) -> Generator[Progress, N
         by_residual = done.estimate * goal.residual(progress) / (done.residual or math.inf)
         return min(goal.error(progress, done.estimate), by_residual or math.inf)
 
-    domain = functions_in(x)[0].space.domain  # type: ignore[attr-defined]
+    domain = interval_of(functions_in(x)[0].space).domain
     engine = Rounds(problem, partial(like, x.space), domain, x, aim, _MOST_STEPS)
     rounds = engine.run(_MOST_UNKNOWNS, np.empty(0))
     try:

@@ -24,7 +24,11 @@ class Result:
     `converged` means that `residual`, that of `x`, is at most `tolerance`, and nothing else.
     `status` says why the run ended, and `message` says it in words. `iterations` counts updates
     and `evaluations` calls of A. `history` has a number for the start and for each update, of the
-    kind that `history_label` names. `error_estimate` comes from `solve_adaptive`.
+    kind that `history_label` names.
+
+    `error_estimate` is about the distance from `x` to the nearest solution, and at least a tenth of
+    it: on the mesh for `solve` with the default method or `Newton`, and of the problem itself for
+    `solve_adaptive`. It is infinite where nothing can be said, and None for other methods.
     """
 
     x: Element

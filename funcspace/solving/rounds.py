@@ -11,7 +11,6 @@ import numpy as np
 
 from discretizations import Discretization, PiecewisePolynomial
 from discretizations.polynomials.meshes import locate
-from discretizations.protocol.interval import on_interval
 from discretizations.support.arrays import EPS, Array
 from funcspace.methods import Automatic
 from funcspace.methods.newton.method import FAILED, ILL_POSED, NO_LIMIT, ROUNDING
@@ -22,10 +21,9 @@ from funcspace.solving.kinks import by_secants, kinks
 from funcspace.solving.mesh import Mesh, joined
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.result import Status
-from funcspace.spaces import L2, Element, Product, Space
-from funcspace.spaces.abilities import has_series
+from funcspace.spaces import Element, Space
 from funcspace.spaces.access import series_of, view
-from funcspace.spaces.product import atoms
+from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.survey import breakpoints_of, functions_used
 
 SpaceMaker: TypeAlias = Callable[[Discretization], Space]
@@ -75,17 +73,6 @@ class Round:
 
 
 Solver: TypeAlias = Callable[[Element, float], Solved]
-
-
-def like(space: Space, mesh: Discretization) -> Space:
-    """The space with this mesh for each of its functions, carried to their own intervals."""
-    if isinstance(space, Product):
-        return Product(*(like(factor, mesh) for factor in space.spaces))
-    if not has_series(space):
-        return space
-    start, *_, end = space.interval.domain
-    is_same = (start, end) == (mesh.domain[0], mesh.domain[-1])
-    return L2(mesh if is_same else on_interval(mesh, (start, end)))
 
 
 def settle(
@@ -256,10 +243,6 @@ class Rounds:
 
 NO_HELP = "refining no longer helps: the solution may not be in L², or tol is below rounding"
 _NONE = np.empty(0)
-
-
-def functions_in(x: Element) -> list[Element]:
-    return [part for part in atoms(x) if has_series(part.space)]
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

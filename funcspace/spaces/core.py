@@ -82,6 +82,11 @@ class Space:
             raise TypeError(
                 f"{type(self).__name__} must set `vectors` to a discretizations.Vectors, and `size`"
             )
+        if vectors.weights is not None and np.size(vectors.weights) != self.size:
+            raise ValueError(
+                f"{type(self).__name__} has size {self.size}, but its vectors have "
+                f"{np.size(vectors.weights)} entries"
+            )
         return vectors
 
     @cached_property
@@ -292,6 +297,15 @@ class Element(PointwiseArithmetic):
         """A number that bounds this element as that infinity does, and that a series can hold."""
         size = 2 * max(map(abs, self.extremes()))
         return math.copysign(size if 0 < size < math.inf else 1.0, infinity)
+
+    def _compared(self, ufunc: np.ufunc, other: object) -> Any:
+        indicator = super()._compared(ufunc, other)
+        if isinstance(other, Meshless) and isinstance(indicator, Element) and self._space._projects:
+            # A function equals its own projection, as well as its values.
+            either = np.maximum if ufunc is np.equal else np.minimum
+            both = self._ufunc(either, indicator, self._ufunc(ufunc, self, self._space(other)))
+            return both == 1 if ufunc is np.equal else both != 0
+        return indicator
 
     def _is_constant(self, value: float) -> bool:
         return all(abs(extreme - value) < 0.5 for extreme in self.extremes())

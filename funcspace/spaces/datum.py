@@ -13,7 +13,12 @@ from funcspace.spaces.core import Element, Space
 from funcspace.spaces.function import Function
 from funcspace.spaces.product import Product
 
-_SERIES_ROUNDING = 1e-11  # by which a series may undershoot the values that it was made from
+_SERIES_ERROR = 1e-6  # of a jump that is placed to within a few floats
+
+
+def is_partly_negative(x: Element) -> bool:
+    """For an x whose least value is negative. A series overshoots beside a jump, but narrowly."""
+    return x.space.size is not None or x.clip(None, 0.0).norm() > _SERIES_ERROR * x.norm()
 
 
 class Datum:
@@ -61,8 +66,8 @@ class Datum:
     def _sample(self, space: Space) -> Element:
         element = sampled(space, self.value)
         if self._low > -math.inf:
-            least, greatest = element.extremes()
-            if least < self._low - (0 if space.size else _SERIES_ROUNDING * abs(greatest)):
+            least = element.extremes()[0]
+            if least < self._low and is_partly_negative(element - self._low):
                 raise ValueError(
                     f"{self.name} must be at least {self._low:g}, but falls to {least:.3g}"
                 )

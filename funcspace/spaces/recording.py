@@ -81,7 +81,7 @@ class Recorded(Element):
             return self._step(self.plain * other, None, (float(other), self.slot))
         return self._ufunc(np.multiply, self, other)
 
-    def __rmul__(self, other: object) -> Any:  # type: ignore[override]
+    def __rmul__(self, other: object) -> Any:
         return self * other
 
     def __truediv__(self, other: object) -> Any:

@@ -101,6 +101,8 @@ class AdaptiveVectors(Vectors):
     def map(
         self, function: Vectorized, arguments: Sequence[Data], switches: Sequence[Vectorized] = ()
     ) -> Data:
+        if function is np.equal or function is np.not_equal:
+            return self._agreement(arguments, function is np.equal)
         parts = [a.series for a in arguments if isinstance(a, Resolved)]
         edges = reduce(np.union1d, (part.edges for part in parts))
 
@@ -125,6 +127,17 @@ class AdaptiveVectors(Vectors):
             floor = 4 * EPS * series_norm(parts[0]) / np.sqrt(edges[-1] - edges[0])
         with np.errstate(all="ignore"):
             return self.wrap(self.resolver.resolve(lambda t: compose(function, t), cuts, floor))
+
+    def _agreement(self, pair: Sequence[Data], wanted: bool) -> Data:
+        """Two polynomials are equal on a whole piece, as far as they are resolved, or nowhere."""
+        x, y = _aligned(
+            *((a if isinstance(a, Resolved) else self.constant(a)).series for a in pair)
+        )
+        count = max(x.length, y.length)
+        first, second = to_values(x.coefficients, count), to_values(y.coefficients, count)
+        allowed = 10 * self.resolver.tol * np.abs(first).max()
+        indicator = (np.abs(first - second).max(axis=1, keepdims=True) <= allowed) == wanted
+        return self.wrap(self.resolver.simplify(Series(x.edges, indicator.astype(float))))
 
     def isotonic(self, a: Data) -> Data:
         return self.wrap(self.resolver.simplify(isotonic(a.series))) if self.is_finite(a) else a

@@ -35,8 +35,8 @@ class Correction:
         self.tangent = plain = Tangent(point)
         if not (error := self._test_error(plain)) <= _WELL_SOLVED:
             self.tangent = Tangent(point, _NULL_SHIFT * point.gain)
-            if self._has_clean_null_space():
-                self.rank = Rank.DEFICIENT
+            if (rank := self._rank_by_shift()) is not None:
+                self.rank = rank
             elif error <= _SOLVED:
                 self.tangent = plain
             else:
@@ -61,13 +61,17 @@ class Correction:
         """What is left of d when all singular values above the shift are filtered out."""
         return self.tangent.solve(self.tangent.shift * self.tangent.P(d))
 
-    def _has_clean_null_space(self) -> bool:
+    def _rank_by_shift(self) -> Rank | None:
+        """The rank, if the shift lies in a clear gap below the singular values that count."""
         d = probe = self.point.model.probe
+        if not self._solves_the_rest(probe):
+            return None
         for _ in range(4):
             d = self._null_part(d)
-        # A failed solve leaves nothing, and that must not pass for a null space.
-        is_found = d.norm() > _WELL_SOLVED * probe.norm() and self._solves_the_rest(probe)
-        return is_found and self.tangent(d).norm() <= _NULL * self.point.gain * probe.norm()
+        if d.norm() <= _NULL_SHIFT * probe.norm():  # only a block of the factorization was singular
+            return Rank.REGULAR
+        is_null = self.tangent(d).norm() <= _NULL * self.point.gain * probe.norm()
+        return Rank.DEFICIENT if is_null and d.norm() > _WELL_SOLVED * probe.norm() else None
 
     def _solves_the_rest(self, probe: Element) -> bool:
         found = self.tangent.solve(self.tangent(probe)) + self._null_part(probe)

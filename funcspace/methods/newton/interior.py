@@ -14,13 +14,15 @@ import numpy as np
 from funcspace.methods.newton.points import Model, Point
 from funcspace.operators.solves import Factored
 from funcspace.resolvents.graphs import Graph, Value, is_number
-from funcspace.spaces import Element
-from funcspace.spaces.access import mapped
+from funcspace.spaces import Element, Space
+from funcspace.spaces.access import mapped, sampled
 
 _TO_BOUNDARY = 0.995
 _SHIFT = 1e-13  # relative to the size of A′, so that a free part may have a null space
 _HALVINGS = 20
-_SPENT, _NUDGE = 1e-18, 1e-12
+_COARSE_STEPS, _STEADY_REACH, _STALLED = 40, 0.3, 1e-3
+_RESOLVED, _NEARLY_DECIDED = 60, 0.003  # the number and the share of nodes between a corner's sides
+_SPENT, _FEASIBLE, _NUDGE = 1e-18, 1e-10, 1e-12
 _DECISIVE = 0.9  # the share of the predictor that must be feasible for it to mean something
 
 
@@ -138,6 +140,7 @@ class _Part:
         for sign, bound in ((1.0, graph.lower), (-1.0, graph.upper)):
             if not is_number(bound, -sign * math.inf):
                 self.corners.append(_Bound(sign, bound, u, size, product))
+        self.pairs = [pair for corner in self.corners for pair in corner.pairs]
 
     def ends(self, z: Element, Az: Element) -> tuple[Element, Element]:
         return (-Az, z) if self.graph.is_inverted else (z, -Az)
@@ -173,45 +176,75 @@ class InteriorPoint:
     """Call `predict`, and then either `guess` the active sets or `advance`."""
 
     def __init__(self, start: Point) -> None:
-        self._model: Model = start.model
+        self.model: Model = start.model
         lifted, gain = start.model.lifted, start.gain
         size = max(start.z.norm(), start.F.norm() / gain) or start.z.space(1).norm()
         sizes = [size / space(1).norm() for space in lifted.spaces]
         self.z = lifted.join(list(map(_inside, lifted.terms, lifted.split(start.z), sizes)))
         self.Az = lifted.A(self.z)
         size = max(size, self.Az.norm() / gain, (self.z - start.z).norm())
-        self._parts = []
+        self.parts = []
         for graph, z, Az in zip(lifted.terms, *map(lifted.split, (self.z, self.Az)), strict=True):
             own = size / z.space(1).norm()
             u, reach = (-Az, own * gain) if graph.is_inverted else (z, own)
-            self._parts.append(_Part(graph, u, reach, own * own * gain))
-        self._pairs = [(p, part) for part in self._parts for c in part.corners for p in c.pairs]
+            self.parts.append(_Part(graph, u, reach, own * own * gain))
+        self._pairs = [(pair, part) for part in self.parts for pair in part.pairs]
         self._first_gap = self._gap()
+        self._untrodden = 1.0  # the share of the first misfit of the linear equations that is left
+
+    def walk_while_resolved(self) -> bool:
+        """Advance while many nodes lie between each corner's sides. Say whether all went well."""
+        for _ in range(_COARSE_STEPS):
+            if not self.predict():
+                return False
+            counts = [mapped(_is_unclear, pair.of_gap).values.sum() for pair, _ in self._pairs]
+            if self.reach > _STEADY_REACH and max(counts) < max(
+                _RESOLVED, _NEARLY_DECIDED * (self.z.space.size or 0)
+            ):
+                return True
+            if self.advance() < _STALLED:
+                return False
+        return True
+
+    def take_over(self, other: InteriorPoint) -> None:
+        """Go on from the same point of the path, which was found on another mesh."""
+        lifted, source = self.model.lifted, other.model.lifted
+        ratios = np.divide(source.units, lifted.units).tolist()
+        parts = zip(lifted.spaces, source.split(other.z), ratios, lifted.terms, strict=True)
+        self.z = lifted.join(
+            [_within(graph, ratio * sampled(H, z)) for H, z, ratio, graph in parts]
+        )
+        self.Az = lifted.A(self.z)
+        for part, given, ratio in zip(self.parts, other.parts, ratios, strict=True):
+            unit = 1 / ratio if part.graph.is_inverted else ratio
+            for pair, known in zip(part.pairs, given.pairs, strict=True):
+                pair.gap = unit * _carried(known.gap, pair.gap.space)
+                pair.multiplier = _carried(known.multiplier, pair.gap.space) / unit
 
     def _gap(self) -> float:
         return sum(pair.gap.inner(pair.multiplier) for pair, _ in self._pairs)
 
     def is_spent(self) -> bool:
         """Whether the gap is so small that the path can take no further turn."""
-        return self._gap() <= _SPENT * self._first_gap
+        return self._gap() <= _SPENT * self._first_gap and self._untrodden <= _FEASIBLE
 
     def rounding(self) -> Element:
         """The change of z that the rounding in A causes."""
-        nudge = _NUDGE * abs(self.z) * self._model.probe
-        noise = self._model.lifted.A(self.z + nudge) - self.Az - self.slope.M(nudge)
+        nudge = _NUDGE * abs(self.z) * self.model.probe
+        noise = self.model.lifted.A(self.z + nudge) - self.Az - self.slope.M(nudge)
         return self._factored.roughly(self._scale * (noise + abs(noise)))
 
     def predict(self) -> bool:
         """Find the step that aims at a gap of zero, and say whether that could be done."""
-        lifted = self._model.lifted
-        self.slope = self._model.slope_at(self.z)
-        gain = self._model.gain(self.slope)
+        lifted = self.model.lifted
+        self.slope = self.model.slope_at(self.z)
+        gain = self.model.gain(self.slope)
         factors = map(
             _Part.linearize,
-            self._parts,
+            self.parts,
             lifted.split(self.z),
             lifted.split(self.Az),
-            [gain] * len(self._parts),
+            [gain] * len(self.parts),
         )
         shift, scale = map(lifted.join, zip(*factors, strict=True))
         self._factored, self._scale = Factored(self.slope.system, shift, scale), scale
@@ -222,13 +255,13 @@ class InteriorPoint:
         return self.dz.is_finite()
 
     def _solve(self) -> None:
-        lifted = self._model.lifted
-        self.dz = self._factored.roughly(lifted.join([p.right_side() for p in self._parts]))
+        lifted = self.model.lifted
+        self.dz = self._factored.roughly(lifted.join([p.right_side() for p in self.parts]))
         changes = lifted.split(self.dz)
-        is_needed = any(part.graph.is_inverted and part.corners for part in self._parts)
+        is_needed = any(part.graph.is_inverted and part.corners for part in self.parts)
         self._dA = self.slope.M(self.dz) if is_needed else None
         images = changes if self._dA is None else lifted.split(self._dA)
-        for part, dz, dA in zip(self._parts, changes, images, strict=True):
+        for part, dz, dA in zip(self.parts, changes, images, strict=True):
             for corner in part.corners:
                 corner.follow(-dA if part.graph.is_inverted else dz)
 
@@ -243,13 +276,13 @@ class InteriorPoint:
         )
 
     def guess(self, step: float) -> Point:
-        lifted = self._model.lifted
+        lifted = self.model.lifted
         dA = self.slope.M(self.dz) if self._dA is None else self._dA
         ends = map(lifted.split, (self.z + self.dz, self.Az + dA))
         arguments = [
-            part.argument(z, Az, step) for part, z, Az in zip(self._parts, *ends, strict=True)
+            part.argument(z, Az, step) for part, z, Az in zip(self.parts, *ends, strict=True)
         ]
-        return Point(self._model, lifted.join(arguments), step)
+        return Point(self.model, lifted.join(arguments), step)
 
     def advance(self) -> float:
         """Take the corrected step, and return its length."""
@@ -263,9 +296,9 @@ class InteriorPoint:
         length = min(1.0, _TO_BOUNDARY * self._longest_step())
         for _ in range(_HALVINGS):
             z = self.z + length * self.dz
-            Az = self._model.lifted.A(z)
+            Az = self.model.lifted.A(z)
             if Az.is_finite() and (self.slope.M.is_affine or self._is_nearly_linear(Az, length)):
-                self.z, self.Az = z, Az
+                self.z, self.Az, self._untrodden = z, Az, self._untrodden * (1 - length)
                 for pair, _ in self._pairs:
                     pair.gap, pair.multiplier = pair.after(length)
                 return length
@@ -287,6 +320,15 @@ def _aim(
 ) -> Any:
     """The centring term, less the product of the predicted changes as far as they can be taken."""
     return target / gap / multiplier - reach * of_gap * of_multiplier
+
+
+def _carried(positive: Element, space: Space) -> Element:
+    """A function of a wide range of sizes on another mesh, such that it stays positive."""
+    return mapped(np.exp, sampled(space, mapped(np.log, positive)))
+
+
+def _within(graph: Graph, z: Element) -> Element:
+    return z if graph.is_inverted else z.clip(graph.lower, graph.upper)
 
 
 def _inside(graph: Graph, z: Element, size: float) -> Element:

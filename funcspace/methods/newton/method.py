@@ -20,6 +20,8 @@ from funcspace.operators.solves import SOLVERS, Solver
 from funcspace.problems import Inclusion
 from funcspace.resolvents.graphs import Graph
 from funcspace.spaces import Element
+from funcspace.spaces.abilities import has_series
+from funcspace.spaces.meshes import coarser
 
 # A phase returns why the error can be lowered no further, or "" if it has failed.
 _Phase: TypeAlias = Generator[Progress, None, str]
@@ -40,6 +42,7 @@ _STEADY = 0.1  # the spread of three rates of contraction that shows linear conv
 _MOST_STEPS = 500
 _UNDERFLOW = 1e-290
 _INTERIOR_STEPS, _DOUBT = 100, 0.01
+_PROMISING = 0.005  # the shortest interior step for which a head start is kept
 _TAIL = 3  # the sum of all later interior steps, over the longest of the last three
 _DETERMINED = (
     1e-5  # the relative effect of rounding beyond which a slight shift may be all that limits it
@@ -87,11 +90,11 @@ class NewtonRun:
     def is_direct(self) -> bool:
         """Whether each step is one factorization."""
         try:
-            return self._start().slope.system.plan.is_exact
+            return self.start().slope.system.plan.is_exact
         except (ConvergenceError, ResolutionError):
             return False
 
-    def _start(self) -> Point:
+    def start(self) -> Point:
         self._model = self._model or Model(self._problem, self._x, self._solver)
         return self._model.start()
 
@@ -118,7 +121,7 @@ class NewtonRun:
         return FAILED, last
 
     def _phases(self) -> _Phase:
-        start = self._start()
+        start = self.start()
         terms = start.model.lifted.terms
         has_corners = all(isinstance(G, Graph) for G in terms) and any(G.has_corners for G in terms)
         if not has_corners or _relative_residual(start) <= _NEAR:
@@ -126,12 +129,33 @@ class NewtonRun:
                 return why
         else:
             yield self._noted(start)
-        if has_corners and (why := (yield from self._interior(start))):
+        ahead = self.head_start(start) if has_corners else None
+        if ahead and (why := (yield from self._interior(ahead, start.step, _PROMISING))):
+            return why
+        if has_corners and (why := (yield from self._interior(InteriorPoint(start), start.step))):
             return why
         residual, best = self._best
         if residual <= EPS**0.75 * (best.gain * best.x.norm() + best.force):
             return ""
         return (yield from self._proximal(start))
+
+    def head_start(self, start: Point) -> InteriorPoint | None:
+        """The central path hardly depends on the mesh, so a small problem can walk most of it."""
+        lifted = start.model.lifted
+        pairs = zip(lifted.terms, lifted.is_multiplier, lifted.spaces, strict=True)
+        if any(is_dual and G.has_corners and has_series(H) for G, is_dual, H in pairs):
+            return None  # a multiplier may be a measure, which does depend on the mesh
+        try:
+            if (x := coarser(self._x)) is None:
+                return None
+            run = NewtonRun(self._problem, x, self._solver)
+            small = run.head_start(first := run.start()) or InteriorPoint(first)
+            if not small.walk_while_resolved():
+                return None
+            (interior := InteriorPoint(start)).take_over(small)
+        except Exception:  # the problem holds on its own mesh only, as when it has a matrix
+            return None
+        return interior
 
     def _noted(self, point: Point, error: float = math.inf, noise: float = 0.0) -> Progress:
         progress = point.progress(error, noise)
@@ -170,16 +194,16 @@ class NewtonRun:
             else:
                 point = damped
 
-    def _interior(self, start: Point) -> _Phase:
+    def _interior(self, interior: InteriorPoint, step: float, shortest: float = EPS**0.5) -> _Phase:
         """Where a constraint is active with no force, its side is never decided. The steps then
         shrink steadily to the end, and the last ones measure the error."""
-        interior, lifted, doubt = InteriorPoint(start), start.model.lifted, _DOUBT
+        lifted, doubt = interior.model.lifted, _DOUBT
         rest, moves, best = 0, list[float](), Progress(self._x)
         for _ in range(_INTERIOR_STEPS):
             if not interior.predict():
                 break
             if (rest := rest - 1) <= 0 and interior.is_decided(doubt):
-                guess = interior.guess(start.step)
+                guess = interior.guess(step)
                 if guess.F.is_finite() and (why := (yield from self._finish(guess, _PATIENCE))):
                     return why
                 doubt, rest = doubt / 10, 3
@@ -193,7 +217,7 @@ class NewtonRun:
                     yield (best := Progress(x, error + floor, gain, interior.Az.norm()))
                 if error <= floor + _NEGLIGIBLE * lifted.length(interior.z):
                     break
-            if interior.advance() < EPS**0.5:
+            if interior.advance() < shortest:
                 break
             if best.estimate() == math.inf:
                 yield Progress(lifted.primal(interior.z), math.inf, interior.slope.gain)

@@ -19,7 +19,7 @@ from funcspace.spaces import Element
 
 _ROUNDS, _INNER_STEPS, _SEARCH_STEPS = 150, 25, 30
 _CALM = 2  # inner steps; a round that needs no more is close to the solution's active sets
-_STRONGEST_PULL = 1e3  # relative to the size of A′
+_WEAKEST_PULL, _STRONGEST_PULL = 1e-13, 1e3  # relative to the size of A′
 _RUNAWAY = 1e8  # a growth of the residual which shows that the problem is not monotone
 _LAG = 0.3  # the violation of constraints, relative to a move, from which the penalty grows
 
@@ -112,7 +112,8 @@ def proximal_steps(start: Point) -> Iterator[tuple[Point, bool]]:
             return
         # The ratio of penalty to pull makes a round hard. It grows on the side that lags.
         factor = 10 if effort <= 2 * _CALM else 4 if effort <= _INNER_STEPS / 2 else 1.5
-        if trial.lags_in_constraints():
+        is_weakest = pull < _WEAKEST_PULL * point.gain and not start.model.lifted.is_equation
+        if is_weakest or trial.lags_in_constraints():
             penalty *= factor
         else:
             pull, penalty = pull / factor, penalty / math.sqrt(factor)

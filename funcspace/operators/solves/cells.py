@@ -6,11 +6,12 @@ import numpy as np
 
 from discretizations.polynomials.layout import RunningSum
 from discretizations.support.arrays import Array
-from discretizations.vectors import FUSED_SIZE
 from funcspace.operators.network import Network
 from funcspace.operators.solves.forms import Solve
 from funcspace.spaces.access import view
 from funcspace.spaces.tape import Times
+
+_WORTH_COMPILING = 2**12  # unknowns from which the loops are compiled for the sizes of a cell
 
 
 class Cells:
@@ -62,7 +63,7 @@ class Cells:
 
         lengths = (n, forward + 1, backward + 1)
         sizes = tuple(
-            (0,) * k if len(shift) >= FUSED_SIZE and n <= 16 else np.empty(k) for k in lengths
+            (0,) * k if len(shift) >= _WORTH_COMPILING and n <= 16 else np.empty(k) for k in lengths
         )
         shift, scale = self._by_cell(shift), self._by_cell(scale)
         cells, m = len(shift), n + backward

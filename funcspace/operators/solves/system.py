@@ -25,7 +25,7 @@ Solver: TypeAlias = str | Callable[[Any, Space], Map]
 Factor: TypeAlias = float | Element
 
 SOLVERS = ("automatic", "dense", "sparse", "krylov")
-_ALWAYS_DENSE = 300  # up to here, LAPACK is as quick as any structure, and needs no compiling
+_ALWAYS_DENSE = 160  # up to here, LAPACK is as quick as any structure, and needs no compiling
 _RATHER_DENSE = 1200  # up to here, it is quicker than an iteration that may be long
 _DENSE_AT_NEED = 6000  # up to here, it is worth its time when the iteration fails
 _ACCURACY = 1e-13  # of a residual, relative to the right side
