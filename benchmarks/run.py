@@ -9,6 +9,7 @@ from pathlib import Path
 import accuracy
 import default_method
 import iteration
+import kernels
 import resources
 
 SECTIONS = {
@@ -18,6 +19,7 @@ SECTIONS = {
     "accuracy": accuracy.time_to_accuracy,
     "default": default_method.default_method,
     "newton": default_method.newton_scaling,
+    "kernels": kernels.second_kind,
     "scaling": resources.scaling,
     "memory": resources.memory,
     "bandwidth": resources.bandwidth,

@@ -23,6 +23,7 @@ from funcspace.operators import (
     LinearOperator,
     Matrix,
     Multiplication,
+    RadialAbel,
     Volterra,
     linearize,
 )
@@ -115,6 +116,7 @@ __all__ = [
     "Pointwise",
     "Polyhedron",
     "Product",
+    "RadialAbel",
     "Result",
     "Scaled",
     "SeparableSum",

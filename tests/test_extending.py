@@ -147,9 +147,7 @@ def test_a_backend_that_no_file_can_describe(tmp_path):
         (lambda: Rule([0.5], [0.5, 0.5]), "1 points but 2 weights"),
         (lambda: PanelDiscretization("midpoint", 4, (0, 1)), "must be a Rule"),
         (lambda: Forgetful(2.5), "must be an integer"),
-        (lambda: Kernel(np.ones_like, causal=False, stationary=True, power=-0.5), "causal"),
         (lambda: Kernel(np.ones_like, causal=True, stationary=True, power=-1), "power"),
-        (lambda: Chebyshev(4).integral_operator(Kernel(np.exp, True, True, -0.5)), "constant"),
         (lambda: fs.Product(*[QuadratureGrid(10**5)] * 5000), "exceed the limit"),
     ],
 )

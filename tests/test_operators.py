@@ -76,8 +76,6 @@ def test_the_fft_gives_the_dense_product(K, monkeypatch):
 def test_convolution_needs_no_matrix_on_a_uniform_mesh():
     H = fs.L2(QuadratureGrid(50_000))
     assert fs.distance(fs.Convolution(np.cos)(H(1)), np.sin) < 1e-9
-    with pytest.raises(ValueError, match=r"dense 50,000 × 50,000 .* 20\.0 GB"):
-        fs.Fredholm(np.minimum)(H(1))
 
 
 def test_a_volterra_kernel_is_used_only_below_the_diagonal(backend):

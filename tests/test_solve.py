@@ -221,7 +221,7 @@ def test_mistakes_say_what_to_do(call, message):
 def test_limits_are_refused_before_any_allocation():
     script = """
 import resource, numpy as np, pytest, funcspace as fs, discretizations as d
-x = fs.L2(d.QuadratureGrid(30_000))(1)
+x = fs.L2(d.Chebyshev(30_000))(1)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)
 for too_large in (

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
+import scipy
 
 from discretizations.backends.panels import PanelDiscretization
+from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.rules import Rule, Scheme, named_rule, read_scheme
 from discretizations.polynomials.series import Series
 from discretizations.protocol import Data
 from discretizations.support.arguments import integer
+from discretizations.support.arrays import Array
 from discretizations.support.limits import MAX_UNKNOWNS
 
 
@@ -49,6 +53,17 @@ class QuadratureGrid(PanelDiscretization):
         knots[:, 0] = self.domain[:-1]
         lines = np.stack([values[:, 1:] + values[:, :-1], np.diff(values)], axis=-1) / 2
         return Series(np.append(knots[:, :-1], self.domain[-1]), lines.reshape(-1, 2))
+
+    def evaluation(self, points: Array) -> Any:
+        if self._rule.size > 1 or self.n == 1:
+            return super().evaluation(points)
+        nodes, first = self.nodes, locate(np.array(self.domain), points) * self.n
+        left = (np.searchsorted(nodes, points) - 1).clip(first, first + self.n - 2)
+        share = (points - nodes[left]) / (nodes[left + 1] - nodes[left])
+        places = np.tile(np.arange(len(points)), 2), np.append(left, left + 1)
+        return scipy.sparse.csr_array(
+            (np.append(1 - share, share), places), (len(points), self.size)
+        )
 
     def _describe(self) -> str:
         rule = self.settings["rule"]

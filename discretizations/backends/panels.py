@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from discretizations.backends.modal import Modal, interpolating, nodal_maps
 from discretizations.kernels import galerkin_operator
 from discretizations.polynomials.layout import RunningSum
 from discretizations.polynomials.meshes import nodes_on
 from discretizations.polynomials.rules import Rule
 from discretizations.polynomials.series import Series
 from discretizations.protocol import Data, Discretization, Kernel, LinearMap
-from discretizations.protocol.interval import HasRunningSum, WithMatrix
+from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum
 from discretizations.support.arguments import integer
 from discretizations.support.arrays import Array
 from discretizations.support.limits import check_unknowns
@@ -25,7 +26,7 @@ _DENSE_VOLTERRA_SIZE = 192  # up to here, one matrix product is quicker than the
 _FUSED_RULE_SIZE = 16  # beyond this, BLAS or the DCT is quicker than the compiled loop
 
 
-class PanelDiscretization(Discretization, HasRunningSum):
+class PanelDiscretization(Discretization, HasRunningSum, AssemblesAnyKernel):
     """Values at the nodes of a rule, on `panels` equal panels of each piece of the domain.
 
     If the rule has a node at each end, neighbouring panels share it. Pieces never do, so a
@@ -61,7 +62,7 @@ class PanelDiscretization(Discretization, HasRunningSum):
     def size(self) -> int:
         return self._size
 
-    def _edges(self) -> Array:
+    def panel_edges(self) -> Array:
         ends = np.array(self.domain)
         starts = nodes_on(ends[:-1], ends[1:], np.arange(self._panels) / self._panels)
         return np.append(starts, ends[-1])
@@ -99,7 +100,7 @@ class PanelDiscretization(Discretization, HasRunningSum):
     @property
     def nodes(self) -> Array:
         """The points at which values are held, in increasing order."""
-        edges = self._edges()
+        edges = self.panel_edges()
         rows = nodes_on(edges[:-1], edges[1:], self._rule.points)
         # A node on a breakpoint moves one float inwards, to see its own side of a jump.
         ends, pieces = np.array(self.domain), rows.reshape(self._pieces, -1)
@@ -136,7 +137,7 @@ class PanelDiscretization(Discretization, HasRunningSum):
 
     def series(self, a: Data) -> Series:
         rows = self._by_panel(self.vectors.array(a))
-        return Series(self._edges(), self._rule.coefficients(rows)).trimmed()
+        return Series(self.panel_edges(), self._rule.coefficients(rows)).trimmed()
 
     def volterra(self, a: Data) -> Data:
         if self._size <= _DENSE_VOLTERRA_SIZE:
@@ -183,23 +184,16 @@ class PanelDiscretization(Discretization, HasRunningSum):
         return self._from_panels(rows), float(totals[-1])
 
     def integral_operator(self, kernel: Kernel) -> tuple[LinearMap, LinearMap]:
-        galerkin = galerkin_operator(kernel, self._edges(), self._rule.size)
-        to_modes = self._rule.modal_matrix.T
-        from_modes = self._rule.modal_matrix / self._rule.weights
-        root = np.sqrt(self._widths())[:, None]
+        return self.kernel_into(kernel, self)
 
-        def on_nodes(on_modes: LinearMap, values: Array) -> Array:
-            modes = on_modes(root * (self._by_panel(values) @ to_modes))
-            return self._from_panels(modes @ from_modes / root)
+    def kernel_into(self, kernel: Kernel, target: Any) -> tuple[LinearMap, LinearMap]:
+        columns = Modal(self, self._rule.modal_matrix)
+        rows = columns if target == self else Modal(target, target.running_sum().rule.modal_matrix)
+        return nodal_maps(galerkin_operator(kernel, rows.cells, columns.cells), rows, columns)
 
-        def on_data(on_modes: LinearMap) -> LinearMap:
-            return lambda a: self.vectors.from_array(on_nodes(on_modes, self.vectors.array(a)))
+    def kernel_at(self, kernel: Kernel | None, points: Array) -> tuple[LinearMap, LinearMap]:
+        return Modal(self, interpolating(self._rule)).at(kernel, points)
 
-        def matrix() -> Array:
-            panels, size = len(root), self._rule.size
-            blocks = galerkin.dense().reshape(panels, size, -1)
-            rows = (from_modes.T @ blocks / root[:, :, None]).reshape(-1, panels, size)
-            full = ((rows * root) @ to_modes.T).reshape(panels * size, -1)
-            return self.running_sum().merged(full)
-
-        return WithMatrix(on_data(galerkin.apply), matrix), on_data(galerkin.apply_transposed)
+    def evaluation(self, points: Array) -> Any:
+        """The sparse matrix from nodal values to the values at the points."""
+        return Modal(self, np.eye(self._rule.size)).evaluation(points)

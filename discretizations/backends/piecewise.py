@@ -29,7 +29,7 @@ class PiecewisePolynomial(PanelDiscretization):
 
     def discretize(self, function: Vectorized, breakpoints: Array) -> Data:
         count = self.degree + 1
-        moments = legendre_moments(function, self._edges(), breakpoints, count)
+        moments = legendre_moments(function, self.panel_edges(), breakpoints, count)
         values = moments @ weighted_basis(count, count).T / self._rule.weights
         return self.vectors.from_array(values.ravel())
 

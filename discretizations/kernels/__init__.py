@@ -4,6 +4,8 @@ The transpose of a Galerkin matrix is the Galerkin matrix of the adjoint. So the
 adjoint is both exact and accurate, and a monotone operator stays monotone.
 """
 
-from discretizations.kernels.assembly import galerkin_operator
+from discretizations.kernels.assembly import Galerkin, galerkin_operator, images_at
+from discretizations.kernels.cells import Cells
+from discretizations.kernels.integrand import Integrand
 
-__all__ = ["galerkin_operator"]
+__all__ = ["Cells", "Galerkin", "Integrand", "galerkin_operator", "images_at"]

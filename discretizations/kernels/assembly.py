@@ -1,109 +1,142 @@
-"""Putting the blocks together: a dense matrix, or a block Toeplitz one applied by the FFT."""
+"""Which form a kernel's Galerkin matrix takes."""
+
+from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
-import scipy
 
-from discretizations.kernels.blocks import diagonal_blocks, lag_blocks, slices
+from discretizations.kernels.cells import Cells
+from discretizations.kernels.hierarchy import Hierarchy
+from discretizations.kernels.integrand import Integrand
+from discretizations.kernels.toeplitz import Toeplitz
+from discretizations.polynomials.layout import Staged
 from discretizations.polynomials.meshes import nodes_on
-from discretizations.polynomials.rules import gauss, weighted_basis
+from discretizations.polynomials.rules import gauss, legendre_basis, weighted_basis
+from discretizations.polynomials.series import Series, clenshaw
 from discretizations.protocol import Kernel
-from discretizations.protocol.interval import for_assembly
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.limits import check_dense
 
-MAX_MODES = 1024  # a diagonal block costs the cube of this
-_FEWEST_POINTS = 128  # across the domain, so that a coarse mesh still integrates the kernel well
+MAX_MODES = 2048
 _FFT_PANELS = 32
+_DENSE_SIZE = 600  # up to here, one matrix product is quicker than the tree or the FFT
+_MOST_MODES = 40  # on a cell that is integrated as it stands, since that costs their cube
+_PART_MODES, _MODES_PER_PART = 32, 6  # on each part of a longer cell; and how many need a part
 
 
-class DenseOperator:
-    """A matrix that acts on one row of coefficients per panel."""
+class Galerkin(Protocol):
+    """A matrix that acts on one row of Legendre coefficients for each cell."""
 
-    def __init__(self, matrix: Array) -> None:
-        self._matrix = matrix
+    def apply(self, modes: Array) -> Array: ...
+    def apply_transposed(self, modes: Array) -> Array: ...
+    def dense(self) -> Array: ...
+    def staged(self) -> Staged | None:
+        """A sparse approximation, if there is one."""
+
+
+class Dense:
+    def __init__(self, matrix: Array, rows: int, columns: int) -> None:
+        self._matrix, self._rows, self._columns = matrix, rows, columns
 
     def dense(self) -> Array:
         return self._matrix
 
-    def apply(self, modes: Array) -> Array:
-        return np.reshape(self._matrix @ modes.ravel(), modes.shape)
-
-    def apply_transposed(self, modes: Array) -> Array:
-        return np.reshape(modes.ravel() @ self._matrix, modes.shape)
-
-
-class ToeplitzOperator:
-    """A lower triangular block Toeplitz matrix, given by its first column of blocks."""
-
-    def __init__(self, column: Array) -> None:
-        self._column = column
-        self._length = scipy.fft.next_fast_len(2 * len(column) - 1, real=True)
-        self._spectrum = scipy.fft.rfft(column, self._length, axis=0)
+    def staged(self) -> None:
+        return None
 
     def apply(self, modes: Array) -> Array:
-        return self._convolve("fij,fj->fi", modes)
+        return np.reshape(self._matrix @ modes.ravel(), (self._rows, -1))
 
     def apply_transposed(self, modes: Array) -> Array:
-        return self._convolve("fji,fj->fi", modes[::-1])[::-1]
+        return np.reshape(modes.ravel() @ self._matrix, (self._columns, -1))
+
+
+class ByParts:
+    """For cells of a high degree: the matrix on short parts, which hold their polynomials."""
+
+    def __init__(self, integrand: Integrand, rows: Cells, columns: Cells) -> None:
+        (fine_rows, self._rows), (fine_columns, self._columns) = _parts(rows), _parts(columns)
+        self._fine = Hierarchy.of(
+            integrand, fine_columns if rows is columns else fine_rows, fine_columns
+        )
+
+    def apply(self, modes: Array) -> Array:
+        image = self._fine.apply(modes @ self._columns.T)
+        return np.asarray(image.reshape(-1, len(self._rows)) @ self._rows)
+
+    def apply_transposed(self, modes: Array) -> Array:
+        image = self._fine.apply_transposed(modes @ self._rows.T)
+        return np.asarray(image.reshape(-1, len(self._columns)) @ self._columns)
+
+    def staged(self) -> None:
+        return None
 
     def dense(self) -> Array:
-        panels, modes, _ = self._column.shape
-        lags = np.subtract.outer(np.arange(panels), np.arange(panels))
-        blocks = self._column[lags] * (lags >= 0)[:, :, None, None]
-        return np.reshape(blocks.transpose(0, 2, 1, 3), (panels * modes, -1))
+        count, (fine, modes) = (
+            self._fine.columns.cells.size // len(self._columns),
+            self._columns.shape,
+        )
+        found = []
+        for cell in range(count):
+            polynomials = np.zeros((count * fine, modes))
+            polynomials[cell * fine : (cell + 1) * fine] = self._columns
+            images = self._fine.times(polynomials).reshape(-1, len(self._rows), modes)
+            found.append((self._rows.T @ images).reshape(-1, modes))
+        return np.hstack(found)
 
-    def _convolve(self, product: str, modes: Array) -> Array:
-        spectrum = np.einsum(product, self._spectrum, scipy.fft.rfft(modes, self._length, axis=0))
-        return np.asarray(scipy.fft.irfft(spectrum, self._length, axis=0))[: len(modes)]
 
-
-def galerkin_operator(kernel: Kernel, edges: Array, modes: int) -> DenseOperator | ToeplitzOperator:
-    """The kernel's Galerkin matrix for `modes` orthonormal polynomials on each panel."""
-    kernel = for_assembly(kernel, edges[-1] - edges[0])
-    widths, panels = np.diff(edges), len(edges) - 1
-    uniform = np.ptp(widths) <= 8 * EPS * np.abs(edges).max()
-    by_fft = kernel.stationary and uniform and panels >= _FFT_PANELS
-    check_dense(panels * modes, modes if by_fft else panels * modes)
-    if modes > MAX_MODES:
+def _parts(cells: Cells) -> tuple[Cells, Array]:
+    """The cells in parts, and the matrix from a cell's coefficients to those of its parts."""
+    if cells.modes <= _MOST_MODES:
+        return cells, np.eye(cells.modes)
+    if cells.modes > MAX_MODES:
         raise ValueError(
             f"a kernel is dense within a piece, and the limit is {MAX_MODES:,} points on each, not "
-            f"{modes:,}: add breakpoints to the domain, or use PiecewisePolynomial"
+            f"{cells.modes:,}: add breakpoints to the domain, or use PiecewisePolynomial"
         )
-    points = max(modes, -(-_FEWEST_POINTS // panels))
-    diagonal_points = max(points, modes + 2)
-    if by_fft:
-        width = np.full(panels - 1, (edges[-1] - edges[0]) / panels)
-        own = diagonal_blocks(kernel, np.zeros(1), width[:1], modes, diagonal_points)
-        others = lag_blocks(kernel, np.arange(panels - 1) * width, width, width, modes, points)
-        return ToeplitzOperator(np.concatenate([own, others]))
-
-    matrix = np.zeros((panels, modes, panels, modes))
-    fill = _fill_stationary if kernel.stationary else _fill_general
-    fill(matrix, kernel, edges, points)
-    starts, own = np.zeros(panels) if kernel.stationary else edges[:-1], np.arange(panels)
-    matrix[own, :, own, :] = diagonal_blocks(kernel, starts, widths, modes, diagonal_points)
-    return DenseOperator(matrix.reshape(panels * modes, -1))
+    shares, matrix = _restriction(cells.modes)
+    edges = np.append(nodes_on(cells.left, cells.right, shares[:-1]), cells.right[-1])
+    masses = np.outer(cells.widths, np.diff(shares)).ravel()
+    return Cells(edges[:-1], edges[1:], masses, _PART_MODES), matrix
 
 
-def _fill_stationary(matrix: Array, kernel: Kernel, edges: Array, points: int) -> None:
-    """The blocks below the diagonal, from gaps and widths, so that no lag is lost to rounding."""
-    widths, (panels, modes) = np.diff(edges), matrix.shape[:2]
-    for rows in slices(panels, panels * modes**2):
-        targets, sources = np.nonzero(np.arange(panels)[rows, None] > np.arange(panels))
-        targets = targets + rows.start
-        gap = edges[targets] - edges[sources + 1]
-        blocks = lag_blocks(kernel, gap, widths[targets], widths[sources], modes, points)
-        matrix[targets, :, sources, :] = blocks
+@lru_cache(maxsize=2)
+def _restriction(modes: int) -> tuple[Array, Array]:
+    """Parts of equal angle, since a polynomial oscillates evenly in that."""
+    shares = np.sin(np.linspace(0, np.pi / 2, -(-modes // _MODES_PER_PART) + 1)) ** 2
+    nodes = nodes_on(shares[:-1], shares[1:], gauss(_PART_MODES).points)
+    blocks = weighted_basis(_PART_MODES, _PART_MODES).T @ legendre_basis(nodes, modes)
+    return shares, (blocks * np.sqrt(np.diff(shares))[:, None, None]).reshape(-1, modes)
 
 
-def _fill_general(matrix: Array, kernel: Kernel, edges: Array, points: int) -> None:
-    """The blocks off the diagonal, one row of panels at a time."""
-    panels, modes = matrix.shape[:2]
-    basis, root = weighted_basis(points, modes), np.sqrt(np.diff(edges))
-    nodes = nodes_on(edges[:-1], edges[1:], gauss(points).points)
-    for row in range(panels):
-        sources = np.arange(row) if kernel.causal else np.delete(np.arange(panels), row)
-        if len(sources):
-            values = kernel.function(nodes[row, :, None], nodes[sources, None, :])
-            scale = root[row] * root[sources, None, None]
-            matrix[row, :, sources, :] = scale * (basis.T @ values @ basis)
+def galerkin_operator(kernel: Kernel, rows: Cells, columns: Cells) -> Galerkin:
+    """The matrix of the kernel, with t in the rows."""
+    with np.errstate(all="ignore"):
+        integrand = Integrand(kernel, rows.span, columns.span)
+        is_uniform = np.ptp(columns.widths) <= 8 * EPS * np.abs(columns.span).max()
+        by_fft = kernel.stationary and rows is columns and is_uniform and not kernel.transposed
+        operator: Galerkin
+        if max(rows.modes, columns.modes) > _MOST_MODES and rows.widths.any():
+            operator = ByParts(integrand, rows, columns)
+        elif by_fft and len(rows) >= _FFT_PANELS:
+            check_dense(2 * rows.size, rows.modes)
+            operator = Toeplitz(integrand, rows)
+        else:
+            operator = Hierarchy.of(integrand, rows, columns)
+    largest = 2 * _DENSE_SIZE if isinstance(operator, ByParts) else _DENSE_SIZE
+    if rows.size * columns.size <= largest**2 and rows.widths.any():
+        return Dense(operator.dense(), len(rows), len(columns))
+    return operator
+
+
+def images_at(integrand: Integrand, x: Series, points: Array) -> Array:
+    """∫ k(t, s) x(s) ds at each point t."""
+    cells, (ordered, places) = (
+        Cells.between(x.edges, x.length),
+        np.unique(points, return_inverse=True),
+    )
+    nodes = clenshaw(x.coefficients, np.arange(len(cells))[:, None], gauss(x.length).points[None])
+    modes = np.sqrt(cells.widths)[:, None] * nodes @ weighted_basis(x.length, x.length)
+    with np.errstate(all="ignore"):
+        images = Hierarchy.of(integrand, Cells.at(ordered), cells).apply(modes)
+    return np.reshape(images[places], points.shape)

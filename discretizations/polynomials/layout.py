@@ -1,8 +1,8 @@
-"""The Volterra operator on panels, as small blocks and one running sum."""
+"""Integral operators in the sparse forms that a linear solve can use."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,3 +68,22 @@ class RunningSum:
         firsts = np.unique(self.nodes, return_index=True)[1]
         merged = np.add.reduceat(np.add.reduceat(weights[:, None] * matrix, firsts), firsts, axis=1)
         return np.asarray(merged / np.add.reduceat(weights, firsts)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Staged:
+    """x ↦ direct · x + out · z, where z = into · x + inner · z. All four are sparse matrices."""
+
+    direct: Any
+    into: Any
+    inner: Any
+    out: Any
+    is_exact: bool = True
+
+    def between(self, before: Any, after: Any) -> Staged:
+        return replace(
+            self, direct=after @ self.direct @ before, into=self.into @ before, out=after @ self.out
+        )
+
+    def transposed(self) -> Staged:
+        return Staged(self.direct.T, self.out.T, self.inner.T, self.into.T, self.is_exact)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from discretizations.polynomials.layout import RunningSum
+from discretizations.polynomials.layout import RunningSum, Staged
 from discretizations.polynomials.meshes import check_domain, with_points
 from discretizations.polynomials.quadrature import l2_norm
 from discretizations.polynomials.series import Series
@@ -24,35 +24,52 @@ class Kernel:
     """The kernel of an integral operator.
 
     A `causal` kernel is zero for s > t and must not be evaluated there. A `stationary` one is
-    given as a function of t − s. With a `power`, the kernel is the function, which is then a
-    constant, times (t − s) to that power; it must be causal and stationary.
+    given as a function of t − s, which has kinks or jumps at its `breakpoints`. With a `power`, the
+    kernel is the function times |t − s| to that power, and with `log`, times log |t − s|.
+    If it is `transposed`, t and s change places before any of that.
+
+    A backend of your own is given a power only with a constant, causal and stationary function,
+    and never `log`, `transposed`, or a two-sided stationary kernel: those come as plain functions.
     """
 
     function: Vectorized
     causal: bool
     stationary: bool = False
     power: float | None = None
+    log: bool = False
+    breakpoints: tuple[float, ...] = ()
+    transposed: bool = False
 
     def __post_init__(self) -> None:
         check_callable("a kernel's function", self.function, "lambda t, s: t * s")
         if self.power is not None:
             real("power", self.power, -1)
-            if self.power and not (self.causal and self.stationary):
-                raise ValueError("a kernel with a power must be causal and stationary")
+        if self.power and self.log:
+            raise ValueError("a kernel takes power= or log=True, not both")
 
     def smooth_part(self, t: Array, s: Array) -> Array:
-        """The kernel without its power of t − s."""
+        """The kernel without its singular factor."""
         return self.function(t - s) if self.stationary else self.function(t, s)
 
+    def __call__(self, t: Array, s: Array) -> Array:
+        t, s = np.broadcast_arrays(*((s, t) if self.transposed else (t, s)))
+        values, counts = np.zeros(t.shape), t > s if self.causal else t != s
+        t, s = t[counts], s[counts]
+        factor = np.log(abs(t - s)) if self.log else abs(t - s) ** (self.power or 0)
+        values[counts] = self.smooth_part(t, s) * factor
+        return values
 
-def for_assembly(kernel: Kernel, length: float) -> Kernel:
-    """The same kernel in a form that assembly takes, which has lags of one sign only."""
-    if kernel.power is not None and kernel.stationary and kernel.causal:
-        if np.ptp(kernel.function(np.linspace(0, length, 18)[1:-1])) > 0:
-            raise ValueError("the function of a kernel with a power must be a constant")
-        return kernel
-    is_two_sided = kernel.stationary and not kernel.causal
-    return Kernel(kernel.smooth_part, causal=False) if is_two_sided else kernel
+
+class AssemblesAnyKernel:
+    """A discretization that takes any `Kernel`. Each method gives a map and its adjoint."""
+
+    def kernel_into(self, kernel: Kernel, target: Any) -> tuple[LinearMap, LinearMap]:
+        """The operator into a discretization of the same kind, on any interval."""
+        raise NotImplementedError
+
+    def kernel_at(self, kernel: Kernel | None, points: Array) -> tuple[LinearMap, LinearMap]:
+        """From data to the array of the image's values at the points. With no kernel, that is V."""
+        raise NotImplementedError
 
 
 class HasRunningSum:
@@ -64,10 +81,11 @@ class HasRunningSum:
 
 @dataclass(frozen=True)
 class WithMatrix:
-    """A linear map that can give its matrix on nodal values sooner than column by column."""
+    """A linear map that can give its matrix on nodal values, and maybe a sparse approximation."""
 
     apply: LinearMap
     matrix: Callable[[], Array]
+    staged: Callable[[], Staged | None]
 
     def __call__(self, a: Data) -> Data:
         return self.apply(a)

@@ -72,7 +72,8 @@ class Automatic(Estimating):
     def steps(self, problem: Inclusion, x: Element, is_small: IsSmall) -> Steps:
         bound, newton = _ErrorBound(problem, x), NewtonRun(problem, x)
         if bound.is_sharp or not newton.is_direct():
-            steps = NewtonRun(problem, (yield from _while_quick(problem, x, bound))).steps()
+            best = yield from _while_quick(problem, x, bound)
+            steps = (newton if best is x else NewtonRun(problem, best)).steps()
         else:
             steps = from_start(x, newton.steps())
         why, last = yield from _followed(steps)

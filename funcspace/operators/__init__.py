@@ -4,7 +4,7 @@ from funcspace.operators.affine import Affine
 from funcspace.operators.algebra import Identity, LinearOperator
 from funcspace.operators.blocks import Block
 from funcspace.operators.elementary import FiniteRank, Functionals, Linear, Multiplication
-from funcspace.operators.integral import Abel, Convolution, Fredholm, Volterra
+from funcspace.operators.integral import Abel, Convolution, Fredholm, RadialAbel, Volterra
 from funcspace.operators.krylov import ConvergenceError
 from funcspace.operators.linearization import linearize
 from funcspace.operators.matrix import Matrix
@@ -23,6 +23,7 @@ __all__ = [
     "LinearOperator",
     "Matrix",
     "Multiplication",
+    "RadialAbel",
     "Volterra",
     "linearize",
 ]

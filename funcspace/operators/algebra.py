@@ -20,8 +20,8 @@ from discretizations.support.arguments import (
     real,
     user_stack_level,
 )
-from discretizations.support.arrays import Array
-from funcspace.operators.circuit import Circuit, Step
+from discretizations.support.arrays import Array, finite_array
+from funcspace.operators.circuit import Circuit, Step, pruned
 from funcspace.operators.expressions import AdjointOf, CompositionOf, SumOf, flattened, text_of
 from funcspace.operators.krylov import operator_norm
 from funcspace.operators.solves import Pencil
@@ -147,6 +147,29 @@ class LinearOperator(SuggestsKeywords, ABC):
     def adjoint(self) -> LinearOperator:
         """T*, for which ⟨Tx, y⟩ = ⟨x, T*y⟩ to rounding in every space."""
         return _Adjoint(self)
+
+    def at(self, points: object) -> LinearOperator:
+        """The operator x ↦ ((Tx)(t₁), …, (Tx)(tₘ)), into ℝᵐ.
+
+        An integral operator's values are integrated from its kernel, so they hold no error of the
+        image's mesh. A `Fredholm` kernel's points may lie anywhere.
+        """
+        given = np.atleast_1d(finite_array("points", points))
+        if given.ndim != 1 or not given.size:
+            raise ValueError(
+                f"points must be one or more numbers, not an array of shape {given.shape}"
+            )
+        return self._at(given, False)
+
+    def _at(self, points: Array, adjoint: bool) -> LinearOperator:
+        from funcspace.operators.sampling import Evaluation  # which is built on this class
+
+        own = self.adjoint if adjoint else self
+        return (
+            Evaluation(points)
+            if isinstance(self, Identity)
+            else _Composition(Evaluation(points), own)
+        )
 
     def norm(self, space: SpaceLike, onto: SpaceLike | None = None) -> float:
         """The operator norm from `space` to its range, or to `onto`."""
@@ -284,6 +307,9 @@ class _Adjoint(AdjointOf, LinearOperator):
     def _only_source(self, adjoint: bool) -> Space | None:
         return self.operator._only_source(not adjoint)
 
+    def _at(self, points: Array, adjoint: bool) -> LinearOperator:
+        return self.operator._at(points, not adjoint)
+
     @property
     def adjoint(self) -> LinearOperator:
         return self.operator
@@ -351,6 +377,22 @@ class _Expression(LinearOperator):
         return self._is_square or bool(
             circuit.spaces([space, *[None] * len(circuit.steps)], sure_range)[-1]
         )
+
+    def _at(self, points: Array, adjoint: bool) -> LinearOperator:
+        """Each operator that is applied last gives its own values."""
+        steps = list((self._transposed if adjoint else self._circuit).steps)
+        shares, terms = {len(steps): 1.0}, []
+        for slot in range(len(steps), 0, -1):
+            T, inputs = steps[slot - 1]
+            if slot in shares and T is not None:
+                steps.append(Step(T._at(points, False), inputs))
+                terms.append((shares[slot], len(steps)))
+            for factor, source in inputs if slot in shares and T is None else ():
+                shares[source] = shares.get(source, 0.0) + factor * shares[slot]
+        if 0 in shares:
+            steps.append(Step(Identity()._at(points, False), ((1.0, 0),)))
+            terms.append((shares[0], len(steps)))
+        return _Flat(pruned([*steps, Step(None, tuple(terms))]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Flat, (self._circuit.steps,)  # pickle would recurse once for each level

@@ -88,3 +88,14 @@ class Circuit:
                     for _, i in terms:
                         spaces[i] = spaces[i] or inner
         return spaces
+
+
+def pruned(steps: Sequence[Step]) -> list[Step]:
+    """The steps of a circuit with one input, without those on which the last does not depend."""
+    needed = {0, len(steps)}
+    for slot in range(len(steps), 0, -1):
+        if slot in needed:
+            needed.update(source for _, source in steps[slot - 1].terms)
+    place = {slot: i for i, slot in enumerate(sorted(needed))}
+    kept = (steps[slot - 1] for slot in place if slot)
+    return [Step(T, tuple((c, place[i]) for c, i in terms)) for T, terms in kept]

@@ -13,11 +13,12 @@ from discretizations.polynomials.meshes import check_domain
 from discretizations.protocol.interval import on_interval
 from discretizations.support.arguments import check_callable, positive
 from discretizations.support.arrays import Array
-from funcspace.operators.algebra import LinearOperator, Square
+from funcspace.operators.algebra import Identity, LinearOperator, Square
 from funcspace.operators.krylov import Map
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Datum, Deferred, Element, Euclidean, Function, Space, as_space
 from funcspace.spaces.access import adopt, cached, view
+from funcspace.spaces.function import needs_mesh
 from funcspace.spaces.product import atoms, from_atoms
 from funcspace.spaces.recording import is_recorded, leave_gap, plain
 
@@ -33,6 +34,12 @@ class Multiplication(Square):
 
     def apply_adjoint(self, y: Element) -> Element:
         return self.apply(y)
+
+    def _at(self, points: Array, adjoint: bool) -> LinearOperator:
+        if (values := _values_at(self._factor, points)) is None:
+            return super()._at(points, adjoint)
+        scaled: LinearOperator = Multiplication(values) @ Identity().at(points)
+        return scaled
 
     def _norm(self, source: Space, target: Space) -> float:
         if source is not target:
@@ -92,6 +99,14 @@ class Functionals(LinearOperator, Leaf):
         return self._target if adjoint else None
 
 
+def _values_at(datum: Datum, points: Array) -> Array | None:
+    """A function's own values, which no mesh has blurred; None if it needs a mesh."""
+    if (number := datum.number) is not None:
+        return np.full(len(points), number)
+    is_ready = isinstance(datum.value, Function) and not needs_mesh(datum.value)
+    return datum.value(points) if is_ready else None
+
+
 def _combination(factors: Array, functions: list[Any], *points: Array) -> Any:
     values = (f if isinstance(f, Real) else f(*points) for f in functions)
     return sum((c * f for c, f in zip(factors, values, strict=True)), np.zeros_like(points[0]))
@@ -112,6 +127,22 @@ class FiniteRank(Square):
         return self._inputs.adjoint(self._outputs(y), y.space)
 
 
+class Onto:
+    """Where an operator's images live: a space, or an interval that gets the source's mesh."""
+
+    def __init__(self, onto: Any) -> None:
+        self._onto = as_space(onto) if isinstance(onto, Space | Backend) else check_domain(onto)
+
+    def target(self, source: Space) -> Space:
+        if isinstance(onto := self._onto, Space):
+            return onto
+        if not isinstance(source, L2):
+            raise TypeError(f"{source} has no mesh to carry to {onto}: pass a space as onto")
+        if onto == (source.domain[0], source.domain[-1]):
+            return source
+        return cached(source, self, "target", lambda H: L2(on_interval(H.interval, onto)))
+
+
 class Linear(LinearOperator):
     """A linear operator from two functions of elements. `fs.check_adjoint` tests the pair.
 
@@ -129,26 +160,15 @@ class Linear(LinearOperator):
         check_callable("apply", apply, "lambda x: 2 * x")
         check_callable("adjoint", adjoint, "lambda y: 2 * y")
         self._forward, self._backward = apply, adjoint
-        self._onto: Space | tuple[float, ...] | None = None
-        if onto is not None:
-            self._onto = as_space(onto) if isinstance(onto, Space | Backend) else check_domain(onto)
-            self._changes_interval = True
+        self._onto = None if onto is None else Onto(onto)
+        self._changes_interval = onto is not None
 
     def apply(self, x: Element) -> Any:
         image = self._forward(x)
-        return image if self._onto is None else self._target(x.space, self._onto)(image)
+        return image if self._onto is None else self._onto.target(x.space)(image)
 
     def apply_adjoint(self, y: Element) -> Any:
         return self._backward(y)
-
-    def _target(self, space: Space, onto: Space | tuple[float, ...]) -> Space:
-        if isinstance(onto, Space):
-            return onto
-        if not isinstance(space, L2):
-            raise TypeError(f"{space} has no mesh to carry to {onto}: pass a space as onto")
-        if onto == (space.domain[0], space.domain[-1]):
-            return space
-        return cached(space, self, "target", lambda H: L2(on_interval(H.interval, onto)))
 
 
 class Opaque(Square, Leaf):

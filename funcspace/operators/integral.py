@@ -1,112 +1,232 @@
 """Integral operators on L²(a, b)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from discretizations.polynomials.layout import RunningSum
+from discretizations.polynomials.layout import RunningSum, Staged
 from discretizations.protocol import Kernel, LinearMap
-from discretizations.protocol.interval import HasRunningSum, WithMatrix
+from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum, WithMatrix
 from discretizations.support.arguments import check_callable, real
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import call
-from funcspace.operators.algebra import Square
+from funcspace.operators.algebra import LinearOperator, Square
+from funcspace.operators.elementary import Onto
+from funcspace.operators.sampling import AtPoints, check_inside
 from funcspace.operators.solves.forms import Leaf
-from funcspace.spaces import Element, Function, Space
+from funcspace.spaces import Deferred, Element, Function, Space
 from funcspace.spaces.access import cached, integrated, interval_of, on_data, watched
 from funcspace.spaces.function import check_domain
+
+_Maps = tuple[LinearMap, LinearMap]
 
 
 def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
     values = call(kernel, *arguments)
-    bad = ~np.isfinite(values)
-    if bad.any():
+    if not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
         where = ", ".join(f"{np.broadcast_to(a, bad.shape)[bad][0]:.6g}" for a in arguments)
         raise ValueError(
-            f"the kernel is {values[bad][0]} at ({where}): if it has a pole at s = t, use Abel"
+            f"the kernel is {values[bad][0]} at ({where}). If it holds on one side of the diagonal "
+            "only, use Volterra, its adjoint, or RadialAbel. A pole must be integrable, and is "
+            "best declared with power="
         )
     return values
 
 
+def _kernel(function: Any, example: str, power: float | None, log: bool, **form: Any) -> Kernel:
+    check_callable("kernel", function, example)
+    if not isinstance(log, bool | np.bool_):
+        raise TypeError(f"log must be True or False, not {log!r:.60}")
+    power = None if power is None else real("power", power, -1)
+    return Kernel(partial(_kernel_values, function), power=power, log=bool(log), **form)
+
+
 class _IntegralOperator(Square, Leaf):
+    has_dear_form = True
     _kernel: Kernel
     _lag_function: Function | None = None  # whose data must reach across the interval
 
-    def _range(self, space: Space, adjoint: bool) -> Space:
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
         interval_of(space)
         return space
 
-    def _assemble(self, space: Space) -> tuple[LinearMap, LinearMap]:
-        interval = interval_of(space)
+    def kernel_on(self, space: Space) -> Kernel:
+        """The kernel, such that the space notices if it changes."""
+        start, *_, end = interval_of(space).domain
         if self._lag_function is not None:
-            check_domain(self._lag_function, 0.0, interval.domain[-1] - interval.domain[0])
-        function = watched(space, self, self._kernel.function)
-        return interval.integral_operator(replace(self._kernel, function=function))
+            check_domain(
+                self._lag_function, 0.0 if self._kernel.causal else start - end, end - start
+            )
+        return replace(self._kernel, function=watched(space, self, self._kernel.function))
 
-    def apply(self, x: Element) -> Element:
-        return on_data(cached(x.space, self, "maps", self._assemble)[0], x)
+    def _assemble(self, space: Space) -> _Maps:
+        interval, kernel = interval_of(space), self.kernel_on(space)
+        is_new = kernel.power or kernel.log or (kernel.stationary and not kernel.causal)
+        if is_new and not isinstance(interval, AssemblesAnyKernel) and not isinstance(self, Abel):
+            kernel = Kernel(kernel, causal=kernel.causal and not kernel.transposed)
+        return interval.integral_operator(kernel)
 
-    def apply_adjoint(self, y: Element) -> Element:
-        return on_data(cached(y.space, self, "maps", self._assemble)[1], y)
+    def _maps(self, source: Space) -> _Maps:
+        return cached(source, self, "maps", self._assemble)
+
+    def apply(self, x: Element) -> Any:
+        return on_data(self._maps(x.space)[0], x)
+
+    def apply_adjoint(self, y: Element) -> Any:
+        return on_data(self._maps(y.space)[1], y)
+
+    def _at(self, points: Array, adjoint: bool) -> LinearOperator:
+        return _ImageAt(self, points, adjoint)
+
+    def form(self, source: Space) -> RunningSum | Staged | None:
+        forward = self._maps(source)[0]
+        return forward.staged() if isinstance(forward, WithMatrix) else None
 
     def matrix(self, source: Space) -> Array | None:
-        forward = cached(source, self, "maps", self._assemble)[0]
+        forward = self._maps(source)[0]
         return forward.matrix() if isinstance(forward, WithMatrix) else None
 
 
-def _checked(kernel: Callable[..., Any], example: str) -> Callable[..., Array]:
-    check_callable("kernel", kernel, example)
-    return partial(_kernel_values, kernel)
+class _ImageAt(AtPoints):
+    """The values of an integral operator's image, or its adjoint's, integrated from the kernel."""
+
+    def __init__(self, T: _IntegralOperator, points: Array, adjoint: bool) -> None:
+        super().__init__(points)
+        self._T, self._adjoint = T, adjoint
+        self.has_dear_form = T.has_dear_form or adjoint
+
+    def maps_on(self, space: Space) -> _Maps:
+        interval, T = _assembling(space, "at"), self._T
+        if not isinstance(T, Fredholm):
+            check_inside(self.points, space)
+        if T.is_integration and not self._adjoint:
+            return interval.kernel_at(None, self.points)
+        kernel = T.kernel_on(space)
+        kernel = replace(kernel, transposed=kernel.transposed != self._adjoint)
+        return interval.kernel_at(kernel, self.points)
+
+    def __repr__(self) -> str:
+        return f"{self._T}{'.adjoint' * self._adjoint}.at(<{len(self.points)} points>)"
+
+
+def _assembling(space: Space, feature: str) -> AssemblesAnyKernel:
+    if not isinstance(interval := interval_of(space), AssemblesAnyKernel):
+        raise TypeError(
+            f"`{feature}` needs a built-in backend or a PanelDiscretization, not {space}"
+        )
+    return interval
+
+
+def _one(*arguments: Array) -> Array:
+    return np.ones(np.broadcast_shapes(*(a.shape for a in arguments)))
 
 
 class Volterra(_IntegralOperator):
-    """(Vx)(t) = ∫ₐᵗ k(t, s) x(s) ds, with k = 1 by default. The kernel is used only for s ≤ t."""
+    """(Vx)(t) = ∫ₐᵗ k(t, s) x(s) ds, with k = 1 by default. The kernel is used only for s < t.
 
-    def __init__(self, kernel: Callable[..., Any] | None = None) -> None:
-        self.is_integration = kernel is None
-        if kernel is not None:
-            self._kernel = Kernel(_checked(kernel, "lambda t, s: t - s"), causal=True)
+    With `power=p`, for p > −1, k is the given kernel times (t − s)^p. With `log=True`, it is that
+    times log(t − s).
+    """
 
-    def apply(self, x: Element) -> Element:
+    def __init__(
+        self,
+        kernel: Callable[..., Any] | None = None,
+        *,
+        power: float | None = None,
+        log: bool = False,
+    ) -> None:
+        function, example = _one if kernel is None else kernel, "lambda t, s: t - s"
+        self._kernel = _kernel(
+            function, example, power, log, causal=True, stationary=kernel is None
+        )
+        self.is_integration = kernel is None and not (power or log)
+        self.has_dear_form = not self.is_integration
+
+    def apply(self, x: Element) -> Any:
         return integrated(x, False) if self.is_integration else super().apply(x)
 
-    def apply_adjoint(self, y: Element) -> Element:
+    def apply_adjoint(self, y: Element) -> Any:
         return integrated(y, True) if self.is_integration else super().apply_adjoint(y)
 
-    def form(self, source: Space) -> RunningSum | None:
+    def form(self, source: Space) -> RunningSum | Staged | None:
+        if not self.is_integration:
+            return super().form(source)
         interval = interval_of(source)
-        return (
-            interval.running_sum()
-            if self.is_integration and isinstance(interval, HasRunningSum)
-            else None
-        )
+        return interval.running_sum() if isinstance(interval, HasRunningSum) else None
 
     def matrix(self, source: Space) -> Array | None:
         if not self.is_integration:
             return super().matrix(source)
-        form = self.form(source)
-        return None if form is None else form.dense()
+        return form.dense() if isinstance(form := self.form(source), RunningSum) else None
 
 
 class Fredholm(_IntegralOperator):
-    """(Kx)(t) = ∫ₐᵇ k(t, s) x(s) ds. The kernel may have a kink or a jump at s = t."""
+    """(Kx)(t) = ∫ₐᵇ k(t, s) x(s) ds. The kernel may be narrow, and have kinks or jumps along lines.
 
-    def __init__(self, kernel: Callable[..., Any]) -> None:
-        self._kernel = Kernel(_checked(kernel, "lambda t, s: np.minimum(t, s)"), causal=False)
+    With `power=p`, for p > −1, k is the given kernel times |t − s|^p. With `log=True`, it is that
+    times log |t − s|. Such a pole may also be typed into the kernel, which gives fewer digits.
+    `onto=(c, d)` lets t lie in another interval, which is discretized in the same manner as x's.
+    """
+
+    def __init__(
+        self,
+        kernel: Callable[..., Any],
+        *,
+        power: float | None = None,
+        log: bool = False,
+        onto: Iterable[float] | None = None,
+    ) -> None:
+        self._kernel = _kernel(kernel, "lambda t, s: np.minimum(t, s)", power, log, causal=False)
+        self._onto = None if onto is None else Onto(onto)
+        self._changes_interval, self._keeps_space = onto is not None, onto is None
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        interval_of(space)
+        return space if self._onto is None else None if adjoint else self._onto.target(space)
+
+    def _assemble(self, space: Space) -> _Maps:
+        if self._onto is None:
+            return super()._assemble(space)
+        target = interval_of(self._onto.target(space))
+        return _assembling(space, "onto").kernel_into(self.kernel_on(space), target)
+
+    def apply(self, x: Element) -> Any:
+        return on_data(self._maps(x.space)[0], x, self._range(x.space, False))
+
+    def apply_adjoint(self, y: Element) -> Any:
+        if self._onto is None:
+            return super().apply_adjoint(y)
+        return Deferred(partial(self._into, y, adjoint=True))
+
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        if self._onto is None or not adjoint:
+            return space(self.apply_adjoint(x) if adjoint else self.apply(x))
+        return on_data(self._maps(space)[1], self._onto.target(space)(x), space)
 
 
 class Convolution(_IntegralOperator):
-    """(Kx)(t) = ∫ₐᵗ k(t − s) x(s) ds, for a smooth k of one variable."""
+    """(Kx)(t) = ∫ₐᵗ k(t − s) x(s) ds, or with `causal=False`, the integral from a to b.
 
-    def __init__(self, kernel: Callable[..., Any]) -> None:
-        self._kernel = Kernel(
-            _checked(kernel, "lambda u: np.exp(-u)"), causal=True, stationary=True
-        )
+    If k is a `Function`, its breakpoints are respected. `power` and `log` are as for `Fredholm`.
+    """
+
+    def __init__(
+        self,
+        kernel: Callable[..., Any],
+        *,
+        causal: bool = True,
+        power: float | None = None,
+        log: bool = False,
+    ) -> None:
+        form = {"causal": bool(causal), "stationary": True}
+        plain = _kernel(kernel, "lambda u: np.exp(-u)", power, log, **form)
         self._lag_function = Function(kernel)
+        self._kernel = replace(plain, breakpoints=self._lag_function.breakpoints)
 
 
 class Abel(_IntegralOperator):
@@ -119,3 +239,18 @@ class Abel(_IntegralOperator):
 
     def __repr__(self) -> str:
         return f"Abel({self.order:g})"
+
+
+def _along_a_chord(r: Array, y: Array) -> Array:
+    return np.asarray(2 * r / np.sqrt(r + y))
+
+
+class RadialAbel(_IntegralOperator):
+    """(Tx)(y) = 2 ∫ᵧᵇ x(r) r / √(r² − y²) dr: a radial profile, summed along lines of sight."""
+
+    _kernel = Kernel(_along_a_chord, causal=True, power=-0.5, transposed=True)
+
+    def kernel_on(self, space: Space) -> Kernel:
+        if (start := interval_of(space).domain[0]) < 0:
+            raise ValueError(f"RadialAbel acts on radii, but the domain starts at {start:g}")
+        return self._kernel

@@ -13,7 +13,6 @@ Map: TypeAlias = Callable[[Element], Element]
 
 _LANCZOS_STEPS, _POWER_STEPS = 2000, 500
 _EXACT = 1e-10
-_RESTART = 80
 
 
 class ConvergenceError(RuntimeError):
@@ -66,53 +65,3 @@ def _bidiagonal_norm(entries: list[float]) -> float:
         np.zeros(size + 1), np.array(entries) / scale, select="i", select_range=(size, size)
     )
     return scale * float(top[0])
-
-
-def gmres(
-    apply: Map, b: Element, rtol: float, precondition: Map, start: Element | None, steps: int
-) -> tuple[Element, float]:
-    """Restarted GMRES for apply(x) = b: the best x, and its residual relative to b.
-
-    It ends at `rtol`, after `steps`, or when rounding or a singularity stops its progress.
-    """
-    size = b.norm()
-    if size == 0:
-        return b, 0.0
-    x, residual = (b.space(0), b) if start is None else (start, b - apply(start))
-    remaining = residual.norm()
-    while steps > 0 and rtol * size < remaining < math.inf:
-        change, taken = _cycle(apply, precondition, residual, rtol * size, min(steps, _RESTART))
-        candidate = x + change
-        left = b - apply(candidate)
-        before, steps = remaining, steps - taken
-        if (length := left.norm()) < remaining:
-            x, residual, remaining = candidate, left, length
-        if not remaining < (0.9 if taken == _RESTART else 0.1) * before:
-            break
-    return x, remaining / size
-
-
-def _cycle(
-    apply: Map, precondition: Map, b: Element, target: float, steps: int
-) -> tuple[Element, int]:
-    """The x that minimizes ‖b − apply(x)‖ in a Krylov space, and the dimension of that."""
-    size = b.norm()
-    basis, directions, hessenberg = [b / size], [], np.zeros((steps + 1, steps))
-    left_null = np.ones(steps + 1)  # the residual is size / ‖left_null‖
-    for k in range(steps):
-        directions.append(precondition(basis[k]))
-        w = b.space(apply(directions[k]))
-        for i, v in enumerate(basis):
-            hessenberg[i, k] = overlap = v.inner(w)
-            w = w - overlap * v
-        hessenberg[k + 1, k] = length = w.norm()
-        if not math.isfinite(length):
-            return b.space(0), steps
-        if length <= 1e-14 * np.abs(hessenberg[:, k]).max():
-            break
-        left_null[k + 1] = -(left_null[: k + 1] @ hessenberg[: k + 1, k]) / length
-        if size <= target * np.linalg.norm(left_null[: k + 2]):
-            break
-        basis.append(w / length)
-    weights = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0], 1e-15)[0] * size
-    return sum((float(c) * d for c, d in zip(weights, directions, strict=True)), b.space(0)), k + 1

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from discretizations.polynomials.series import Series
-from discretizations.protocol import Discretization, LinearMap
+from discretizations.protocol import Data, Discretization, LinearMap
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized
 from funcspace.spaces.core import Element, Meshless, Space
@@ -64,9 +64,14 @@ def view(x: Element) -> Array:
     return x._space._vectors.array(x._data)
 
 
-def on_data(function: LinearMap, x: Element) -> Element:
+def data_of(x: Element) -> Data:
+    """The element as its backend holds it."""
+    return x._data
+
+
+def on_data(function: LinearMap, x: Element, target: Space | None = None) -> Element:
     """Apply a backend's map from data to data."""
-    return Element(x._space, function(x._data))
+    return Element(target or x._space, function(x._data))
 
 
 def interval_of(space: Space) -> Discretization:

@@ -1,24 +1,29 @@
 """The mesh-free backend."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from discretizations.backends.adaptive.integrals import KernelIntegral
-from discretizations.backends.adaptive.resolution import ResolutionError, Resolver, series_norm
+from discretizations.backends.adaptive.resolution import Resolver, series_norm
 from discretizations.backends.adaptive.vectors import AdaptiveVectors
+from discretizations.kernels import Integrand, images_at
 from discretizations.polynomials.fejer import chebyshev_points
 from discretizations.polynomials.meshes import nodes_on, with_points
 from discretizations.polynomials.series import Series
 from discretizations.protocol import Data, Discretization, Kernel, LinearMap
-from discretizations.protocol.interval import for_assembly
+from discretizations.protocol.interval import AssemblesAnyKernel
 from discretizations.support.arguments import integer, real
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized
 
+_NOISE, _POLE_NOISE = 16 * EPS, 1e-9  # of an image's values, relative to the operator's size
+_MOST_LAGS = 4  # breakpoints of a kernel that are worth carrying along each edge
 
-class AdaptiveChebyshev(Discretization):
+
+class AdaptiveChebyshev(Discretization, AssemblesAnyKernel):
     """No mesh: each element is a piecewise Chebyshev series with relative L² error `tol`.
 
     Elements split at kinks, close in on singularities such as log t, and merge pieces that are
@@ -54,38 +59,46 @@ class AdaptiveChebyshev(Discretization):
         return self.vectors.wrap(self._resolver.simplify(a.series.cumulative()))
 
     def integral_operator(self, kernel: Kernel) -> tuple[LinearMap, LinearMap]:
-        kernel = for_assembly(kernel, self.domain[-1] - self.domain[0])
-        points, size = self._measure(kernel)
+        return self.kernel_into(kernel, self)
 
-        def apply(a: Data, adjoint: bool) -> Data:
-            x = a.series
-            noise = 8 * EPS * size * series_norm(x) / np.sqrt(self.domain[-1] - self.domain[0])
-            integral = KernelIntegral(kernel, x, points, adjoint=adjoint)
-            return self.vectors.wrap(self._resolver.resolve(integral, x.edges, noise))
+    def kernel_into(self, kernel: Kernel, target: Any) -> tuple[LinearMap, LinearMap]:
+        transposed = replace(kernel, transposed=not kernel.transposed)
+        return target.images_of(kernel, self), self.images_of(transposed, target)
 
-        return partial(apply, adjoint=False), partial(apply, adjoint=True)
-
-    def _measure(self, kernel: Kernel) -> tuple[int, float]:
-        """The Gauss points per piece that the kernel needs, and the size of the operator."""
-        edges = self._resolver.domain
+    def images_of(self, kernel: Kernel, source: Discretization) -> LinearMap:
+        """The integral operator from the source into this discretization."""
+        integrand, edges = _integrand(kernel, self.domain, source.domain), self._resolver.domain
+        probe = source.series(source.vectors.random(np.random.default_rng(0)))
         t = nodes_on(edges[:-1], edges[1:], chebyshev_points(17))
-        probe = self.vectors.random(np.random.default_rng(0)).series
+        gain = np.abs(images_at(integrand, probe, t)).max() / series_norm(probe)
+        noise = gain * (_POLE_NOISE if integrand.has_undeclared_pole else _NOISE)
 
-        def images(points: int) -> Array:
-            return np.array(
-                [KernelIntegral(kernel, probe, points, adjoint=a)(t) for a in (False, True)]
-            )
+        def apply(a: Data) -> Data:
+            x, pieces = a.series, edges
+            if not source.vectors.is_finite(a):
+                return self.vectors.constant(np.nan)
+            for lag in (0.0, *integrand.lags[:_MOST_LAGS]):
+                pieces = with_points(pieces, x.edges + lag)
+            images = partial(images_at, integrand, x)
+            return self.vectors.wrap(self._resolver.resolve(images, pieces, noise * series_norm(x)))
 
-        for points in (24, 48, 96, 192):
-            coarse, fine = images(points), images(2 * points)
-            size = float(np.abs(fine).max())
-            if np.abs(fine - coarse).max() <= max(10 * self.tol, 1e-11) * size:
-                return points, size
-        raise ResolutionError(
-            "AdaptiveChebyshev needs a kernel that is smooth on each side of the diagonal, within "
-            "each piece of the domain: use a fixed backend, such as PiecewisePolynomial"
-        )
+        return apply
+
+    def kernel_at(self, kernel: Kernel | None, points: Array) -> tuple[LinearMap, LinearMap]:
+        given = kernel or Kernel(np.ones_like, causal=True, stationary=True)
+        integrand = _integrand(given, (points.min(), points.max()), self.domain)
+        breaks = np.subtract.outer(points, [0.0, *integrand.lags]).ravel()
+
+        def adjoint(c: Array) -> Data:
+            return self.sample(lambda s: given(points, s[..., None]) @ c, breaks)
+
+        return lambda a: images_at(integrand, a.series, points), adjoint
 
     def _describe(self) -> str:
         limit = "" if self.max_pieces == 500 else f", max_pieces={self.max_pieces}"
         return f"tol={self.tol:g}{limit}"
+
+
+def _integrand(kernel: Kernel, rows: tuple[float, ...], columns: tuple[float, ...]) -> Integrand:
+    with np.errstate(all="ignore"):
+        return Integrand(kernel, (rows[0], rows[-1]), (columns[0], columns[-1]))

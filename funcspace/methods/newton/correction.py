@@ -30,8 +30,21 @@ class Rank(Enum):
 class Correction:
     """`dw` is the Newton step for F = 0; a slight shift stands in for a singular derivative."""
 
-    def __init__(self, point: Point) -> None:
-        self.point, self.rank = point, Rank.REGULAR
+    tangent: Tangent
+    rank: Rank
+
+    def __init__(self, point: Point, last: Correction | None = None) -> None:
+        self.point = point
+        if last is not None and last.tangent.holds_at(point):
+            self.tangent, self.rank = last.tangent, last.rank
+            self.dw = -self.tangent.solve(point.F, roughly=True)
+        else:
+            self._factorize()
+            self.dw = -self.tangent.solve(point.F)
+        self.length = self.dw.norm()
+
+    def _factorize(self) -> None:
+        point, self.rank = self.point, Rank.REGULAR
         self.tangent = plain = Tangent(point)
         if not (error := self._test_error(plain)) <= _WELL_SOLVED:
             self.tangent = Tangent(point, _NULL_SHIFT * point.gain)
@@ -42,8 +55,6 @@ class Correction:
             else:
                 self.tangent = Tangent(point, _ILL_POSED_SHIFT * point.gain)
                 self.rank = Rank.ILL_POSED
-        self.dw = -self.tangent.solve(point.F)
-        self.length = self.dw.norm()
 
     def _test_error(self, tangent: Tangent) -> float:
         """How well the solver finds a known answer, in the part where it does worst."""
@@ -102,7 +113,7 @@ class Correction:
     def floor(self) -> Element:
         """The change of w that such rounding causes, whether its signs vary or not."""
         noise = self.noise + abs(self.noise) if self.noise.space.size else self.noise
-        return self._range_part(self.tangent.solve(noise))
+        return self._range_part(self.tangent.solve(noise, roughly=True))
 
     @cached_property
     def change(self) -> Element:

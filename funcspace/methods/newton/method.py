@@ -166,8 +166,9 @@ class NewtonRun:
     def _finish(self, point: Point, patience: int) -> _Phase:
         """Newton steps on the natural map: damped, unless there is `patience` for full ones."""
         lengths: list[float] = []
+        correction = None
         while True:
-            correction = Correction(point := point.rescaled())
+            correction = Correction(point := point.rescaled(), correction)
             lengths.append(length := correction.length)
             is_shrinking = len(lengths) == 1 or length < min(lengths[:-1]) / 2
             is_slight = length <= _SMALL * point.w.norm() or not is_shrinking
@@ -265,7 +266,7 @@ def _damped(point: Point, correction: Correction) -> Point | None:
         trial = point.moved(damping * correction.dw)
         if not trial.F.is_finite():
             continue
-        if correction.rank is not Rank.REGULAR:
+        if correction.rank is not Rank.REGULAR or trial.F.norm() < EPS**0.5 * point.F.norm():
             left, before = trial.F.norm(), point.F.norm()
         else:
             left, before = correction.tangent.solve(trial.F, roughly=True).norm(), correction.length

@@ -173,6 +173,15 @@ class Tangent:
         else:
             self._factored = Factored(LinearSystem.of(rows, point.w.space, point.model.solver))
 
+    def holds_at(self, point: Point) -> bool:
+        """Whether it is the derivative there too, as for an affine A with the same branches."""
+        if point.slope is not self.point.slope or point.step != self.point.step:
+            return False
+        if self._is_equation or not isinstance(own := self.P.diagonal, Element):
+            return self._is_equation
+        other = ResolventSlope(point.model, point.w, point.step).diagonal
+        return other is not None and (own - other).norm() == 0
+
     def __call__(self, dw: Element) -> Element:
         """K dw, without the shift."""
         image = self.point.slope.M(dz := self.P(dw))

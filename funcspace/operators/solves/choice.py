@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from discretizations.polynomials.layout import Staged
+from funcspace.operators.expressions import AdjointOf
 from funcspace.operators.network import Network
 from funcspace.operators.solves.bordered import Bordered, cut
 from funcspace.operators.solves.cells import Cells
-from funcspace.operators.solves.forms import Structure, form_of
+from funcspace.operators.solves.forms import Leaf, Structure, form_of
 from funcspace.operators.solves.sparse import Sparse
 from funcspace.spaces import Euclidean, Space
 from funcspace.spaces.tape import Times
@@ -15,7 +17,16 @@ _LONGEST_PANEL = 64  # nodes; a longer one is approximated
 _MOST_SUMS = 24  # the cost for a cell is their cube
 
 
-def structured(network: Network, *, by_cells: bool = True) -> tuple[Structure, bool]:
+def _is_kernel(link: Any) -> bool:
+    T = link.operator if isinstance(link, AdjointOf) else link
+    return isinstance(T, Leaf) and T.has_dear_form
+
+
+def has_kernels(network: Network) -> bool:
+    return any(_is_kernel(link) for link, _ in network.links())
+
+
+def structured(network: Network, *, with_kernels: bool) -> tuple[Structure, bool]:
     """A solver for the sparse and the low-rank part of the network, and whether that is all."""
     inputs, size = network.circuit.inputs, len(network.source.weights)
 
@@ -37,15 +48,16 @@ def structured(network: Network, *, by_cells: bool = True) -> tuple[Structure, b
         source, target = network.source_of(slot), network.spaces[slot]
         if isinstance(link, Times) or is_small(source) or is_small(target):
             continue
-        form = form_of(link, source, target)
+        form = form_of(link, source, target) if with_kernels or not _is_kernel(link) else None
         if isinstance(form, tuple) and form[0].rule.size > _LONGEST_PANEL:
             form, is_exact = (form[0].by_nodes(), form[1]), False
         if form is None or len(forms) == _MOST_SUMS:
             is_exact = False
         else:
             forms[slot] = form
+            is_exact &= not isinstance(form, Staged) or form.is_exact
     one_mesh = len({network.spaces[slot] for slot in (*large, *forms)}) == 1
     on_open_panels = all(isinstance(f, tuple) and f[0].nodes is None for f in forms.values())
-    kind = Cells if by_cells and one_mesh and on_open_panels else Sparse
+    kind = Cells if not with_kernels and one_mesh and on_open_panels else Sparse
     inner: Structure = kind(network, large, forms)
     return Bordered(network, large, inner) if has_border else inner, is_exact

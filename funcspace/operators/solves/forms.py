@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import scipy
 
-from discretizations.polynomials.layout import RunningSum
+from discretizations.polynomials.layout import RunningSum, Staged
 from discretizations.support.arrays import Array
 from funcspace.operators.expressions import AdjointOf
 from funcspace.spaces import Element, Space
@@ -28,9 +28,10 @@ class Leaf:
     """An operator that is not made of others, and that tells a linear solve its form."""
 
     is_integration = False  # whether it is x ↦ ∫ₐᵗ x
+    has_dear_form = False  # whether its form is an approximation that takes long to factorize
 
     def form(self, source: Space) -> Any:
-        """A `RunningSum`, a sparse matrix on nodal values, or None."""
+        """A `RunningSum`, a `Staged` approximation, a sparse matrix on nodal values, or None."""
         return None
 
     def matrix(self, source: Space) -> Array | None:
@@ -47,6 +48,12 @@ def form_of(link: Any, source: Space, target: Space) -> tuple[RunningSum, bool] 
         return form, adjoint
     if form is None or not adjoint:
         return form
+    if isinstance(form, Staged):
+        weights = (
+            scipy.sparse.diags_array(source.weights),
+            scipy.sparse.diags_array(1 / target.weights),
+        )
+        return form.transposed().between(*weights)
     return scipy.sparse.csr_array(form.T * source.weights / target.weights[:, None])
 
 

@@ -1,10 +1,11 @@
-"""Sparse LU, with each running sum as further unknowns."""
+"""Sparse LU, with running sums and the moments of kernels as further unknowns."""
 
 from typing import Any
 
 import numpy as np
 import scipy
 
+from discretizations.polynomials.layout import Staged
 from discretizations.support.arrays import Array
 from funcspace.operators.network import Network
 from funcspace.operators.solves.forms import Solve, singular
@@ -12,6 +13,9 @@ from funcspace.spaces.access import view
 from funcspace.spaces.tape import Times
 
 _LONG_ROW = 64  # a value with longer rows becomes an unknown, or products would fill in
+_LONG_STAGED_ROW = 16
+# Pivots stay on the diagonal unless they are tiny, which fills in several times less.
+_FOR_A_PRECONDITIONER = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
 
 
 class Sparse:
@@ -21,6 +25,9 @@ class Sparse:
         sparse = scipy.sparse
         sizes = [len(network.spaces[part].weights) for part in parts]
         room = sum(sizes) + sum(len(network.source_of(slot).weights) for slot in forms)
+        room += sum(form.inner.shape[0] for form in forms.values() if isinstance(form, Staged))
+        is_rough = any(isinstance(form, Staged) and not form.is_exact for form in forms.values())
+        self._options = _FOR_A_PRECONDITIONER if is_rough else {}
         self._count, equations = 0, []
 
         def unknowns(size: int) -> Any:
@@ -37,9 +44,14 @@ class Sparse:
                 neighbour = sparse.eye_array(len(layout.widths), k=1 if adjoint else -1)
                 equations.append(sums - neighbour @ (sums + integrals @ value))
                 return local @ value + spread @ sums
-            if form is not None and np.diff(value.tocsr().indptr).max() > _LONG_ROW:
+            longest = _LONG_STAGED_ROW if isinstance(form, Staged) else _LONG_ROW
+            if form is not None and np.diff(value.tocsr().indptr).max() > longest:
                 value, given = unknowns(value.shape[0]), value
                 equations.append(value - given)
+            if isinstance(form, Staged):
+                inner = unknowns(form.inner.shape[0])
+                equations.append(inner - form.inner @ inner - form.into @ value)
+                return form.direct @ value + form.out @ inner
             return None if form is None else form @ value
 
         inputs = dict(zip(parts, map(unknowns, sizes), strict=True))
@@ -56,7 +68,7 @@ class Sparse:
         if not ((largest > 0) & (largest < np.inf)).all():
             return singular
         try:
-            lu = scipy.sparse.linalg.splu((diagonal(1 / largest) @ matrix).tocsc())
+            lu = scipy.sparse.linalg.splu((diagonal(1 / largest) @ matrix).tocsc(), **self._options)
         except RuntimeError:
             return singular
         return lambda r: lu.solve(np.pad(r, extra) / largest)[:size]

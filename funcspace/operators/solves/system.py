@@ -12,11 +12,12 @@ import numpy as np
 from discretizations.support.arrays import Array
 from discretizations.support.limits import check_dense
 from funcspace.operators.derivative import differentiate
-from funcspace.operators.krylov import ConvergenceError, Map, gmres
+from funcspace.operators.krylov import ConvergenceError, Map
 from funcspace.operators.network import Network
-from funcspace.operators.solves.choice import structured
+from funcspace.operators.solves.choice import has_kernels, structured
 from funcspace.operators.solves.dense import Dense, dense_matrix
 from funcspace.operators.solves.forms import Solve, Structure, by_columns
+from funcspace.operators.solves.gmres import gmres
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import adopt, view
 
@@ -31,40 +32,49 @@ _DENSE_AT_NEED = 6000  # up to here, it is worth its time when the iteration fai
 _ACCURACY = 1e-13  # of a residual, relative to the right side
 _ROUGH, _USABLE = 1e-9, 1e-6
 _FEW_STEPS, _MANY_STEPS = 4, 400  # of GMRES, after a factorization and without one
+_TRIAL_STEPS = 120  # before kernels join the preconditioner
 _MESH_FREE_STEPS = 60  # where each one lengthens the series
 
 
 class Plan:
-    """How M is factorized, or preconditioned unless `is_exact`. It holds no space."""
+    """How M is factorized, or preconditioned unless `is_exact`. It holds no space.
+
+    It starts with the cheapest way that may do, and turns to dearer ones if GMRES is slow.
+    """
 
     def __init__(self, M: Map, network: Network, is_whole: bool, solver: Solver) -> None:
         self.structure: Structure | None = None
-        self.is_exact = False
+        self.is_exact = self.may_take_kernels = False
         sizes = [space.size or math.inf for space in (network.source, *network.spaces)]
         self._may_be_dense = solver == "automatic" and max(sizes) * sizes[0] <= _DENSE_AT_NEED**2
-        if (
-            solver == "krylov"
-            or callable(solver)
-            or (solver == "automatic" and max(sizes) == math.inf)
-        ):
+        if solver == "krylov" or callable(solver) or (solver == "automatic" and math.inf in sizes):
             return
         if solver != "dense" and not (self._may_be_dense and sizes[0] <= _ALWAYS_DENSE):
-            self.structure, is_exact = structured(network, by_cells=solver != "sparse")
-            self.is_exact = is_exact and is_whole
+            self._make_structured(network, is_whole, solver == "sparse")
             if self.is_exact or not (self._may_be_dense and is_whole and sizes[0] <= _RATHER_DENSE):
+                self.may_take_kernels = (
+                    solver == "automatic" and not self.is_exact and has_kernels(network)
+                )
                 return
         self._make_dense(M, network, is_whole)
+
+    def _make_structured(self, network: Network, is_whole: bool, with_kernels: bool) -> None:
+        self.structure, is_exact = structured(network, with_kernels=with_kernels)
+        self.is_exact, self.may_take_kernels = is_exact and is_whole, False
 
     def _make_dense(self, M: Map, network: Network, is_whole: bool) -> None:
         check_dense(*[len(network.source.weights)] * 2)
         self.structure = Dense(dense_matrix(network) if is_whole else by_columns(M, network.source))
-        self.is_exact, self._may_be_dense = True, False
+        self.is_exact, self._may_be_dense, self.may_take_kernels = True, False, False
 
     def fall_back(self, M: Map, network: Network, is_whole: bool) -> bool:
-        """Turn to a dense factorization, if that is new and affordable."""
-        if not self._may_be_dense or self.is_exact:
+        """Turn to the next way, if there is one that is affordable."""
+        if self.may_take_kernels:
+            self._make_structured(network, is_whole, True)
+        elif self._may_be_dense and not self.is_exact:
+            self._make_dense(M, network, is_whole)
+        else:
             return False
-        self._make_dense(M, network, is_whole)
         return True
 
 
@@ -105,19 +115,21 @@ class Factored:
             self.on_arrays = system.plan.structure.factor(*factors)
             if system.plan.is_exact or _preconditions(self.on_arrays, space):
                 self._guess = partial(_on_elements, self.on_arrays)
-
-    def apply(self, x: Element) -> Element:
-        return _applied(self._system.M, self._shift, self._scale, x)
+        self._structure = system.plan.structure
 
     def roughly(self, r: Element) -> Element:
         """The solution, unchecked if the factorization is exact."""
-        return self._guess(r) if self._system.plan.is_exact else self(r, _ROUGH)
+        is_exact = self._system.plan.is_exact and self._structure is self._system.plan.structure
+        return self._guess(r) if is_exact else self(r, _ROUGH)
 
     def __call__(self, r: Element, accuracy: float = _ACCURACY) -> Element:
         plan = self._system.plan
-        x, misfit = refined(self.apply, self._guess, r, accuracy, plan.is_exact)
-        if not misfit <= max(_USABLE, 10 * accuracy) and plan.fall_back(*self._system.recorded):
+        apply = partial(_applied, self._system.M, self._shift, self._scale)
+        if self._structure is not plan.structure:
             self._factorize()
+        x, misfit = _refined(apply, self._guess, r, accuracy, plan.is_exact, plan.may_take_kernels)
+        usable = max(_ROUGH if plan.may_take_kernels else _USABLE, 10 * accuracy)
+        if not misfit <= usable and plan.fall_back(*self._system.recorded):
             return self(r, accuracy)
         return x
 
@@ -140,13 +152,11 @@ def _preconditions(solve: Solve, space: Space) -> bool:
     return _on_elements(solve, space(1)).is_finite()
 
 
-def refined(
-    apply: Map, guess: Map, r: Element, accuracy: float, is_direct: bool
+def _refined(
+    apply: Map, guess: Map, r: Element, accuracy: float, is_direct: bool, is_trial: bool
 ) -> tuple[Element, float]:
-    """GMRES, preconditioned by `guess`: the solution, and its residual relative to r."""
-    start = guess(r) if is_direct else None
-    steps = _FEW_STEPS if is_direct else _MANY_STEPS if r.space.size else _MESH_FREE_STEPS
-    return gmres(apply, r, accuracy, guess, start, steps)
+    most = _TRIAL_STEPS if is_trial else _MANY_STEPS if r.space.size else _MESH_FREE_STEPS
+    return gmres(apply, guess, r, accuracy, _FEW_STEPS if is_direct else most, is_direct=is_direct)
 
 
 class Pencil:
@@ -172,9 +182,9 @@ class Pencil:
             if step != self._step:
                 self._prepare(LinearSystem.of(apply, space), step)
             x, misfit = self._attempt(apply, b)
-            if not misfit <= _USABLE and not self._is_direct:
+            if not misfit <= _ROUGH and not self._is_direct:
                 system = LinearSystem.of(apply, space)
-                if system.plan.fall_back(*system.recorded):
+                while not misfit <= _ROUGH and system.plan.fall_back(*system.recorded):
                     self._prepare(system, step)
                     x, misfit = self._attempt(apply, b)
         if not misfit <= _USABLE:
@@ -191,4 +201,4 @@ class Pencil:
 
     def _attempt(self, apply: Map, b: Element) -> tuple[Element, float]:
         guess = partial(_on_elements, self._solve) if self._solve else lambda r: r
-        return refined(apply, guess, b, _ACCURACY, self._is_direct)
+        return _refined(apply, guess, b, _ACCURACY, self._is_direct, False)

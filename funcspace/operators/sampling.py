@@ -1,0 +1,87 @@
+"""Operators from functions to their values at some points."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Any
+
+import scipy
+
+from discretizations import PanelDiscretization
+from discretizations.polynomials.layout import Staged
+from discretizations.protocol import LinearMap
+from discretizations.protocol.interval import WithMatrix
+from discretizations.support.arrays import Array
+from funcspace.operators.algebra import LinearOperator
+from funcspace.operators.solves.forms import Leaf, by_columns
+from funcspace.spaces import Deferred, Element, Euclidean, Space
+from funcspace.spaces.access import adopt, cached, data_of, interval_of, view
+
+
+def check_inside(points: Array, space: Space) -> None:
+    space(0)(points[[points.argmin(), points.argmax()]])
+
+
+class AtPoints(LinearOperator, Leaf):
+    """A map into ℝᵐ, with one entry for each point."""
+
+    def __init__(self, points: Array) -> None:
+        self.points, self._target = points, Euclidean(len(points))
+
+    @abstractmethod
+    def maps_on(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        """From the space's data to an array, and the adjoint."""
+
+    def _maps(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        return cached(space, self, "maps", self.maps_on)
+
+    def apply(self, x: Element) -> Element:
+        return adopt(self._target, self._maps(x.space)[0](data_of(x)))
+
+    def apply_adjoint(self, y: Element) -> Any:
+        return Deferred(partial(self._into, self._target(y), adjoint=True))
+
+    def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
+        if not adjoint:
+            return space(self.apply(x))
+        return Element(space, self._maps(space)[1](view(self._target(x))))
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        return None if adjoint else self._target
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        return not adjoint
+
+    def _only_source(self, adjoint: bool) -> Space | None:
+        return self._target if adjoint else None
+
+    def form(self, source: Space) -> Staged | None:
+        forward = self._maps(source)[0]
+        return forward.staged() if isinstance(forward, WithMatrix) else None
+
+    def matrix(self, source: Space) -> Array | None:
+        forward = self._maps(source)[0]
+        return forward.matrix() if isinstance(forward, WithMatrix) else None
+
+
+class Evaluation(AtPoints):
+    """x ↦ (x(t₁), …, x(tₘ)). It is bounded on each mesh, though not on L² itself."""
+
+    def maps_on(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        check_inside(self.points, space)
+        interval, points = interval_of(space), self.points
+        if space.size is None:
+            return lambda a: interval.evaluate(a, points), _no_adjoint
+        if isinstance(interval, PanelDiscretization):
+            matrix = interval.evaluation(points)
+        else:
+            matrix = scipy.sparse.csr_array(by_columns(lambda x: self._target(x(points)), space))
+        vectors, weights = interval.vectors, space.weights
+        forward = WithMatrix(lambda a: matrix @ vectors.array(a), matrix.toarray, lambda: matrix)
+        return forward, lambda c: vectors.from_array(matrix.T @ c / weights)
+
+    def __repr__(self) -> str:
+        return f"Identity().at(<{len(self.points)} points>)"
+
+
+def _no_adjoint(c: Array) -> Any:
+    raise TypeError("values at points have no adjoint in L² itself: use a fixed discretization")
