@@ -140,3 +140,8 @@ def test_what_has_no_derivative_is_refused():
         fs.linearize(np.log, H(-1))
     with pytest.raises(TypeError, match="needs an element"):
         fs.linearize(np.log, t)
+
+
+def test_a_saturated_difference_is_not_a_slope_of_zero():
+    M = fs.linearize(lambda x: R3(x.values / (1e-8 + x.values)), R3([1e-8, 1, 1e4]))
+    assert M(R3(1))[0] == pytest.approx(2.5e7)

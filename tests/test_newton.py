@@ -244,3 +244,24 @@ def test_bang_bang_control_on_a_mesh(n):
     assert result.converged
     assert result.error_estimate < 1e-9
     assert fs.distance(result.x, lambda t: np.sign(t - 0.375)) < 2 / np.sqrt(n)
+
+
+def test_the_edge_of_a_flat_region_is_no_solution():
+    problem = fs.Inclusion(lambda x: x - x.clip(-1, 1) + 1e-11 * (x - 0.5))
+    assert fs.solve(problem, fs.Euclidean(1), x0=5).x[0] == pytest.approx(0.5)
+
+
+def test_a_triple_root_at_which_A_rounds_to_zero():
+    with pytest.warns(fs.AccuracyWarning):
+        result = fs.solve(fs.Inclusion(lambda x: x - np.tanh(x - 1) - 1), fs.Euclidean(1))
+    assert abs(result.x[0] - 1) <= 10 * result.error_estimate < 1e-2
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+def test_the_units_of_a_composites_operator(unit):
+    rise = fs.Matrix(unit * np.diff(np.eye(30), axis=0))
+    y = np.repeat([0.3, 1.7], 15)
+    problem = fs.Composite(fs.Inclusion(lambda x: x - y), rise, fs.L1Norm(0.15 / unit))
+    result = fs.solve(problem, fs.Product(fs.Euclidean(30), fs.Euclidean(29)))
+    assert result.converged
+    assert result.x[0].values == pytest.approx(np.repeat([0.31, 1.69], 15))

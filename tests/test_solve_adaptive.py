@@ -4,6 +4,8 @@ import pytest
 import funcspace as fs
 from funcspace.papers.cases import CASES
 
+V, t = fs.Volterra(), fs.Function(lambda t: t)
+
 
 @pytest.mark.parametrize("name", ["obstacle", "soft-threshold"])
 def test_kinks_to_ten_digits_with_few_unknowns(name):
@@ -86,3 +88,39 @@ def test_a_narrow_feature_is_seen_if_it_is_named():
     result = fs.solve_adaptive(fs.Inclusion(lambda x: x, fs.Box(lower=bump)))
     assert result.converged
     assert fs.distance(result.x, bump) < 1e-10
+
+
+@pytest.mark.parametrize("k", [3, 7, 12])
+def test_switches_that_only_the_data_decide(k):
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: np.cos(k * t), fs.Box(-1, 1)), tol=2e-6)
+    exact = fs.Function(lambda t: -np.sign(np.cos(k * t)), np.pi * (np.arange(4) + 0.5) / k)
+    assert result.converged
+    assert fs.distance(result.x, exact) <= 3 * result.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("A", "options"),
+    [
+        (lambda x: V(x) - np.sin(t) - 1e-6, {"tol": 1e-3}),
+        (lambda x: np.sqrt(t) * x - 1, {"rtol": 0.03}),
+    ],
+    ids=["a point mass", "a pole"],
+)
+def test_a_loose_tolerance_does_not_make_a_solution(A, options):
+    result = fs.solve_adaptive(fs.Inclusion(A), **options)
+    assert (result.converged, result.error_estimate) == (False, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("A", "exact"),
+    [
+        (lambda x: x * ((t - 0.37) ** 2 + 1e-8) - 1e-8, 1e-8 / ((t - 0.37) ** 2 + 1e-8)),
+        (lambda x: x - 0.999 * V(x * x) - 1, 1 / (1 - 0.999 * t)),
+        (lambda x: x**3 - (t - 0.3), fs.Function(lambda t: np.cbrt(t - 0.3), [0.3])),
+    ],
+    ids=["a hidden peak", "nearly blowing up", "a cusp"],
+)
+def test_features_that_the_data_do_not_show(A, exact):
+    result = fs.solve_adaptive(fs.Inclusion(A), tol=1e-7)
+    assert result.converged
+    assert fs.distance(result.x, exact) <= 3e-7

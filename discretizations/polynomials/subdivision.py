@@ -151,8 +151,9 @@ def _poles(
         for offsets in (-radii, radii):
             if edges[0] < point + offsets[1] < edges[-1]:
                 near = float(np.abs(function(point + offsets[None, :1]))[0, 0])
-                if peaks.max() > 2 * near:
-                    poles.append(Pole(point, offsets[0], near, _growth(function, point, offsets)))
+                growth, inner = (_growth(function, point, offsets / [1, k]) for k in (1, 8))
+                if peaks.max() > 2 * near and abs(growth - inner) < 0.05:  # it follows a power
+                    poles.append(Pole(point, offsets[0], near, growth))
         elsewhere = np.abs(left[narrow] - point) > radii[0]
         narrow, peaks = narrow[elsewhere], peaks[elsewhere]
     return poles

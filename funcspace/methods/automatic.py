@@ -13,7 +13,7 @@ from funcspace.methods.newton.method import NO_LIMIT, ROUNDING, NewtonRun, from_
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.methods.settings import Iterates, Method, number
 from funcspace.operators.conditioning import bounds
-from funcspace.operators.derivative import differentiate
+from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.problems import Inclusion, Minimization
 from funcspace.resolvents import Zero
 from funcspace.spaces import Element
@@ -97,7 +97,7 @@ def _while_quick(
     best, record, deadline = start, math.inf, _SLOW
     for n, x in enumerate(chain([start], islice(_first_order(problem, start), _FIRST_ORDER_STEPS))):
         yield Progress(x, partial(bound, x), bound.gain)
-        if bound.is_sharp:
+        if bound.is_sharp and bound.is_affine:
             best = x
         elif (residual := problem.residual(x)) < record / 10:
             best, record, deadline = x, residual, n + _SLOW
@@ -136,32 +136,38 @@ class _ErrorBound:
     """For an A that is μ-strongly monotone, any v ∈ (A + B) y gives ‖y − solution‖ ≤ ‖v‖ / μ."""
 
     def __init__(self, problem: Inclusion, x: Element) -> None:
-        self._problem, self.has_failed, self._modulus = problem, False, 0.0
-        self._measure(x)
-
-    def _measure(self, x: Element) -> None:
-        derivative = differentiate(self._problem.A, x)
-        self._is_affine = derivative.is_affine
-        found = bounds(derivative.network) if derivative.is_whole else (0.0, math.inf)
-        self._modulus, gain = found
+        self._problem, self.has_failed = problem, False
+        derivative = differentiate(problem.A, x)
+        self.is_affine = derivative.is_affine
+        self._modulus, gain = _bounds(derivative)
         self.is_sharp = gain <= _WELL_CONDITIONED * self._modulus
         self.gain = (
             gain if self.is_sharp else 1 / parts.probed_step(self._problem, x, derivative.value)
         )
 
     def __call__(self, x: Element) -> float:
-        if self.is_sharp and not self._is_affine:
-            self._measure(x)
-        self.has_failed = not self.is_sharp
-        if self.has_failed:
+        if not self.is_sharp:
+            self.has_failed = True
             return math.inf
         if type(self._problem.B) is Zero:
-            error = self._problem.A(x).norm() / self._modulus
+            gap = (force := self._problem.A(x)) / self.gain
+            reach = 0.0
         else:
             trial = parts.trial_step(self._problem, x, 1 / self.gain)
-            error = trial.gap.norm() + (trial.gap * self.gain - trial.change).norm() / self._modulus
-        rounding = EPS * x.norm() * self.gain / self._modulus
-        # For an A that is not affine, μ is known only close to x.
-        is_close = self._is_affine or error <= _CLOSE * x.norm()
+            gap, force, reach = trial.gap, trial.gap * self.gain - trial.change, trial.gap.norm()
+        modulus, ratio = self._modulus, self.gain / self._modulus
+        if not self.is_affine:  # μ must hold from x to beyond the solution, where A may be flat
+            modulus = min(self._modulus_at(point) for point in (x, x - 2 * ratio * gap))
+        error = reach + force.norm() / modulus if modulus else math.inf
+        rounding = EPS * x.norm() * ratio
+        is_close = self.is_affine or error <= _CLOSE * x.norm()
         self.has_failed = error <= rounding or not is_close
         return error + rounding if is_close else math.inf
+
+    def _modulus_at(self, x: Element) -> float:
+        modulus, gain = _bounds(differentiate(self._problem.A, x))
+        return modulus if gain <= _WELL_CONDITIONED * modulus else 0.0
+
+
+def _bounds(derivative: Derivative) -> tuple[float, float]:
+    return bounds(derivative.network) if derivative.is_whole else (0.0, math.inf)

@@ -19,7 +19,7 @@ def slope(F: Callable[[float], Element], size: float) -> Element:
     Steps are tried, longer and shorter, until two central differences agree. A difference that
     is exactly zero may have been lost in rounding, so with no size to go by, longer ones are tried.
     """
-    best, least, zero = None, _USABLE, None
+    best, least, zero, has_moved = None, _USABLE, None, False
     for power in _POWERS:
         if zero is not None and (size or power not in (4, 10, 16)):
             continue
@@ -30,8 +30,10 @@ def slope(F: Callable[[float], Element], size: float) -> Element:
             continue
         change, length = (fine - coarse).norm(), fine.norm()
         if change == length == 0:
-            zero = fine if power >= 0 else zero
-        elif change < least * length:
+            zero = fine if power >= 0 and not has_moved else zero
+            continue
+        has_moved |= math.isfinite(length)
+        if change < least * length:
             best, least = fine + (fine - coarse) / (math.e**2 - 1), change / length
             if least <= _STRAIGHT:
                 return _along_a_line(F, h / _FIRST_STEP, best)

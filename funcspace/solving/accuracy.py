@@ -42,7 +42,7 @@ class Goal:
         self, problem: Inclusion, x0: Element, tol: float, rtol: float, start: float
     ) -> None:
         self._problem, self._x0, self._tol, self._rtol = problem, x0, float(tol), rtol
-        self._is_relative = isinstance(tol, _Unset)
+        self.is_relative = isinstance(tol, _Unset)
         self._from_start = rtol * start if rtol and math.isfinite(start) else 0.0
         self._start = start if math.isfinite(start) else 0.0
         self._start_size, self._has_B = x0.norm(), type(problem.B) is not Zero
@@ -66,7 +66,7 @@ class Goal:
         An x that is not known to be accurate may have run away, so its size excuses nothing.
         """
         tol = self._tol
-        if self._is_relative and progress is not None:
+        if self.is_relative and progress is not None:
             size = max(self._size(progress.x), progress.x.norm())
             terms = progress.gain * size + progress.force
             is_accurate = callable(progress.error) or progress.error <= _ACCURATE * size
@@ -79,5 +79,5 @@ class Goal:
         size = self._size(progress.x)
         if size <= estimate < math.inf and progress.gain:  # x is zero, but for the rounding of A
             size = max(size, progress.force / progress.gain)
-        absolute = self._tol * size if self._is_relative else self._tol
+        absolute = self._tol * size if self.is_relative else self._tol
         return max(absolute, self._rtol and self._rtol * max(size, (progress.x - self._x0).norm()))

@@ -31,7 +31,8 @@ from funcspace.problems.structured import judged
 from funcspace.solving.accuracy import AccuracyWarning, warn_of_accuracy
 from funcspace.solving.driver import CountedOperator, check_options, method_name, solve
 from funcspace.solving.result import Result
-from funcspace.solving.rounds import NO_HELP, Ending, Round, Rounds, Solved, SpaceMaker
+from funcspace.solving.rounds import NO_HELP, Round, Rounds, SpaceMaker
+from funcspace.solving.settling import Ending, Solved
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.memo import begin_solve
 from funcspace.spaces.meshes import like
@@ -168,7 +169,8 @@ def until(
 def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:
     """Whether a run that fell short has shown that there is a solution for its estimate to mean."""
     if reason == NO_HELP:
-        return best.estimate <= _SETTLED * rounds[0].estimate
+        first = next((done.estimate for done in rounds if done.estimate < math.inf), 0.0)
+        return best.estimate <= _SETTLED * first and rounds[-1].estimate < math.inf
     return best.estimate <= best.better.norm() / 4 and best.estimate >= rounds[-1].estimate / 1e3
 
 

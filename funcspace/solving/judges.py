@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from funcspace.methods.newton import NewtonRun
+from funcspace.methods.newton.method import ROUNDING
 from funcspace.methods.progress import Estimating, Progress
 from funcspace.problems import Inclusion
 from funcspace.solving.accuracy import Goal, warn_of_accuracy
@@ -82,9 +83,12 @@ class ErrorJudge(Judge):
             estimate,
         )
         reason = self._reason if self._may_end and self._reason else message
+        is_accurate = estimate <= self._goal.error(latest, estimate)
+        if is_accurate and reason == ROUNDING and self._goal.is_relative:
+            self.tolerance = max(self.tolerance, residual)  # all that is left of it is rounding
         if not residual <= self.tolerance or status == "stopped":
             return status, reason
-        if estimate <= self._goal.error(latest, estimate):
+        if is_accurate:
             return "converged", self.success
         message = warn_of_accuracy(estimate, reason)
         return "converged" if self._reason else status, message

@@ -39,10 +39,11 @@ def kinks(problem: Inclusion, x: Element, gain: float, ends: tuple[float, float]
             step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
             roots = _roots(B, own - step * forces[index], step)
             start, end = own.breakpoints[[0, -1]]
-            roots = _merged(roots, (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start))
+            gap = (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start)
+            roots = _merged(roots, gap, own.breakpoints)
             found.append(roots if (start, end) == ends else np.interp(roots, (start, end), ends))
         index += len(atoms(space(0)))
-    return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]))
+    return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]), found[0])
 
 
 def by_secants(
@@ -68,8 +69,12 @@ def _roots(B: object, argument: Element, step: float) -> Array:
     return np.concatenate([[], *found])
 
 
-def _merged(points: Array, gap: float) -> Array:
-    """The mean of each run of points that are closer than the gap."""
+def _merged(points: Array, gap: float, edges: Array) -> Array:
+    """The mean of each run of points that are closer than the gap.
+
+    One that is only the jump of x at an edge says nothing new, so it gives way to the others.
+    """
     points = np.sort(points)
     runs = np.cumsum(np.diff(points, prepend=points[:1]) > gap)
-    return np.bincount(runs, points) / np.bincount(runs)
+    weights = np.where(np.isin(points, edges), 2.0**-100, 1.0)
+    return np.bincount(runs, weights * points) / np.bincount(runs, weights)

@@ -37,6 +37,12 @@ def joined(edges: Array, points: Array) -> Array:
     return with_points(edges, points[clear & (np.diff(points, prepend=-np.inf) > room)])
 
 
+def nearest(edges: Array, points: Array) -> Array:
+    """The index of the edge that is nearest to each point."""
+    cells = locate(edges, points)
+    return np.asarray(cells + (edges[cells + 1] - points < points - edges[cells]))
+
+
 def decay(sizes: Array) -> Array:
     """The factor by which each row of coefficients falls for each degree, near its end."""
     span = min(4, sizes.shape[1] - 2)
@@ -72,12 +78,16 @@ class Mesh:
     def discretization(self) -> PiecewisePolynomial:
         return PiecewisePolynomial(1, self.degree, self.edges)
 
-    def blur(self, series: Series, named: Array) -> float:
-        """The error from jumps that had to be found, since no cell is narrow enough to see it."""
+    def blur(self, series: Series, named: Array, kinks: Array, doubts: Array) -> float:
+        """The error from jumps that had to be found, and that no node is near enough to test.
+
+        The edge nearest to each of the `kinks` may be off by its doubt, and any by some floats.
+        """
         starts, ends = series.end_values()
-        inner = self.edges[1:-1]
-        is_found = ~(np.isin(inner, self.anchors) | np.isin(inner, named))
-        blurs = (starts[1:] - ends[:-1]) * np.sqrt(_ROOM * np.abs(inner)) / 3
+        shifts = _ROOM * np.abs(self.edges) / 9
+        np.maximum.at(shifts, nearest(self.edges, kinks), doubts)
+        is_found = ~(np.isin(self.edges, self.anchors) | np.isin(self.edges, named))
+        blurs = np.pad(starts[1:] - ends[:-1], 1) * np.sqrt(shifts)
         return float(np.hypot.reduce(blurs[is_found], initial=0))
 
     def richer(

@@ -47,6 +47,9 @@ class Approximation:
         """The error of the best polynomial on each cell."""
         return _beyond(*self.spectrum(edges), degree)
 
+    def error(self, mesh: Mesh) -> float:
+        return float(np.hypot.reduce(self.misses(mesh.edges, mesh.degree)))
+
     def split(
         self, edges: Array, degree: int, allowed: float, settled: Array, preferred: Array, most: int
     ) -> Array:

@@ -5,59 +5,44 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from discretizations import Discretization, PiecewisePolynomial
+from discretizations import Discretization, PiecewisePolynomial, graded
 from discretizations.polynomials.meshes import locate
 from discretizations.support.arrays import EPS, Array
-from funcspace.methods import Automatic
-from funcspace.methods.newton.method import FAILED, ILL_POSED, NO_LIMIT, ROUNDING
-from funcspace.methods.progress import Progress
+from funcspace.methods.newton.method import ILL_POSED, NO_LIMIT, ROUNDING
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.solving.kinks import by_secants, kinks
-from funcspace.solving.mesh import Mesh, joined
+from funcspace.solving.mesh import Mesh, joined, nearest
 from funcspace.solving.refinement import Approximation, refined
-from funcspace.solving.result import Status
+from funcspace.solving.settling import SOLVED, Ending, Solved, settle
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import series_of, view
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.survey import breakpoints_of, functions_used
 
 SpaceMaker: TypeAlias = Callable[[Discretization], Space]
-Ending: TypeAlias = tuple[Status, str]
+Solver: TypeAlias = Callable[[Element, float], Solved]
+
+NO_HELP = "refining no longer helps: the solution may not be in L², or tol is below rounding"
 
 _FIRST_DEGREE = 7
 _FEW_POINTS = 16  # named breakpoints that join the first mesh without being tried
 _SOLVE_SHARE = 0.02  # of the error that is sought or measured, which a solve may leave
 _EARLY = 1e-5  # of the last round's error: accurate enough to place the next mesh
-_SOLVED = 1e-10  # a relative residual from which first-order steps are of no more use
-_PATIENCE = 8  # rounds that may pass without halving the error or growing the mesh by half
-_KINK_PATIENCE = 3  # such rounds after which kinks stop moving
-_WATCH = 250  # steps in which a solve must lower its residual
+# Rounds that may pass without halving the error or growing the mesh by half: before kinks stop
+# moving, before a mesh that no longer changes is given up, and before any is.
+_KINK_PATIENCE, _PATIENCE, _LONGEST_WAIT = 3, 5, 45
 _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _POLLUTED = 10  # the error, over that of the best approximation, from which A x is resolved too
 _RESIDUAL_ROUNDING = 1000 * EPS
-_NOISY = 3  # the error, over the solves' own, below which it is rounding
-
-
-class Solved(NamedTuple):
-    """The end of one solve. `ending` is None if it reached the accuracy that it was asked for."""
-
-    progress: Progress
-    error: float
-    iterations: int
-    ending: Ending | None
-
-    @property
-    def x(self) -> Element:
-        return self.progress.x
-
-    @property
-    def has_failed(self) -> bool:
-        return self.ending is not None and self.ending[1] not in (ROUNDING, ILL_POSED)
+_NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
+_RICHER_GAIN = 30  # by which the richer mesh places a jump better
+_BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
+_NONE = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -72,39 +57,24 @@ class Round:
     iterations: int
 
 
-Solver: TypeAlias = Callable[[Element, float], Solved]
+@dataclass(frozen=True)
+class _Comparison:
+    """A solution `x`, carried to the richer mesh, and the `best` one there.
 
+    `found` and `moved` are their kinks. `gap` is their distance, and `floor` what rounding adds.
+    """
 
-def settle(
-    problem: Inclusion, x: Element, accuracy: Callable[[Element], float], max_iter: int
-) -> Solved:
-    """The default method, until its estimate is within `accuracy(x)`, whatever the residual."""
-
-    def is_small(p: Progress) -> bool:
-        return problem.residual(p.x) <= _SOLVED * (p.gain * p.x.norm() + p.force)
-
-    steps = Automatic().steps(problem, x, is_small)
-    latest, n, record = next(steps), 0, math.inf
-    try:
-        for n in range(1, max_iter + 1):
-            before, latest = latest, next(steps)
-            if not latest.x.is_finite():
-                return Solved(before, math.inf, n, ("diverged", "the iterates grew without bound"))
-            if n % _WATCH == 0:
-                if not (residual := problem.residual(latest.x)) < 0.9 * record:
-                    return Solved(latest, math.inf, n, ("stalled", FAILED))
-                record = residual
-            allowed = accuracy(latest.x)
-            is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
-            if is_worth_asking and (error := latest.estimate()) <= allowed:
-                return Solved(latest, error, n, None)
-    except StopIteration as end:
-        return Solved(latest, latest.estimate(), n, ("stalled", end.value))
-    return Solved(latest, math.inf, n, ("max_iter", f"the limit of max_iter={n:,} was reached"))
+    richer: PiecewisePolynomial
+    x: Element
+    best: Solved
+    found: Array
+    moved: Array
+    gap: float
+    floor: float
 
 
 class Rounds:
-    """The rounds of an adaptive solve. `tolerance(x)` is the error at which the mesh aims."""
+    """The rounds of an adaptive solve. `tolerance(round)` is the error at which the mesh aims."""
 
     def __init__(
         self,
@@ -121,6 +91,8 @@ class Rounds:
         self._data = functions_used(domain, lambda survey: problem.residual(space(survey)(0)))
         named = breakpoints_of(self._data)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
+        self._accuracy, self._record, self._idle = 0.0, math.inf, 0
+        self._kink_history = _NONE, _NONE
 
     def run(self, limit: int, cuts: Array) -> Generator[Round, None, Ending]:
         """Rounds with at most `limit` unknowns in each function, and why no more can be done."""
@@ -128,121 +100,133 @@ class Rounds:
             cuts = np.append(cuts, self.named)
         mesh = Mesh(np.array(self._domain), _FIRST_DEGREE, cuts)
         mesh = replace(mesh, degree=min(_FIRST_DEGREE, limit // (len(mesh.edges) - 1) - 1))
-        start, accuracy, history = self._x0, 0.0, (_NONE, _NONE)
-        record, size, idle, failures = math.inf, 0, 0, 0
+        start, size, failures = self._x0, 0, 0
         while True:
-            own = self._solve(self._space(mesh.discretization())(start), accuracy)
-            found = self._kinks(own) if not own.has_failed and idle < _KINK_PATIENCE else _NONE
-            found, history = by_secants(mesh.kinks, found, history)
-            richer = mesh.richer(
-                [series_of(f) for f in functions_in(judged(self._problem, own.x))],
-                found,
-                self._data,
-                self.named,
-            )
-            x = self._space(richer)(own.x)
-            judged_parts = functions_in(judged(self._problem, own.x))
-            best = own if own.has_failed else self._improve(x, accuracy)
-            blur = math.hypot(*(mesh.blur(series_of(f), self.named) for f in judged_parts))
-            done = self._round(own, x, best, blur)
-            yield done
-            if best.has_failed:
-                assert best.ending is not None
+            own = self._solve(self._space(mesh.discretization())(start))
+            seen = self._compare(mesh, own)
+            yield (done := self._round(mesh, own, seen))
+            if seen.best.has_failed and (ending := seen.best.ending):
                 failures += 1
                 if self._solver or failures > _RETRIES or 4 * mesh.size > limit:
-                    return best.ending[0], f"the solve on {best.x.space} failed: {best.ending[1]}"
-                if best.ending[1] == NO_LIMIT:
-                    return best.ending
-                mesh, start = replace(mesh, cuts=_quartered(mesh.edges)), self._x0
+                    return ending[0], f"the solve on {seen.best.x.space} failed: {ending[1]}"
+                if ending[1] == NO_LIMIT:
+                    return ending
+                mesh, start = replace(mesh, cuts=_finer(mesh.edges)), self._x0
                 continue
-
-            gap, target = judged(self._problem, best.x - x).norm(), self._tolerance(done) / 2
-            if gap <= blur or (best.ending and gap <= _NOISY * best.error < math.inf):
-                return "stalled", ROUNDING
-            if best.error == math.inf and done.residual <= _SOLVED * done.gain * x.norm():
-                return "stalled", ILL_POSED
-            if gap > record and done.residual <= _RESIDUAL_ROUNDING * done.gain * x.norm():
-                return "stalled", ROUNDING
-            idle = 0 if gap < record / 2 else idle + (mesh.size < 1.5 * size)
-            record, size = gap if idle == 0 and gap < record / 2 else record, mesh.size
-            if idle == _PATIENCE:
-                return "stalled", ILL_POSED if best.error == math.inf else NO_HELP
-            following = self._next_mesh(mesh, richer, x, best, found, gap, target, idle, limit)
-            if following.size <= mesh.size and 2 * mesh.size > limit and idle:
+            if reason := self._dead_end(done, seen):
+                return "stalled", reason
+            if seen.gap < self._record / 2:
+                self._record, self._idle = seen.gap, 0
+            else:
+                self._idle += mesh.size < 1.5 * size
+            target = min(self._tolerance(done), seen.gap) / 2
+            following, size = self._next_mesh(mesh, seen, target, limit), mesh.size
+            if following.size <= size and 2 * size > limit and self._idle:
                 return "max_iter", f"a better mesh would exceed max_unknowns={limit:,}"
-            mesh, start = following, best.x
-            accuracy = max(_SOLVE_SHARE * target, _EARLY * gap)
+            if self._idle >= (_PATIENCE if following.size <= size else _LONGEST_WAIT):
+                return "stalled", ILL_POSED if seen.best.error == math.inf else NO_HELP
+            mesh, start = following, seen.best.x
+            self._accuracy = max(_SOLVE_SHARE * target, _EARLY * seen.gap)
 
-    def _solve(self, x: Element, accuracy: float) -> Solved:
+    def _solve(self, x: Element) -> Solved:
         if self._solver is not None:
-            return self._solver(x, accuracy)
-        return settle(self._problem, x, lambda x: accuracy or _EARLY * x.norm(), self._max_iter)
+            return self._solver(x, self._accuracy)
+        return settle(
+            self._problem, x, lambda x: self._accuracy or _EARLY * x.norm(), self._max_iter
+        )
 
-    def _improve(self, x: Element, accuracy: float) -> Solved:
+    def _compare(self, mesh: Mesh, own: Solved) -> _Comparison:
         """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
+        problem, raw = self._problem, self._kinks(own)
+        found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
+        series = [series_of(f) for f in functions_in(judged(problem, own.x))]
+        richer = mesh.richer(series, found, self._data, self.named)
+        x = self._space(richer)(own.x)
 
         def enough(y: Element) -> float:
-            return _SOLVE_SHARE * max(judged(self._problem, y - x).norm(), accuracy)
+            return _SOLVE_SHARE * max(judged(problem, y - x).norm(), self._accuracy)
 
-        return settle(self._problem, x, enough, max(self._max_iter, 500))
-
-    def _round(self, own: Solved, x: Element, best: Solved, blur: float) -> Round:
-        estimate = math.inf
-        if not best.has_failed:
-            estimate = judged(self._problem, best.x - x).norm() + best.error + blur
-            estimate += EPS * judged(self._problem, x).norm()
-        iterations = own.iterations + (best is not own) * best.iterations
-        residual = self._problem.residual(_with_multipliers(self._problem, x, best.x))
-        return Round(own.x, best.x, estimate, residual, best.progress.gain, iterations)
+        best = own if own.has_failed else settle(problem, x, enough, max(self._max_iter, 500))
+        if best.has_failed:
+            return _Comparison(richer, x, best, _NONE, _NONE, math.inf, 0.0)
+        moved = self._kinks(best)
+        doubts = np.abs(moved - mesh.edges[nearest(mesh.edges, moved)])
+        if len(raw) == len(moved):
+            doubts = np.maximum(doubts, np.abs(raw - moved) / _RICHER_GAIN)
+        floor, blur = (
+            math.hypot(*(mesh.blur(f, self.named, moved, share * doubts) for f in series))
+            for share in (0, 1)
+        )
+        gap = max(judged(problem, best.x - x).norm(), blur - floor)
+        return _Comparison(richer, x, best, found, moved, gap, floor)
 
     def _kinks(self, solved: Solved) -> Array:
-        ends = self._domain[0], self._domain[-1]
-        return kinks(self._problem, solved.x, solved.progress.gain, ends)
+        if solved.has_failed or self._idle >= _KINK_PATIENCE:
+            return _NONE
+        return kinks(
+            self._problem, solved.x, solved.progress.gain, (self._domain[0], self._domain[-1])
+        )
 
-    def _next_mesh(
-        self,
-        mesh: Mesh,
-        richer: PiecewisePolynomial,
-        x: Element,
-        best: Solved,
-        found: Array,
-        gap: float,
-        target: float,
-        idle: int,
-        limit: int,
-    ) -> Mesh:
+    def _round(self, mesh: Mesh, own: Solved, seen: _Comparison) -> Round:
+        problem, best = self._problem, seen.best
+        estimate = seen.gap + best.error + seen.floor + EPS * judged(problem, seen.x).norm()
+        if best.has_failed or self._may_diverge(mesh, seen):
+            estimate = math.inf
+        iterations = own.iterations + (best is not own) * best.iterations
+        residual = problem.residual(_with_multipliers(problem, seen.x, best.x))
+        return Round(own.x, best.x, estimate, residual, best.progress.gain, iterations)
+
+    def _may_diverge(self, mesh: Mesh, seen: _Comparison) -> bool:
+        """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
+        if seen.gap <= _CLEAR * seen.best.error + SOLVED * seen.x.norm():
+            return False
+        fine = np.array(seen.richer.domain)
+        widths, change = np.diff(fine), functions_in(judged(self._problem, seen.best.x - seen.x))
+        squares = sum(f.space.weights * (view(f) / seen.gap) ** 2 for f in change)
+        shares = np.reshape(squares, (len(widths), -1)).sum(axis=1)
+        if widths[shares.argmax()] < _BOTTOMLESS:
+            return True
+        is_sliver = 32 * widths < np.diff(mesh.edges)[locate(mesh.edges, fine[:-1])]
+        is_anchor = np.isin(fine, mesh.anchors)
+        has_fallen = seen.gap < self._record / 2 < math.inf
+        return not has_fallen and shares[is_sliver & (is_anchor[1:] | is_anchor[:-1])].sum() > 0.5
+
+    def _dead_end(self, done: Round, seen: _Comparison) -> str:
+        best, terms = seen.best, done.gain * seen.x.norm()
+        if seen.gap <= seen.floor or (best.ending and seen.gap <= _NOISY * best.error < math.inf):
+            return NO_HELP if seen.gap > _CLEAR * self._record else ROUNDING
+        if best.error == math.inf and done.residual <= SOLVED * terms:
+            return ILL_POSED
+        is_rounding = seen.gap > self._record and done.residual <= _RESIDUAL_ROUNDING * terms
+        return ROUNDING if is_rounding else ""
+
+    def _next_mesh(self, mesh: Mesh, seen: _Comparison, target: float, limit: int) -> Mesh:
+        richer, best, moved, gap = seen.richer, seen.best, seen.moved, seen.gap
         fine = np.array(richer.domain)
-        if idle < _KINK_PATIENCE:
-            mesh = replace(mesh, kinks=np.intersect1d(found, fine))
-            if len(mesh.kinks) < len(found):  # some were too close to an edge that is there
-                mesh = replace(mesh, kinks=np.unique(_nearest(fine, found)))
-            moved = self._kinks(best)
+        if self._idle < _KINK_PATIENCE:
+            mesh = replace(mesh, kinks=np.unique(fine[nearest(fine, seen.found)]))
         else:
             mesh, moved = replace(mesh, cuts=mesh.edges, kinks=_NONE), _NONE
         values = [view(part) for part in functions_in(judged(self._problem, best.x))]
         approximation = Approximation(richer, values)
-        miss = float(np.hypot.reduce(approximation.misses(mesh.edges, mesh.degree)))
-        if _POLLUTED * miss < gap and (not len(moved) or idle):
-            # The solution fits the mesh, so the error comes from what A makes of it.
-            forces = [view(part) for part in functions_in(self._problem.A(x))]
-            beyond = np.hypot.reduce(Approximation(richer, forces).misses(mesh.edges, mesh.degree))
-            scale = gap / beyond if beyond > 0 else 0.0
-            approximation = Approximation(richer, [*values, *(scale * force for force in forces)])
-        elif not len(moved) or idle:
-            target *= min(1.0, miss / gap) if gap else 1.0
-        else:  # the kinks move first, so what the solve left over is not worth chasing
+        if (
+            len(moved) and not self._idle
+        ):  # the kinks move first, so the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
+        elif _POLLUTED * (miss := approximation.error(mesh)) < gap:
+            # The solution fits the mesh, so the error comes from what A makes of it.
+            forces = [view(part) for part in functions_in(self._problem.A(seen.x))]
+            scale = gap / (Approximation(richer, forces).error(mesh) or math.inf)
+            approximation = Approximation(richer, [*values, *(scale * force for force in forces)])
+        elif gap:
+            target *= min(1.0, miss / gap)
+        # A kink beyond the outermost node of its cell makes the richer solution rough there.
         cells = locate(fine, moved)
         room = np.minimum(moved - fine[cells], fine[cells + 1] - moved) / np.diff(fine)[cells]
-        inside = np.abs(moved - _nearest(mesh.edges, moved)) > 0
-        spared = moved[inside & (room > 0.2 / (richer.degree + 1) ** 2)]
+        spared = moved[room > 0.2 / (richer.degree + 1) ** 2]
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
         following = replace(mesh, kinks=moved)
         return following if following.size <= limit else mesh
-
-
-NO_HELP = "refining no longer helps: the solution may not be in L², or tol is below rounding"
-_NONE = np.empty(0)
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:
@@ -252,10 +236,7 @@ def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element
     return x.space((_with_multipliers(problem.base, x[0], other[0]), other[1]))
 
 
-def _quartered(edges: Array) -> Array:
-    return joined(edges, np.linspace(edges[:-1], edges[1:], 5).ravel())
-
-
-def _nearest(edges: Array, points: Array) -> Array:
-    cells = locate(edges, points)
-    return np.asarray(edges[cells + (edges[cells + 1] - points < points - edges[cells])])
+def _finer(edges: Array) -> Array:
+    """With nothing to go by, each cell is quartered, and the ends are graded."""
+    ends = graded(3, domain=(*edges[:2], *edges[2:][-2:]), toward="both")
+    return joined(joined(edges, np.linspace(edges[:-1], edges[1:], 5).ravel()), np.array(ends))

@@ -100,14 +100,16 @@ class Correction:
         The move grows until it shows at all, since F may have terms far larger than z.
         """
         point, probe = self.point, self.point.model.probe
-        samples, parts = [], list(zip(atoms(point.w), atoms(probe), strict=True))
+        first, parts = None, list(zip(atoms(point.w), atoms(probe), strict=True))
         for nudge in _NUDGES:
             dw = from_atoms(probe.space, (nudge * w.norm() / p.norm() * p for w, p in parts))
             predicted = self.tangent(dw)
-            samples.append(point.moved(dw).F - point.F - predicted)
-            if samples[-1].norm() <= _SOLVED * predicted.norm():
-                return samples[-1]
-        return samples[0] if samples[0].is_finite() else 0 * point.F
+            change = point.moved(dw).F - point.F
+            if (change - predicted).norm() <= _SOLVED * predicted.norm():
+                return change - predicted
+            if first is None and change.norm() > 0 and change.is_finite():
+                first = change - predicted
+        return 0 * point.F if first is None else first
 
     @cached_property
     def floor(self) -> Element:
@@ -124,7 +126,7 @@ class Correction:
         """Whether the step is so short that F is linear along it, and has no kink."""
         point, probe = self.point, self.point.model.probe
         pairs = zip(atoms(self.dw), atoms(point.w), strict=True)
-        if not all(dw.norm() <= _TINY * w.norm() for dw, w in pairs):
+        if self.rank is Rank.ILL_POSED or not all(dw.norm() <= _TINY * w.norm() for dw, w in pairs):
             return False
         beyond = ResolventSlope(point.model, point.w + self.dw, point.step)
         return (beyond(probe) - self.tangent.P(probe)).norm() <= _SAME_SLOPE * probe.norm()
@@ -140,7 +142,8 @@ class Correction:
         ):
             held = EPS * w.norm()  # w itself is rounded
             is_quiet = F.norm() <= _NOISE_MARGIN * (noise.norm() + EPS * Az.norm())
-            if not (is_quiet or dw.norm() <= _NOISE_MARGIN * (is_regular * floor.norm() + held)):
+            is_held = dw.norm() <= _NOISE_MARGIN * (is_regular * floor.norm() + held)
+            if not (is_quiet or (is_held and self.rank is not Rank.ILL_POSED)):
                 return False
         return True
 

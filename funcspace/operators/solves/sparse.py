@@ -15,7 +15,11 @@ from funcspace.spaces.tape import Times
 _LONG_ROW = 64  # a value with longer rows becomes an unknown, or products would fill in
 _LONG_STAGED_ROW = 16
 # Pivots stay on the diagonal unless they are tiny, which fills in several times less.
-_FOR_A_PRECONDITIONER = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6}
+_FOR_A_PRECONDITIONER = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 1e-6,
+    "options": {"SymmetricMode": True},
+}
 
 
 class Sparse:
