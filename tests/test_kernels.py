@@ -233,7 +233,7 @@ def test_newton_on_samples(T, cells):
     [
         (lambda t, s: 1 / (t - s), "not integrable"),
         (lambda t, s: np.sign(np.sin(40 * t * s)), r"near \(t, s\) = .* curve"),
-        (lambda t, s: 1 / abs(t + s - 0.7), "must be integrable"),
+        (lambda t, s: 1 / abs(t + s - 0.7), "cannot be integrated"),
         (lambda t, s: s / np.sqrt(s**2 - t**2), "RadialAbel"),
     ],
     ids=["Cauchy", "curve", "pole off the diagonal", "one side"],
@@ -261,3 +261,36 @@ def test_bad_forms():
         fs.Volterra(power=-0.5, log=True)
     with pytest.raises(ValueError, match="radii"):
         fs.RadialAbel()(fs.L2(Chebyshev(4, (-1, 1)))(1))
+
+
+@pytest.mark.parametrize(
+    "mesh", [PiecewisePolynomial(16), Chebyshev(9), AdaptiveChebyshev()], ids=repr
+)
+def test_narrow_features_are_seen_from_single_points(mesh):
+    one, points = fs.L2(mesh)(1), np.linspace(0.3, 0.9, 13)
+    band = fs.Fredholm(lambda t, s: abs(t - s - 0.2) < 0.005)
+    assert KERNELS["Gaussian"][0].at(points)(one).values == pytest.approx(np.sqrt(np.pi), rel=1e-10)
+    assert band.at(points)(one).values == pytest.approx(0.01, rel=1e-10)
+
+
+def test_a_factor_outside_does_not_bring_the_mesh_in():
+    sampled = (fs.Multiplication(1 + t) @ fs.Abel(0.5)).at([0, 0.25])
+    assert sampled(fs.L2(PiecewisePolynomial(4))(1)).values == pytest.approx(
+        [0, 1.25 / np.sqrt(np.pi)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("kernel", "total", "accuracy"),
+    [
+        (lambda t, s: 1 + 1e5 * np.exp(-1e5 * s), 2, 1e-10),
+        (lambda t, s: abs(s - 0.37) < 0.002, 0.004, 1e-9),
+        (lambda t, s: (1 - s) ** -0.5, 2, 2e-7),
+        (lambda t, s: np.log(1 - t), -1, 1e-10),
+        (lambda t, s: abs(s - 0.5) ** -0.5, 8**0.5, 2e-7),
+    ],
+    ids=["layer", "strip", "pole at the end", "logarithm at the end", "pole inside"],
+)
+def test_features_off_the_diagonal(kernel, total, accuracy):
+    image = fs.Fredholm(kernel)(fs.L2(PiecewisePolynomial(4))(1))
+    assert image.integral() == pytest.approx(total, rel=accuracy)

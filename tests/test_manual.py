@@ -1,5 +1,6 @@
 """Every code block of the manual runs, and so does every example, today's and the released."""
 
+import math
 import re
 import runpy
 import shlex
@@ -55,6 +56,10 @@ EXAMPLES = {
     "abel_inversion": lambda v: v["error"] < 0.01,
     "bang_bang": lambda v: (v["switch"], v["value"]) == pytest.approx((1.2, -1.2), abs=1e-6),
     "bounded_control": lambda v: v["cost"] == pytest.approx(6.038763e-4, abs=1e-10),
+    "elliptic_control": lambda v: v["cost"] == pytest.approx(0.128417412197, abs=1e-11),
+    "friction": lambda v: v["result"].x(1) == pytest.approx(2.3 - 1.3 * math.cos(1), abs=1e-4),
+    "membrane": lambda v: v["result"].x(0.25) == pytest.approx(0.25 - 0.5**0.5, abs=1e-6),
+    "total_variation": lambda v: v["error"] < 0.15,
     "new_algorithm": lambda v: v["study"].mesh_independent and v["study"].converging,
     "noisy_derivative": lambda v: v["errors"][0] < 0.8 * v["errors"][1] < 0.2,
     "nonlinear_volterra": lambda v: v["error"] < 1e-11,

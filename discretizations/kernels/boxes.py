@@ -1,5 +1,6 @@
 """Cover the matrix with the largest boxes on which the kernel is one polynomial in t and s."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from discretizations.support.arrays import Array
 from discretizations.support.limits import MAX_DENSE_ENTRIES
 
 _FIRST_CLUSTERS = 8  # or more along each side, so that a narrow feature meets a sample
+_PARTS_OF_A_SLICE = 64  # for a point, which has no neighbours to see what it misses
 _BATCH = 8192
 _ALWAYS_ALLOWED, _PER_CLUSTER, _DENSE_ALLOWED = 20_000, 40, 2_000_000  # boxes of one level
 
@@ -29,7 +31,7 @@ def cover(integrand: Integrand, rows: Cells, columns: Cells) -> Iterator[Boxes]:
     """Split each box in four until it is resolved. One on which the kernel is 0 is left out."""
     level = max((max(len(rows), len(columns)) // _FIRST_CLUSTERS).bit_length() - 1, 0)
     i, j = np.indices([len(cells.clusters(level)) for cells in (rows, columns)]).reshape(2, -1)
-    is_coarse = max(len(rows), len(columns)) < _FIRST_CLUSTERS and not _is_gentle(integrand)
+    widest = integrand.widest = _widest(integrand, rows, columns)
     while True:
         t, s = rows.clusters(level), columns.clusters(level)
         exists = (i < len(t)) & (j < len(s))
@@ -38,7 +40,9 @@ def cover(integrand: Integrand, rows: Cells, columns: Cells) -> Iterator[Boxes]:
             counts = t.right[i] > s.left[j] if integrand.side > 0 else t.left[i] < s.right[j]
             i, j = i[counts], j[counts]
         gap = np.maximum(t.left[i] - s.right[j], s.left[j] - t.right[i])
-        is_open = (gap <= 0) & integrand.is_singular | (gap < 0) & bool(integrand.side) | is_coarse
+        # Only a box with the same cells on both sides has samples all along the diagonal.
+        is_open = (gap < 0) & (bool(integrand.side) or rows is not columns) | (s.widths[j] > widest)
+        is_open |= (gap <= 0) & integrand.is_singular
         is_open |= _holds_any(integrand.lags, t.left[i] - s.right[j], t.right[i] - s.left[j])
         tried = np.flatnonzero(~is_open)
         for start in range(0, len(tried), _BATCH):
@@ -58,6 +62,15 @@ def cover(integrand: Integrand, rows: Cells, columns: Cells) -> Iterator[Boxes]:
         i, j = i.T.ravel(), j.T.ravel()
 
 
+def _widest(integrand: Integrand, rows: Cells, columns: Cells) -> float:
+    """The width in s up to which the samples of a box or a patch are dense enough."""
+    length = integrand.columns[1] - integrand.columns[0]
+    is_fine = rows.widths.any() and columns.widths.max() * _FIRST_CLUSTERS <= 1.01 * length
+    if is_fine or _is_gentle(integrand):
+        return math.inf
+    return 1.01 * length / (_FIRST_CLUSTERS if rows.widths.any() else _PARTS_OF_A_SLICE)
+
+
 def _is_gentle(integrand: Integrand) -> bool:
     """Whether a fine grid finds nothing off the diagonal that a few cells' samples could miss."""
     t, s = (
@@ -66,8 +79,9 @@ def _is_gentle(integrand: Integrand) -> bool:
     )
     below, above = t.left[:, None] >= s.right, t.right[:, None] <= s.left
     i, j = np.nonzero(below & (integrand.side >= 0) | above & (integrand.side <= 0))
-    is_square = integrand.rows == integrand.columns and not integrand.is_singular
-    return is_square and bool(_expanded(integrand, t.take(i), s.take(j))[1].all())
+    is_square = integrand.rows == integrand.columns
+    apart = np.abs(i - j) > integrand.is_singular
+    return is_square and bool(_expanded(integrand, t.take(i[apart]), s.take(j[apart]))[1].all())
 
 
 def _holds_any(points: Array, low: Array, high: Array) -> Array:

@@ -21,7 +21,8 @@ class Integrand:
     """The kernel for t and s in these ranges.
 
     `powers` has the exponent for u < 0 and for u > 0, whether it was declared or found. `side` is
-    the sign that u must have, or 0. Values below `floor` need no relative accuracy.
+    the sign that u must have, or 0. Values below `floor` need no relative accuracy, and
+    `widest` limits the pieces on which the kernel is sampled.
     """
 
     def __init__(
@@ -29,11 +30,12 @@ class Integrand:
     ) -> None:
         flipped = kernel.transposed
         self.kernel, self.rows, self.columns, self._flipped = kernel, rows, columns, flipped
+        self._has_width = rows[0] < rows[1]
         self.stationary, self.log = kernel.stationary, kernel.log
         self.side = (-1 if flipped else 1) * kernel.causal
         self.lags = (-1 if flipped else 1) * np.asarray(kernel.breakpoints, dtype=float)
         self.powers, self._found = np.full(2, kernel.power or 0.0), np.zeros(2)
-        self.floor, self.has_undeclared_pole = 0.0, False
+        self.floor, self.has_undeclared_pole, self.widest = 0.0, False, math.inf
         self._examine_diagonal()
         self.is_singular = bool(self.log or self.powers.any())
         self.tolerance = POLE_TOLERANCE if self.has_undeclared_pole else TOLERANCE
@@ -48,6 +50,7 @@ class Integrand:
             u = np.where(u == 0, (self.side or 1) * CLEARANCE**2 * self.length, u)
             values = self.kernel.function(-u if self._flipped else u)
         else:
+            t, s = _inside(t, self.rows) if self._has_width else t, _inside(s, self.columns)
             u = t - s
             if (wrong := u * self.side <= 0 if self.side else u == 0).any():
                 away = self.side or np.where(t > sum(self.columns) / 2, 1, -1)
@@ -104,6 +107,16 @@ class Integrand:
         if power < -0.01:
             simple = float(Fraction(power).limit_denominator(100))
             self._found[int(side > 0)] = simple if abs(simple - power) < 1e-5 else power
+
+
+def _inside(points: Array, span: tuple[float, float]) -> Array:
+    """An end of the interval may hold a pole."""
+    start, end = np.nextafter(span, span[::-1])
+    return (
+        points
+        if points.min(initial=end) >= start and points.max(initial=start) <= end
+        else points.clip(start, end)
+    )
 
 
 def _power(u: Array, powers: Array) -> Array:

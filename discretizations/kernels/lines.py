@@ -8,6 +8,7 @@ from discretizations.polynomials.subdivision import subdivide
 from discretizations.support.arrays import Array
 
 _SLICES = (np.arange(13) + 0.4142) / 13  # in each direction, at no simple fraction
+_PARTS = 37  # of each slice at first; a prime, so that no likely line lies between two of them
 _NARROW = 1e-4  # bisection that gets this far has met a break
 _ON_LINE, _SUPPORT = 1e-6, 3
 _MOST_POINTS, _MOST_LINES = 300, 16
@@ -69,14 +70,15 @@ def _breaks(slices: _Slices) -> tuple[Array, Array]:
         return slices.values(index, (along - index).clip(_ON_LINE, 1 - _ON_LINE))
 
     starts, crossings = np.arange(slices.count), slices.diagonal()
-    edges = np.union1d(np.arange(slices.count + 1), starts + crossings.clip(0, 1))
+    edges = np.union1d(np.arange(slices.count * _PARTS + 1) / _PARTS, starts + crossings.clip(0, 1))
     parts = subdivide(joined, edges, gauss(12), tol=1e-14, budget=4000, squared=False)
     order = np.argsort(parts.left)
     middles, widths = ((parts.left + parts.right) / 2)[order], (parts.right - parts.left)[order]
     narrow = np.flatnonzero(widths < _NARROW)
     runs = np.split(narrow, np.flatnonzero(np.diff(narrow) > 2) + 1) if len(narrow) else []
     found = np.array([run[widths[run].argmin()] for run in runs], dtype=int)
-    found = found[np.abs(middles[found, None] - edges).min(axis=1) > 2 * _NARROW]
+    known = np.append(np.arange(slices.count + 1), starts + crossings.clip(0, 1))
+    found = found[np.abs(middles[found, None] - known).min(axis=1) > 2 * _NARROW]
     index = middles[found].astype(int)
     if not len(index):
         return index, middles[found]

@@ -17,8 +17,9 @@ from discretizations.support.arrays import Array
 _DEEPEST = 400
 _TRIAL, _BUDGET = 100, 30_000  # patches of one round, beyond a few for each trapezoid
 _FEW_PAIRS = 200  # which are tried before lines are looked for
-_CRAMPED = 1e-3  # the share of a patch that rounding blurs, from which splitting is of no use
-_HARMLESS, _USABLE = 1e-6, 1e-4  # bounds on the relative error, which are some 30 times too high
+_SHARP, _CRAMPED = 1e-6, 0.05  # blurred shares of a patch: harmless, and beyond splitting
+_AT_A_POLE = 0.01  # the weight of a doubt there, since fewer digits are promised
+_HARMLESS, _USABLE = 1e-8, 1e-4  # bounds on the relative error, which are some 30 times too high
 _POINT_TOLERANCE = 1e-14
 _NO_LINES = np.empty((0, 3))
 _ONE_POINT = Rule(np.array([0.5]), np.ones(1))
@@ -57,8 +58,9 @@ def _checked(integrand: Integrand, t: Cells, s: Cells) -> Array:
         return means.blocks
     trouble = (
         f"near (t, s) = ({means.worst[0]:.6g}, {means.worst[1]:.6g}). It may be noisy or oscillate "
-        "there, break along a curve, or have a pole. Declare a pole on the diagonal with power= or "
-        "log=True, or use RadialAbel; straighten a curve or remove a pole by a change of variable"
+        "there, break along a curve, or have a pole that is too strong. Declare a pole on the "
+        "diagonal with power= or log=True, or use RadialAbel; straighten a curve or remove a pole "
+        "by a change of variable"
     )
     if not doubt <= _USABLE:
         raise ValueError(f"the kernel cannot be integrated {trouble}")
@@ -94,11 +96,12 @@ def _integrated(
                 is_good = error <= tolerance * np.maximum(mass, integrand.floor) + 1e-300
                 rougher = sample.tails.argmax(axis=0)
                 blur = np.choose(rougher, sample.blurs)
-                is_noise = (error <= sample.noise) & (blur < _CRAMPED**2)
+                is_noise = error <= sample.noise
                 is_done = is_good | is_noise | (blur > _CRAMPED) | is_last
                 np.add.at(blocks, own[is_done], sample.blocks(is_done, t.modes, s.modes))
                 np.add.at(sizes, own[is_done], sample.sizes[is_done])
-                doubt = np.where(is_done & ~is_good & ~is_noise, error, 0.0)
+                doubt = np.where(is_done & ~is_good & ~(is_noise & (blur < _SHARP)), error, 0.0)
+                doubt *= np.where((blur > _SHARP) | integrand.has_undeclared_pole, _AT_A_POLE, 1)
                 np.add.at(doubts, own, doubt)
                 weighted = doubt * t.masses[own] * s.masses[own]
                 if not weighted[i := weighted.argmax()] <= worst:
@@ -153,16 +156,18 @@ class _Sample:
         self._ends = _between(corners.swapaxes(2, 3), along.points).swapaxes(2, 3)
         self._across = across.points
         smooth = self._smooth(integrand, corners, along, across)
-        areas, weights = self._ends[:, AREA, :, :1], along.weights[None]
+        plain, areas, weights = smooth, self._ends[:, AREA, :, :1], along.weights[None]
         if is_at_pole:
             weights = _pole_weights(integrand, along, corners[:, LAG, 1, 0])
         elif integrand.is_singular:
-            areas = areas * integrand.singular(self._on_grid(LAG))
+            factor = integrand.singular(self._on_grid(LAG))
+            plain, areas = smooth * factor, areas * factor
         values = smooth * areas
         self._weighted = values * weights[:, :, None] * across.weights
-        if (is_corner := (corners[:, LAG, 0, 0] == 0) & (corners[:, AREA, 0, 0] == 0)).any():
-            # A narrow ridge meets such a triangle at its tip, where the area would hide it.
-            values[is_corner] = smooth[is_corner] * corners[is_corner, AREA, 1:, :1] / 2
+        is_triangle = (corners[:, AREA, :, 0] == 0).any(axis=1) & (corners[:, SLACK, 0, 0] == 0)
+        if is_triangle.any():  # a ridge or a layer may meet it at its tip, which has no area
+            mean_area = corners[is_triangle, AREA].mean(axis=(1, 2))[:, None, None]
+            values[is_triangle] = plain[is_triangle] * mean_area
         # A pole on an edge must not count towards the size, by which errors are judged.
         inner = slice(1, -1) if across.size > 1 else slice(None)
         self.sizes = np.abs(self._weighted[:, 1:-1, inner]).sum(axis=(1, 2))

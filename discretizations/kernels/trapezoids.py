@@ -16,7 +16,7 @@ from discretizations.support.arrays import Array
 X, Y, T, S, LAG, AREA, SLACK = range(FIELDS := 7)
 _LINE_ERROR = 2e-13  # relative to the coordinates; the `SLACK` of an edge that may be such a line
 _EDGES = np.array([[1.0, 0, 0], [1, 0, 1], [0, 1, 0], [0, 1, 1]])
-_FIRST_STRIPS = 8  # across the whole interval, so that a coarse mesh still samples the kernel well
+_MOST_STRIPS = 20_000  # of even width, by which wide cells are sampled well
 
 
 def trapezoids(integrand: Integrand, t: Cells, s: Cells, lines: Array) -> tuple[Array, Array]:
@@ -50,7 +50,7 @@ def trapezoids(integrand: Integrand, t: Cells, s: Cells, lines: Array) -> tuple[
 def _swept(integrand: Integrand, t: Cells, s: Cells, lines: Array) -> tuple[Array, Array]:
     """With p along the wider cell and z along the other, w = offset + steep · p + gentle · z."""
     gap, wide = np.maximum(t.left - s.right, s.left - t.right), np.maximum(t.widths, s.widths)
-    by_lag = (gap < wide) | integrand.stationary
+    by_lag = (gap < wide) | integrand.stationary | (wide > integrand.widest) & (gap < 100 * wide)
     is_swapped = np.where(by_lag, s.widths > t.widths, t.widths == 0)
     offset = np.where(by_lag, t.left - s.left, 0.0)
     steep = np.where(by_lag, np.where(is_swapped, -s.widths, t.widths), 1.0)
@@ -106,8 +106,9 @@ def _strips(
     low = offset + np.minimum(steep, 0) + np.minimum(gentle, 0)
     high = offset + np.maximum(steep, 0) + np.maximum(gentle, 0)
     even = np.zeros(0)
-    if wide.max() > integrand.length / _FIRST_STRIPS * 1.01:
-        even = integrand.length / _FIRST_STRIPS * (np.arange(-_FIRST_STRIPS, _FIRST_STRIPS) + 0.5)
+    if (is_wide := by_lag & (wide > integrand.widest)).any():
+        step = max(integrand.widest, (high[is_wide].max() - low[is_wide].min()) / _MOST_STRIPS)
+        even = step * (np.arange(low[is_wide].min() // step, high[is_wide].max() / step) + 0.5)
     lags = np.unique(np.concatenate([[0.0], integrand.lags, even]))
     starts = np.searchsorted(lags, low, "right")
     counts = by_lag * np.maximum(np.searchsorted(lags, high, "left") - starts, 0)

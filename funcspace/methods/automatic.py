@@ -9,19 +9,21 @@ from itertools import chain, islice
 from discretizations.support.arrays import EPS
 from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
-from funcspace.methods.newton.method import NO_LIMIT, ROUNDING, NewtonRun, from_start
+from funcspace.methods.newton.method import ROUNDING, Hopeless, NewtonRun, from_start
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.methods.settings import Iterates, Method, number
 from funcspace.operators.conditioning import bounds
 from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.problems import Inclusion, Minimization
 from funcspace.resolvents import Zero
+from funcspace.resolvents.base import is_costly
 from funcspace.spaces import Element
 
 _WELL_CONDITIONED = 20  # up to this ratio L / μ, first-order steps are quicker than factorizations
 _FIRST_ORDER_STEPS = 200
 _SLOW = 10  # first-order steps that may pass before the residual has fallen by a factor of 10
 _CLOSE = 1e-6  # relative to x
+_RUNAWAY = 1e6
 _RETRY = 1e3  # the fall of the residual after which Newton's method is tried again
 
 
@@ -70,18 +72,22 @@ class Automatic(Estimating):
     """
 
     def steps(self, problem: Inclusion, x: Element, is_small: IsSmall) -> Steps:
-        bound, newton = _ErrorBound(problem, x), NewtonRun(problem, x)
-        if bound.is_sharp or not newton.is_direct():
+        newton = NewtonRun(problem, x)
+        bound = None if is_costly(problem.B) else _ErrorBound(problem, x)
+        if bound and (bound.is_sharp or not newton.is_direct()):
             best = yield from _while_quick(problem, x, bound)
             steps = (newton if best is x else NewtonRun(problem, best)).steps()
         else:
             steps = from_start(x, newton.steps())
         why, last = yield from _followed(steps)
-        while why != NO_LIMIT and not (is_small(last) or why == ROUNDING):
-            goal = problem.residual(last.x) / _RETRY
+        while not isinstance(why, Hopeless) and not (is_small(last) or why == ROUNDING):
+            before, start = last, problem.residual(last.x)
             for x in _first_order(problem, last.x):
+                if not (residual := problem.residual(x)) < _RUNAWAY * start:  # A is not monotone
+                    yield before
+                    return why
                 yield (last := last._replace(x=x, error=math.inf))
-                if is_small(last) or problem.residual(x) < goal:
+                if is_small(last) or residual < start / _RETRY:
                     break
             # Newton's iterates count only if they lead somewhere, which keeps the guarantee.
             why, found = NewtonRun(problem, x).outcome()

@@ -23,6 +23,9 @@ class Progress(NamedTuple):
     gain: float = 0.0
     force: float = 0.0
 
+    def is_promising(self) -> bool:
+        return callable(self.error) or self.error < math.inf
+
     def estimate(self) -> float:
         return self.error() if callable(self.error) else self.error
 

@@ -4,6 +4,7 @@ from funcspace.operators.affine import Affine
 from funcspace.operators.algebra import Identity, LinearOperator
 from funcspace.operators.blocks import Block
 from funcspace.operators.elementary import FiniteRank, Functionals, Linear, Multiplication
+from funcspace.operators.green import Green
 from funcspace.operators.integral import Abel, Convolution, Fredholm, RadialAbel, Volterra
 from funcspace.operators.krylov import ConvergenceError
 from funcspace.operators.linearization import linearize
@@ -18,6 +19,7 @@ __all__ = [
     "FiniteRank",
     "Fredholm",
     "Functionals",
+    "Green",
     "Identity",
     "Linear",
     "LinearOperator",

@@ -10,6 +10,10 @@ class Affine:
     def __init__(self, T: LinearOperator, offset: object = 0) -> None:
         self.T, self._offset = check_linear("T", T), Datum("offset", offset)
 
+    @property
+    def offset(self) -> object:
+        return self._offset.value
+
     def __call__(self, x: Element) -> Element:
         image = self.T(x)
         if not isinstance(image, Element):  # the offset says where, or else x does

@@ -171,6 +171,10 @@ class LinearOperator(SuggestsKeywords, ABC):
             else _Composition(Evaluation(points), own)
         )
 
+    def _factors_at(self, points: Array) -> Array | None:
+        """Its factor's values, if it only multiplies."""
+        return None
+
     def norm(self, space: SpaceLike, onto: SpaceLike | None = None) -> float:
         """The operator norm from `space` to its range, or to `onto`."""
         return self._norm(*ends(self, space, onto))
@@ -211,6 +215,8 @@ class LinearOperator(SuggestsKeywords, ABC):
 
     def __add__(self, other: LinearOperator) -> LinearOperator:
         if not isinstance(other, LinearOperator):
+            if hasattr(other, "resolvent") and hasattr(other, "__radd__"):  # it is set-valued
+                return NotImplemented
             raise TypeError(
                 f"cannot add {other!r:.60} to an operator: write c * fs.Identity() for x ↦ cx, "
                 "fs.Affine(T, f) for x ↦ Tx + f, or a lambda"
@@ -310,6 +316,9 @@ class _Adjoint(AdjointOf, LinearOperator):
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
         return self.operator._at(points, not adjoint)
 
+    def _factors_at(self, points: Array) -> Array | None:
+        return self.operator._factors_at(points)
+
     @property
     def adjoint(self) -> LinearOperator:
         return self.operator
@@ -379,19 +388,22 @@ class _Expression(LinearOperator):
         )
 
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
-        """Each operator that is applied last gives its own values."""
+        """Each operator that is applied last, but for pointwise factors, gives its own values."""
+        from funcspace.operators.elementary import Multiplication
+
         steps = list((self._transposed if adjoint else self._circuit).steps)
-        shares, terms = {len(steps): 1.0}, []
-        for slot in range(len(steps), 0, -1):
-            T, inputs = steps[slot - 1]
-            if slot in shares and T is not None:
+        shares, terms = {len(steps): np.ones(len(points))}, []
+        for slot in range(len(steps), -1, -1):
+            if slot not in shares:
+                continue
+            T, inputs = steps[slot - 1] if slot else Step(Identity(), ((1.0, 0),))
+            if (factors := 1.0 if T is None else T._factors_at(points) if slot else None) is None:
                 steps.append(Step(T._at(points, False), inputs))
-                terms.append((shares[slot], len(steps)))
-            for factor, source in inputs if slot in shares and T is None else ():
-                shares[source] = shares.get(source, 0.0) + factor * shares[slot]
-        if 0 in shares:
-            steps.append(Step(Identity()._at(points, False), ((1.0, 0),)))
-            terms.append((shares[0], len(steps)))
+                steps.append(Step(Multiplication(shares[slot]), ((1.0, len(steps)),)))
+                terms.append((1.0, len(steps)))
+                continue
+            for factor, source in inputs:
+                shares[source] = shares.get(source, 0.0) + factor * factors * shares[slot]
         return _Flat(pruned([*steps, Step(None, tuple(terms))]))
 
     def __reduce__(self) -> tuple[Any, ...]:

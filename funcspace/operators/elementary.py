@@ -35,8 +35,11 @@ class Multiplication(Square):
     def apply_adjoint(self, y: Element) -> Element:
         return self.apply(y)
 
+    def _factors_at(self, points: Array) -> Array | None:
+        return _values_at(self._factor, points)
+
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
-        if (values := _values_at(self._factor, points)) is None:
+        if (values := self._factors_at(points)) is None:
             return super()._at(points, adjoint)
         scaled: LinearOperator = Multiplication(values) @ Identity().at(points)
         return scaled

@@ -22,11 +22,17 @@ from funcspace.spaces import Deferred, Element, Function, Space
 from funcspace.spaces.access import cached, integrated, interval_of, on_data, watched
 from funcspace.spaces.function import check_domain
 
+_SHIFTS = (-1e-14, 1e-14, -1e-10, 1e-10)
 _Maps = tuple[LinearMap, LinearMap]
 
 
 def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
     values = call(kernel, *arguments)
+    for shift in _SHIFTS:  # a single point, as on a pole or at 0 / 0, has no weight
+        if not (bad := ~np.isfinite(values)).any():
+            return values
+        *fixed, last = (np.broadcast_to(a, bad.shape)[bad] for a in arguments)
+        values[bad] = call(kernel, *fixed, last + shift * np.abs(arguments[-1]).max())
     if not np.isfinite(values).all():
         bad = ~np.isfinite(values)
         where = ", ".join(f"{np.broadcast_to(a, bad.shape)[bad][0]:.6g}" for a in arguments)

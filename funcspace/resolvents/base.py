@@ -1,8 +1,10 @@
 """What a set-valued operator and a convex set supply."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
-from typing import Any, NoReturn, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from discretizations.support.arguments import SuggestsKeywords, positive
 from funcspace.operators import FiniteRank
@@ -21,10 +23,14 @@ def _not_an_element(x: object) -> TypeError:
 class SetValued(SuggestsKeywords):
     """A maximal monotone operator B. A subclass defines `resolvent(x, step)`.
 
-    Any other object with that method may stand for one too.
+    Any other object with that method may stand for one too. `B1 + B2` is a `Sum`, and `c * B` is
+    `Scaled`.
     """
 
     pointwise = False  # whether it acts on each value alone, so that `step` may be an element
+    is_stiff = False  # whether it has derivatives in it, so that sweeps would crawl in a sum
+    is_costly = False  # whether its resolvent is itself a solve by Newton's method
+    ends: tuple[float | None, float | None] = (None, None)  # the values that it demands there
 
     _hooks: tuple[str, ...] = ("resolvent", "_resolvent")
 
@@ -79,12 +85,29 @@ class SetValued(SuggestsKeywords):
         """The convex function whose subdifferential this is."""
         raise TypeError(f"{self} is given by its resolvent alone, and has no value")
 
-    def __add__(self, other: object) -> NoReturn:
-        raise TypeError(
-            "add set-valued terms with fs.Sum(B1, B2), and scale one with fs.Scaled(B, c)"
-        )
+    def null_space(self, space: Space) -> list[Element]:
+        """Orthogonal directions along which B does not change, if any are known."""
+        return []
 
-    __mul__ = __rmul__ = __add__
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
+
+    def __add__(self, other: object) -> SetValued:
+        from funcspace.resolvents.sums import Sum  # which is built on this class, as is Scaled
+
+        return Sum(*(self.terms if type(self) is Sum else [self]), other)
+
+    def __radd__(self, other: object) -> SetValued:
+        return self if type(other) is int and other == 0 else self + other  # so that `sum` works
+
+    def __mul__(self, factor: float) -> SetValued:
+        from funcspace.resolvents.rules import Scaled
+
+        return Scaled(self, factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> SetValued:
+        return self * (1 / positive("the divisor", divisor))
 
     def __repr__(self) -> str:
         shown = (Datum, float, SetValued, tuple)
@@ -158,6 +181,10 @@ class _UserSet(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return _projection(self._original, x)
+
+
+def is_costly(B: object) -> bool:
+    return isinstance(B, SetValued) and B.is_costly
 
 
 def has_projection(C: object) -> bool:

@@ -109,6 +109,10 @@ class AffineSet(_Constraints):
     def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:
         super().__init__(normals, finite_array("offsets", offsets))
 
+    def stretched(self, factor: float) -> "AffineSet":
+        """The set of the points factor · x."""
+        return AffineSet(self._T, factor * self._offsets)
+
     def _multipliers(self, rows: Array, excess: Array, sizes: Array) -> Array:
         squares = (rows**2).sum(axis=0)  # the columns are orthogonal
         move = excess @ rows / squares

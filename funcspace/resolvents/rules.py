@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from discretizations.support.arguments import positive
+from funcspace.operators import Affine, Identity, LinearOperator
 from funcspace.resolvents.base import (
     SetValued,
     Step,
     as_set,
     as_set_valued,
     has_projection,
+    is_costly,
     switches,
     terms_of,
 )
+from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
+from funcspace.resolvents.sums import Sum
 from funcspace.spaces import Datum, Element, Product, Space
 
 
@@ -37,6 +42,7 @@ class _Derived(SetValued):
     def __init__(self, B: object) -> None:
         self.B = as_set_valued("B", B)
         self.pointwise = getattr(self.B, "pointwise", False)
+        self.is_stiff, self.is_costly = isinstance(B, SetValued) and B.is_stiff, is_costly(B)
 
 
 class Shifted(_Derived, _MaybeSet):
@@ -56,6 +62,8 @@ class Shifted(_Derived, _MaybeSet):
 
     def _terms(self, space: Space) -> list[Term]:
         def moved(G: object, shift: Element) -> object:
+            if isinstance(G, Inverse) and is_linear(G.B):
+                return Inverse(Sum(G.B, Affine(0 * Identity(), shift)))
             return G.shifted(shift) if isinstance(G, Graph) else Shifted(G, shift)
 
         shift = self._moved(space)
@@ -68,21 +76,53 @@ class Shifted(_Derived, _MaybeSet):
         return float(self.B.value(x - self._moved(x.space)))
 
 
+def is_linear(B: object) -> bool:
+    """Whether B is made of affine operators and affine sets."""
+    return (
+        all(map(is_linear, B.terms))
+        if type(B) is Sum
+        else isinstance(B, LinearOperator | Affine | AffineSet)
+    )
+
+
+def _scaled(G: Any, factor: float) -> object:
+    """factor · G, in a form that Newton's method can still take apart."""
+    if isinstance(G, Graph):
+        return G.scaled(factor)
+    if isinstance(G, LinearOperator):
+        return factor * G
+    return (
+        Inverse(_slowed(G.B, factor))
+        if isinstance(G, Inverse) and is_linear(G.B)
+        else Scaled(G, factor)
+    )
+
+
+def _slowed(B: Any, factor: float) -> Any:
+    """w ↦ B(w / factor), for a linear B."""
+    if isinstance(B, Sum):
+        return Sum(*(_slowed(term, factor) for term in B.terms))
+    if isinstance(B, Affine):
+        return Affine(B.T / factor, B.offset)
+    return B / factor if isinstance(B, LinearOperator) else B.stretched(factor)
+
+
 class Scaled(_Derived):
     """factor · B, for a positive factor."""
 
     def __init__(self, B: object, factor: float) -> None:
         super().__init__(B)
         self._factor = positive("factor", factor)
+        self.ends = B.ends if isinstance(B, SetValued) else self.ends
+
+    def null_space(self, space: Space) -> list[Element]:
+        return self.B.null_space(space) if isinstance(self.B, SetValued) else []
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         return x.space(self.B.resolvent(x, self._factor * step))
 
     def _terms(self, space: Space) -> list[Term]:
-        return [
-            Term(T, G.scaled(self._factor) if isinstance(G, Graph) else Scaled(G, self._factor))
-            for T, G in terms_of(self.B, space)
-        ]
+        return [Term(T, _scaled(G, self._factor)) for T, G in terms_of(self.B, space)]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return switches(self.B, x, self._factor * step)
@@ -113,6 +153,7 @@ class SeparableSum(_MaybeSet):
         self.parts = tuple(as_set_valued("each part", B) for B in parts)
         self._is_set = all(has_projection(B) for B in self.parts)
         self.pointwise = all(getattr(B, "pointwise", False) for B in self.parts)
+        self.is_costly = any(map(is_costly, self.parts))
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         count = len(self.parts)

@@ -2,17 +2,13 @@
 
 import math
 
-import numpy as np
-import scipy
-
 from discretizations.support.arguments import nonnegative, real
-from funcspace.operators import Functionals, Matrix
+from funcspace.operators import Functionals
 from funcspace.resolvents.base import ConvexSet, Step, along
 from funcspace.resolvents.graphs import FAR, Graph, Term
-from funcspace.spaces import Datum, Element, Product, Space
-from funcspace.spaces.access import cached, cached_element, isotonic, view
+from funcspace.spaces import Datum, Element, Space
+from funcspace.spaces.access import cached, cached_element
 from funcspace.spaces.datum import is_partly_negative
-from funcspace.spaces.recording import leave_gap
 
 
 def check_radius(radius: float) -> float:
@@ -161,33 +157,3 @@ class Box(ConvexSet):
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - b for b in self._bounds(x) if isinstance(b, Element) or math.isfinite(b)]
-
-
-class Nondecreasing(ConvexSet):
-    """The nondecreasing functions or vectors; the projection is isotonic regression."""
-
-    def _project(self, x: Element) -> Element:
-        return isotonic(x)
-
-    def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
-        """The mean of d on each stretch where y is level."""
-        if isinstance(x.space, Product):
-            parts = zip(x, y, d, strict=True)
-            return x.space([self._derivative(u, v, step, change) for u, v, change in parts])
-        if x.space.size is None:
-            leave_gap(d)
-            return d
-        weights, nodes = x.space.weights, np.arange(x.space.size)
-        stretch = np.cumsum(np.diff(view(y), prepend=view(y)[0]) > 0)
-        if stretch[-1] == nodes[-1]:
-            return d
-        shares = weights / np.bincount(stretch, weights)[stretch]
-        means = Matrix(scipy.sparse.csr_array((shares, (stretch, nodes))))
-        spread = Matrix(scipy.sparse.csr_array((np.ones(len(nodes)), (nodes, stretch))))
-        return spread(means(d), x.space)
-
-    def _terms(self, space: Space) -> list[Term]:
-        if isinstance(space, Product) or (size := len(space.weights)) == 1:
-            return [Term(None, self)]
-        rises = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size))
-        return [Term(Matrix(rises), Graph(lower=0.0))]

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, ClassVar
 
 from discretizations.support.arguments import integer, positive
 from funcspace.operators import ConvergenceError, linearize
@@ -17,27 +18,59 @@ from funcspace.resolvents.base import (
 )
 from funcspace.resolvents.graphs import Graph, Term, merged
 from funcspace.spaces import Element, Space
+from funcspace.spaces.access import view
+from funcspace.spaces.recording import leave_gap
+
+_END_ROUNDING = 1e-12
 
 
 def _resolved(B: Any, step: float, x: Element) -> Element:
     return x.space(B.resolvent(x, step))
 
 
-class Sum(SetValued):
-    """B₁ + B₂ + …. Boxes and one threshold add up in closed form.
+def _check_ends(B: SetValued, graph: Graph) -> None:
+    """Refuse a bound that contradicts a boundary value. A mesh would only hide that in a layer."""
+    bounds = ("lower", graph.lower, 1), ("upper", graph.upper, -1)
+    for (end, value), (name, bound, sign) in product(zip((0, -1), B.ends, strict=True), bounds):
+        if value is None:
+            continue
+        doubt = 0.0
+        if isinstance(bound, Element):  # its value at the end is extrapolated from the nodes
+            near, bound = view(bound)[:: 1 + 2 * end][:2], bound(bound.breakpoints[end])
+            doubt = float(abs(bound - near).max())
+        if sign * (bound - value) > doubt + _END_ROUNDING * abs(value):
+            raise ValueError(
+                f"no function meets both terms: {B} has the value {value:g} at the "
+                f"{'right' if end else 'left'} end, but the {name} bound there is {bound:.6g}"
+            )
 
-    Any other resolvent is an inner iteration, which `Newton` and `DavisYin` avoid. It ends
-    when a sweep moves less than `tol` relative to x, and fails after `max_sweeps`.
+
+class Sum(SetValued):
+    """B₁ + B₂ + …, also written with `+`. Boxes and one threshold add up in closed form.
+
+    With a derivative among the terms, the resolvent is found by Newton's method. Otherwise it is
+    Dykstra's iteration, which ends when a sweep moves less than `tol` relative to x, and fails
+    after `max_sweeps`. The default method and `DavisYin` take the terms apart instead.
     """
+
+    # (B, x, step) ↦ the resolvent. The solvers lie above this layer, so they put it here.
+    solver: ClassVar[Callable[[SetValued, Element, float], Element | None]]
 
     def __init__(self, *terms: object, tol: float = 1e-13, max_sweeps: int = 10_000) -> None:
         if not terms:
             raise ValueError(f"{type(self).__name__} needs at least one term")
         self.terms = tuple(as_set_valued("each term", B) for B in terms)
         self._tol, self._max_sweeps = positive("tol", tol), integer("max_sweeps", max_sweeps)
+        self.is_stiff = any(isinstance(B, SetValued) and B.is_stiff for B in self.terms)
+        self.is_costly = self.is_stiff and len(self.terms) > 1
 
     def _terms(self, space: Space) -> list[Term]:
-        return [term for B in self.terms for term in terms_of(B, space)]
+        terms = [term for B in self.terms for term in terms_of(B, space)]
+        graphs = [G for T, G in terms if T is None and isinstance(G, Graph) and not G.is_inverted]
+        for B, graph in product(self.terms, graphs if self.is_stiff else ()):
+            if isinstance(B, SetValued):
+                _check_ends(B, graph)
+        return terms
 
     def _graph(self, space: Space) -> Graph | None:
         """The sum in closed form, if it has one."""
@@ -49,11 +82,20 @@ class Sum(SetValued):
     def _resolvent(self, x: Element, step: Any) -> Element:
         if graph := self._graph(x.space):
             return graph.resolvent(x, step)
+        if self.is_costly:
+            found = Sum.solver(self, x, step) if x.is_finite() else x
+            if found is None:
+                raise ConvergenceError(
+                    f"the resolvent of {self} was not found: its terms may contradict each other"
+                )
+            return found
         return self._sweeps([partial(_resolved, B, step) for B in self.terms], x)[0]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         if (graph := self._graph(x.space)) and not graph.is_inverted:
             return graph.switches(x, step)
+        if self.is_costly:
+            return []
         _, arguments = self._sweeps([partial(_resolved, B, step) for B in self.terms], x)
         pairs = zip(self.terms, arguments, strict=True)
         return [switch for B, argument in pairs for switch in switches(B, argument, step)]
@@ -62,6 +104,9 @@ class Sum(SetValued):
         """The same sweeps, with each term's derivative at the point where it ended."""
         if graph := self._graph(x.space):
             return graph.resolvent(d, step)
+        if self.is_costly:  # differences will have to do
+            leave_gap(d)
+            return d
         resolvents = [partial(_resolved, B, step) for B in self.terms]
         slopes = list(map(linearize, resolvents, self._sweeps(resolvents, x)[1]))
         adjoints = [slope.adjoint for slope in slopes]

@@ -85,7 +85,8 @@ def solve(
     give an `AccuracyWarning` if it cannot be. For them, a `tol` that is left out is relative.
 
     The history holds `measure(x)` if that is given. Otherwise it holds residuals, or the lengths
-    of the updates under `stop`, which spends no evaluations on residuals until the end.
+    of the updates under `stop`, which spends no evaluations on residuals until the end. Where B is
+    a sum with derivatives, each residual is a solve, so the history repeats it until x is close.
     """
     check_options(
         problem,
@@ -117,7 +118,8 @@ def solve(
             tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
             judge = Judge(_iterates(method, problem, x_prev, x), tolerance)
         status, message = run.iterate(judge, start, max_iter)
-        residual = run.progress if stop is None else _final_residual(problem, run.x)
+        is_known = stop is None and not judge.may_skip()
+        residual = run.progress if is_known else _final_residual(problem, run.x)
         status, message = judge.conclude(run.x, residual, status, message)
     return Result(
         x=run.x,
@@ -174,6 +176,9 @@ class _Run:
                     x = checked_image("the method", x, x_prev)
                 if not x.is_finite():
                     return "diverged", f"update {n} holds NaN or infinity; x is the one before"
+                if stop is None and judge.may_skip():
+                    self._accept(x, before)
+                    continue
                 progress = self._problem.residual(x) if stop is None else (x - x_prev).norm()
                 self._accept(x, progress)
                 if stop is not None:

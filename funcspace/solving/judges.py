@@ -8,6 +8,7 @@ from funcspace.methods.newton import NewtonRun
 from funcspace.methods.newton.method import ROUNDING
 from funcspace.methods.progress import Estimating, Progress
 from funcspace.problems import Inclusion
+from funcspace.resolvents.base import is_costly
 from funcspace.solving.accuracy import Goal, warn_of_accuracy
 from funcspace.solving.mesh_free import is_mesh_free, mesh_free_steps
 from funcspace.solving.result import Status
@@ -22,6 +23,10 @@ class Judge:
 
     def __init__(self, iterates: Iterator[Element], tolerance: float) -> None:
         self.iterates, self.tolerance = iterates, tolerance
+
+    def may_skip(self) -> bool:
+        """Whether the latest iterate's residual is not worth its cost."""
+        return False
 
     def accepts(self, residual: float) -> bool:
         return residual <= self.tolerance
@@ -59,6 +64,9 @@ class ErrorJudge(Judge):
             self._reason = end.value
         while not self._may_end:
             yield latest.x
+
+    def may_skip(self) -> bool:
+        return is_costly(self._problem.B) and not (self._latest and self._latest.is_promising())
 
     def accepts(self, residual: float) -> bool:
         latest = self._latest = self._latest or next(self._steps)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from discretizations import ResolutionError
-from funcspace.methods.newton.method import ILL_POSED, NO_LIMIT, ROUNDING
+from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.problems import Inclusion
 from funcspace.solving.accuracy import Goal
@@ -35,7 +35,7 @@ def mesh_free_steps(
         why = end.value
     except (ValueError, ResolutionError):  # as when A holds an element of this very space
         pass
-    if why == NO_LIMIT or (why in (ROUNDING, ILL_POSED) and is_small(last)):
+    if isinstance(why, Hopeless) or (why in (ROUNDING, ILL_POSED) and is_small(last)):
         return why
     return (yield from method.steps(problem, last.x if last.estimate() < math.inf else x, is_small))
 
@@ -55,7 +55,8 @@ def _rounds(problem: Inclusion, x: Element, goal: Goal) -> Generator[Progress, N
             if done.estimate < math.inf or done.residual < problem.residual(x):
                 yield Progress(x.space(done.x), done.estimate, done.gain)
     except StopIteration as end:
-        return str(end.value[1])
+        why: str = end.value[1]
+        return why
 
 
 def is_mesh_free(x: Element) -> bool:

@@ -12,9 +12,11 @@ import numpy as np
 from discretizations import Discretization, PiecewisePolynomial, graded
 from discretizations.polynomials.meshes import locate
 from discretizations.support.arrays import EPS, Array
-from funcspace.methods.newton.method import ILL_POSED, NO_LIMIT, ROUNDING
+from funcspace.methods.newton.lifting import Lifted
+from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
+from funcspace.resolvents.base import is_costly
 from funcspace.solving.kinks import by_secants, kinks
 from funcspace.solving.mesh import Mesh, joined, nearest
 from funcspace.solving.refinement import Approximation, refined
@@ -88,7 +90,7 @@ class Rounds:
     ) -> None:
         self._problem, self._space, self._x0, self._tolerance = problem, space, x0, tolerance
         self._max_iter, self._solver, self._domain = max_iter, solver, domain
-        self._data = functions_used(domain, lambda survey: problem.residual(space(survey)(0)))
+        self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
         named = breakpoints_of(self._data)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self._accuracy, self._record, self._idle = 0.0, math.inf, 0
@@ -107,10 +109,10 @@ class Rounds:
             yield (done := self._round(mesh, own, seen))
             if seen.best.has_failed and (ending := seen.best.ending):
                 failures += 1
+                if isinstance(ending[1], Hopeless):
+                    return ending
                 if self._solver or failures > _RETRIES or 4 * mesh.size > limit:
                     return ending[0], f"the solve on {seen.best.x.space} failed: {ending[1]}"
-                if ending[1] == NO_LIMIT:
-                    return ending
                 mesh, start = replace(mesh, cuts=_finer(mesh.edges)), self._x0
                 continue
             if reason := self._dead_end(done, seen):
@@ -173,8 +175,10 @@ class Rounds:
         if best.has_failed or self._may_diverge(mesh, seen):
             estimate = math.inf
         iterations = own.iterations + (best is not own) * best.iterations
-        residual = problem.residual(_with_multipliers(problem, seen.x, best.x))
-        return Round(own.x, best.x, estimate, residual, best.progress.gain, iterations)
+        done = Round(own.x, best.x, estimate, estimate, best.progress.gain, iterations)
+        if is_costly(problem.B) and not best.ending and math.inf > estimate > self._tolerance(done):
+            return done  # the residual would be a third solve, and the estimate stands in for it
+        return replace(done, residual=problem.residual(_with_multipliers(problem, seen.x, best.x)))
 
     def _may_diverge(self, mesh: Mesh, seen: _Comparison) -> bool:
         """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
@@ -192,13 +196,14 @@ class Rounds:
         return not has_fallen and shares[is_sliver & (is_anchor[1:] | is_anchor[:-1])].sum() > 0.5
 
     def _dead_end(self, done: Round, seen: _Comparison) -> str:
-        best, terms = seen.best, done.gain * seen.x.norm()
-        if seen.gap <= seen.floor or (best.ending and seen.gap <= _NOISY * best.error < math.inf):
-            return NO_HELP if seen.gap > _CLEAR * self._record else ROUNDING
+        best, gap, terms = seen.best, seen.gap, done.gain * seen.x.norm()
         if best.error == math.inf and done.residual <= SOLVED * terms:
             return ILL_POSED
-        is_rounding = seen.gap > self._record and done.residual <= _RESIDUAL_ROUNDING * terms
-        return ROUNDING if is_rounding else ""
+        is_noise = gap <= seen.floor or (best.ending and gap <= _NOISY * best.error < math.inf)
+        if is_noise or (gap > self._record and done.residual <= _RESIDUAL_ROUNDING * terms):
+            has_run_away = gap > _CLEAR * self._record and done.estimate > done.x.norm() / _CLEAR
+            return NO_HELP if has_run_away else ROUNDING
+        return ""
 
     def _next_mesh(self, mesh: Mesh, seen: _Comparison, target: float, limit: int) -> Mesh:
         richer, best, moved, gap = seen.richer, seen.best, seen.moved, seen.gap
@@ -227,6 +232,15 @@ class Rounds:
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
         following = replace(mesh, kinks=moved)
         return following if following.size <= limit else mesh
+
+
+def _touch(problem: Inclusion, x: Element) -> None:
+    """Have the problem take in all its functions, without a solve that one cell could fail."""
+    if is_costly(problem.B):
+        lifted = Lifted(problem, x.space)
+        lifted.resolvent(lifted.A(lifted.embed(x)), 1.0)
+    else:
+        problem.residual(x)
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

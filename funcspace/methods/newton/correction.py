@@ -54,7 +54,7 @@ class Correction:
                 self.tangent = plain
             else:
                 self.tangent = Tangent(point, _ILL_POSED_SHIFT * point.gain)
-                self.rank = Rank.ILL_POSED
+                self.rank = Rank.DEFICIENT if self._determines_x() else Rank.ILL_POSED
 
     def _test_error(self, tangent: Tangent) -> float:
         """How well the solver finds a known answer, in the part where it does worst."""
@@ -67,6 +67,14 @@ class Correction:
             if not error > _WELL_SOLVED or not found.is_finite():
                 return error if found.is_finite() else math.inf
         return error
+
+    def _determines_x(self) -> bool:
+        """Whether all that the shift hides lies in the multipliers, which need not be unique."""
+        probe, lifted = self.point.model.probe, self.point.model.lifted
+        if len(lifted.spaces) == 1:
+            return False
+        miss = self.tangent.solve(self.tangent(probe)) - probe
+        return lifted.length(self.tangent.P(miss)) <= _WELL_SOLVED * lifted.length(probe)
 
     def _null_part(self, d: Element) -> Element:
         """What is left of d when all singular values above the shift are filtered out."""
@@ -125,7 +133,8 @@ class Correction:
     def is_linear(self) -> bool:
         """Whether the step is so short that F is linear along it, and has no kink."""
         point, probe = self.point, self.point.model.probe
-        pairs = zip(atoms(self.dw), atoms(point.w), strict=True)
+        pairs = list(zip(atoms(self.dw), atoms(point.w), strict=True))
+        pairs = [(self.dw, point.w)] if point.slope.M.is_affine else pairs
         if self.rank is Rank.ILL_POSED or not all(dw.norm() <= _TINY * w.norm() for dw, w in pairs):
             return False
         beyond = ResolventSlope(point.model, point.w + self.dw, point.step)

@@ -16,6 +16,7 @@ from funcspace.problems.structured import judged
 from funcspace.resolvents import Inverse, SeparableSum, Zero
 from funcspace.resolvents.base import terms_of
 from funcspace.resolvents.graphs import Graph
+from funcspace.resolvents.rules import is_linear
 from funcspace.spaces import Element, Product, Space
 from funcspace.spaces.product import atoms, from_atoms
 
@@ -161,4 +162,6 @@ def factors(B: object, space: Space) -> Iterator[tuple[Space, object]]:
 
 def _is_worth_inverting(G: object, space: Space) -> bool:
     """Whether G is the inverse of something that can be taken apart."""
-    return isinstance(G, Inverse) and [term.G for term in terms_of(G.B, space)] != [G.B]
+    if not isinstance(G, Inverse):
+        return False
+    return is_linear(G.B) or [term.G for term in terms_of(G.B, space)] != [G.B]

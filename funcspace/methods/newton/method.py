@@ -16,8 +16,10 @@ from funcspace.methods.newton.points import Model, Point
 from funcspace.methods.newton.proximal import proximal_steps
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.operators import ConvergenceError
+from funcspace.operators.derivative import differentiate
 from funcspace.operators.solves import SOLVERS, Solver
 from funcspace.problems import Inclusion
+from funcspace.resolvents import SetValued
 from funcspace.resolvents.graphs import Graph
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
@@ -26,11 +28,18 @@ from funcspace.spaces.meshes import coarser
 # A phase returns why the error can be lowered no further, or "" if it has failed.
 _Phase: TypeAlias = Generator[Progress, None, str]
 
+
+class Hopeless(str):
+    """A reason that holds for every method."""
+
+
 ROUNDING = "rounding, magnified by the problem's condition, allows no more"
 ILL_POSED = (
     "the problem is ill-posed to working precision, so its residual does not bound the error"
 )
-NO_LIMIT = "the residual vanishes but the iterates do not settle: there may be no solution"
+NO_LIMIT = Hopeless(
+    "the residual vanishes but the iterates do not settle: there may be no solution"
+)
 FAILED = "Newton's method found no step that leads to a solution: there may be none"
 
 _NEAR = 1e-4  # a relative residual from which active-set steps are tried at once
@@ -40,6 +49,7 @@ _DAMPINGS = tuple(0.5**k for k in range(8))
 _CRAWL = 4  # damped steps that may pass without halving the correction
 _STEADY = 0.1  # the spread of three rates of contraction that shows linear convergence
 _MOST_STEPS = 500
+_BALANCED = 1e-12
 _UNDERFLOW = 1e-290
 _INTERIOR_STEPS, _DOUBT = 100, 0.01
 _PROMISING = 0.005  # the shortest interior step for which a head start is kept
@@ -122,6 +132,9 @@ class NewtonRun:
 
     def _phases(self) -> _Phase:
         start = self.start()
+        if why := self._imbalance():
+            yield start.progress()
+            return why
         terms = start.model.lifted.terms
         has_corners = all(isinstance(G, Graph) for G in terms) and any(G.has_corners for G in terms)
         if not has_corners or _relative_residual(start) <= _NEAR:
@@ -139,10 +152,26 @@ class NewtonRun:
             return ""
         return (yield from self._proximal(start))
 
+    def _imbalance(self) -> str:
+        """B's values are orthogonal to its null space, so it cannot balance a fixed force there."""
+        B = self._problem.B
+        if not isinstance(B, SetValued) or not (free := B.null_space(self._x.space)):
+            return ""
+        M = differentiate(self._problem.A, self._x)
+        for p in free if M.is_affine else ():
+            share = M.value.inner(p) / p.norm()
+            if M.network.transposed(p).norm() == 0 and abs(share) > _BALANCED * M.value.norm():
+                return Hopeless(
+                    f"there is no solution: with no flux at either end (a pure Neumann problem), "
+                    f"A x must have mean zero and no part that {B} cannot resist, but it has one "
+                    f"of size {abs(share):.3g}. Fix a boundary value, or balance the source"
+                )
+        return ""
+
     def head_start(self, start: Point) -> InteriorPoint | None:
         """The central path hardly depends on the mesh, so a small problem can walk most of it."""
         lifted = start.model.lifted
-        pairs = zip(lifted.terms, lifted.is_multiplier, lifted.spaces, strict=True)
+        pairs = list(zip(lifted.terms, lifted.is_multiplier, lifted.spaces, strict=True))[1:]
         if any(is_dual and G.has_corners and has_series(H) for G, is_dual, H in pairs):
             return None  # a multiplier may be a measure, which does depend on the mesh
         try:

@@ -1,0 +1,56 @@
+"""The inverses of differential operators, which are integral ones."""
+
+from discretizations.support.arguments import positive
+from funcspace.operators.algebra import Square
+from funcspace.operators.integral import Volterra
+from funcspace.spaces import Datum, Element, Euclidean, Space
+from funcspace.spaces.access import cached_element
+from funcspace.spaces.tape import Inner, Outer
+
+_V = Volterra()
+_V_ADJOINT = _V.adjoint
+
+
+def less_a_multiple(x: Element, of: Element, measured_by: Element) -> Element:
+    """x − c · of, for the c that makes it orthogonal to `measured_by`."""
+    size = Inner(measured_by)(x, Euclidean(1)) / of.inner(measured_by)
+    return x - Outer(of)(size, x.space)
+
+
+class Conduction(Square):
+    """The u with −(c u′)′ = x. At each end, u is 0 if that is `held`, and c u′ is 0 if not."""
+
+    def __init__(self, coefficient: object, held: tuple[bool, bool]) -> None:
+        self.coefficient, self._held = Datum("coefficient", coefficient), held
+        if self.coefficient.number is not None:
+            positive("coefficient", self.coefficient.number)
+
+    def resistance(self, space: Space) -> Element:
+        """1 / c."""
+        return cached_element(space, self, "resistance", self._resistance)
+
+    def _resistance(self, space: Space) -> Element:
+        c = space(self.coefficient.pointwise(space))
+        if not (least := c.extremes()[0]) > 0:
+            raise ValueError(f"the coefficient must be positive, but falls to {least:.3g}")
+        return 1 / c
+
+    def apply(self, x: Element) -> Element:
+        # The flux is gathered from the end that has none, and the slope from the one that is held.
+        outer, inner = (_V_ADJOINT, _V) if self._held == (False, True) else (_V, _V_ADJOINT)
+        resistance = self.resistance(x.space)
+        slope = inner(x) * resistance
+        return outer(less_a_multiple(slope, resistance, x.space(1)) if all(self._held) else slope)
+
+    def apply_adjoint(self, y: Element) -> Element:
+        return self.apply(y)
+
+
+class Green(Conduction):
+    """The inverse of `Diffusion` with zero boundary values: x ↦ the u with −(c u′)′ = x.
+
+    It is symmetric and monotone, and costs as much as two Volterra operators.
+    """
+
+    def __init__(self, coefficient: object = 1) -> None:
+        super().__init__(coefficient, (True, True))

@@ -1,0 +1,162 @@
+"""Differential operators, each as the inverse relation of an integral operator.
+
+The integral operator is monotone in every space, so its inverse is maximal monotone there too. It
+may have a null vector, so it is never inverted: a resolvent is a solve of the second kind.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from discretizations.polynomials.energy import energy
+from discretizations.support.arguments import integer, nonnegative, real
+from funcspace.operators import Affine, LinearOperator, Volterra
+from funcspace.operators.algebra import Square
+from funcspace.operators.green import Conduction, less_a_multiple
+from funcspace.resolvents.base import SetValued, Step
+from funcspace.resolvents.constraints import AffineSet
+from funcspace.resolvents.graphs import Graph, Term
+from funcspace.resolvents.rules import Inverse
+from funcspace.resolvents.sums import Sum
+from funcspace.spaces import Element, Function, Space
+from funcspace.spaces.access import cached_element, interval_of, series_of
+
+_V = Volterra()
+
+
+def _polynomials(space: Space, count: int) -> list[Element]:
+    """None, 1, or 1 and a line that is orthogonal to it."""
+    one = space(1)
+    return [one, less_a_multiple(_V(one), one, one)][:count] if count > 1 else [one][:count]
+
+
+def _without(polynomials: Sequence[Element], x: Element) -> Element:
+    for polynomial in polynomials:
+        x = less_a_multiple(x, polynomial, polynomial)
+    return x
+
+
+class _Compressed(Square):
+    """A symmetric operator, on the functions that are orthogonal to the first polynomials."""
+
+    def __init__(self, K: LinearOperator, count: int) -> None:
+        self._K, self._count = K, count
+
+    def apply(self, x: Element) -> Element:
+        polynomials = _polynomials(x.space, self._count)
+        return _without(polynomials, self._K(_without(polynomials, x)))
+
+    def apply_adjoint(self, y: Element) -> Element:
+        return self.apply(y)
+
+
+class _Differential(SetValued):
+    """w ∈ B u if u = K w + rest + p and w ⟂ p, where p is any of the first `free` polynomials."""
+
+    is_stiff = True
+
+    def __init__(
+        self, K: LinearOperator, ends: tuple[float | None, float | None], free: int
+    ) -> None:
+        self.ends, self._free = ends, free
+        self._compressed = _Compressed(K, free) if free else K
+
+    def _rest(self, space: Space) -> Element:
+        """The u with B u = 0 that has the boundary values."""
+        return space(next((value for value in self.ends if value is not None), 0.0))
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        interval_of(x.space)
+        away = _without(self.null_space(x.space), x - self._rest(x.space))
+        return x - self._compressed.resolvent(away, 1 / float(step))
+
+    def _terms(self, space: Space) -> list[Term]:
+        interval_of(space)
+        inverse: Any = Affine(self._compressed, self._rest(space))
+        if self._free:
+            inverse = Sum(inverse, AffineSet(self.null_space(space), np.zeros(self._free)))
+        return [Term(None, Inverse(inverse))]
+
+    def null_space(self, space: Space) -> list[Element]:
+        return _polynomials(space, self._free)
+
+
+class Derivative(_Differential):
+    """u ↦ u′, on the functions with u(a) = `initial`.
+
+    So `Inclusion(lambda u: -f, Derivative() + B)` is the evolution u′ + B u ∋ f.
+    """
+
+    def __init__(self, initial: float = 0) -> None:
+        super().__init__(_V, (real("initial", initial), None), 0)
+
+    def value(self, x: Element) -> float:
+        raise TypeError("Derivative is no subdifferential, so it has no value: use an Inclusion")
+
+    def __repr__(self) -> str:
+        return f"Derivative(initial={self.ends[0]:g})"
+
+
+class Diffusion(_Differential):
+    """u ↦ −(c u′)′, the subdifferential of ½ ∫ c u′², for a positive `coefficient` c.
+
+    `boundary` has the value of u at each end, or None for no flux there.
+    """
+
+    def __init__(self, coefficient: object = 1, boundary: Any = (0, 0)) -> None:
+        given = (boundary, boundary) if boundary is None or isinstance(boundary, Real) else boundary
+        if not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
+            raise TypeError(
+                f"boundary must be a pair, such as (0, 1) or (0, None), not {boundary!r:.60}"
+            )
+        left, right = (None if end is None else real("each boundary value", end) for end in given)
+        self._conduction = Conduction(coefficient, (left is not None, right is not None))
+        super().__init__(self._conduction, (left, right), int(left is None and right is None))
+
+    def _rest(self, space: Space) -> Element:
+        left, right = self.ends
+        if left is None or right is None or left == right:
+            return super()._rest(space)
+
+        def ramp(space: Space) -> Element:
+            resistance = self._conduction.resistance(space)
+            return left + (right - left) / resistance.integral() * _V(resistance)
+
+        return cached_element(space, self, "rest", ramp)
+
+    def value(self, x: Element) -> float:
+        self._conduction.resistance(x.space)
+        c = self._conduction.coefficient
+        weight = c.value if isinstance(c.value, Function) else x.space(c.pointwise(x.space))
+        return energy(series_of(x), 1, weight, self.ends) / 2
+
+    def __repr__(self) -> str:
+        return f"Diffusion({self._conduction.coefficient}, boundary={self.ends})"
+
+
+class Roughness(_Differential):
+    """The penalty (weight / 2) ∫ (u′)², or ∫ (u″)² for `order=2`. The ends are free."""
+
+    def __init__(self, weight: float = 1, order: int = 1) -> None:
+        self._weight, self._order = nonnegative("weight", weight), integer("order", order, 1, 2)
+        integrals = _V if order == 1 else _V @ _V
+        super().__init__(integrals @ integrals.adjoint, (None, None), self._order)
+
+    def _resolvent(self, x: Element, step: Step) -> Element:
+        return super()._resolvent(x, self._weight * step) if self._weight else x
+
+    def _terms(self, space: Space) -> list[Term]:
+        if not self._weight:
+            return [Term(None, Graph())]
+        constraints = AffineSet(self.null_space(space), np.zeros(self._order))
+        return [Term(None, Inverse(Sum(self._compressed / self._weight, constraints)))]
+
+    def value(self, x: Element) -> float:
+        return self._weight / 2 * energy(series_of(x), self._order, np.ones_like, self.ends)
+
+    def __repr__(self) -> str:
+        return f"Roughness({self._weight:g}, order={self._order})"
