@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import funcspace as fs
+from funcspace.output import progress
 from funcspace.papers.cases import CASES
 
 V, t = fs.Volterra(), fs.Function(lambda t: t)
@@ -124,3 +125,84 @@ def test_features_that_the_data_do_not_show(A, exact):
     result = fs.solve_adaptive(fs.Inclusion(A), tol=1e-7)
     assert result.converged
     assert fs.distance(result.x, exact) <= 3e-7
+
+
+@pytest.mark.parametrize(
+    ("problem", "exact", "tol"),
+    [
+        (
+            fs.Inclusion(lambda x: x - 100 * (0.005**2 - (t - 0.4) ** 2), fs.Box(lower=0)),
+            fs.Function(lambda t: max(100 * (0.005**2 - (t - 0.4) ** 2), 0), [0.395, 0.405]),
+            1e-10,
+        ),
+        (fs.Inclusion(lambda x: x - np.sin(4000 * t)), np.sin(4000 * t), 1e-8),
+        (fs.Inclusion(lambda x: x - (t > 0.50001)), fs.Function(t > 0.50001, [0.50001]), 1e-6),
+        (fs.Inclusion(lambda x: x + 1e6 * V(x) - 1), np.exp(-1e6 * t), 1e-8),
+        (fs.Inclusion(lambda x: x + 1e6 * V(V(x)) - 1), np.cos(1000 * t), 1e-8),
+    ],
+    ids=["narrow free set", "oscillation", "unnamed step", "stiff", "oscillator"],
+)
+def test_what_samples_would_miss(problem, exact, tol):
+    result = fs.solve_adaptive(problem, tol=tol)
+    assert result.converged
+    assert fs.distance(result.x, exact) <= 3 * tol
+
+
+def test_an_epidemic_as_a_system():
+    memory = fs.Convolution(lambda u: np.exp(-u / 10))
+
+    def A(z):
+        healthy, ill = z
+        return (
+            healthy - 0.99 + V(healthy * ill) / 2,
+            ill - 0.01 * np.exp(-t / 10) - memory(healthy * ill) / 2,
+        )
+
+    result = fs.solve_adaptive(fs.Inclusion(A), x0=(0, 0), domain=(0, 100), tol=1e-9)
+    assert result.converged
+    ends = [part(100) for part in result.x]
+    assert ends == pytest.approx([0.00691247879336, 0.000212192375877], abs=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::funcspace.AccuracyWarning")
+def test_a_derivative_that_is_singular_at_the_solution():
+    K = fs.Fredholm(lambda t, s: t / (t + s))
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - 1 / (1 - K(x) / 2)), x0=1, tol=1e-6)
+    assert abs(result.x.integral() - 2) <= 10 * result.error_estimate < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("T", "count"), [(fs.Fredholm(np.minimum), 520), (V, 3000)], ids=["K", "V"]
+)
+def test_many_samples(T, count):
+    times = np.linspace(0, 1, count)
+    exact = fs.Function.from_samples(times, np.random.default_rng(0).standard_normal(count))
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x + T(x) - exact - T(exact)), tol=1e-8)
+    assert result.converged
+    assert fs.distance(result.x, exact) < 1e-8
+
+
+def test_a_relative_tolerance():
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x + V(x) - 1e12), tol=0, rtol=1e-9)
+    assert result.converged
+    assert fs.distance(result.x, 1e12 * np.exp(-t)) < 1e3
+
+
+def test_an_interruption_gives_the_best_so_far():
+    def A(x):
+        if x.space.size > 300:
+            raise KeyboardInterrupt
+        return x + V(x) - np.log(t)
+
+    result = fs.solve_adaptive(fs.Inclusion(A))
+    assert (result.status, result.converged) == ("stopped", False)
+    assert result.error_estimate < 0.2
+
+
+def test_a_terminal_shows_a_long_run(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_SHORT_RUN", 0)
+    monkeypatch.setattr(progress, "_is_terminal", lambda: True)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    fs.solve_adaptive(CASES["abel"].problem, tol=1e-6)
+    assert "unknowns, error" in capsys.readouterr().err

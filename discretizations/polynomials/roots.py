@@ -22,11 +22,10 @@ def roots(series: Series) -> Array:
         pieces = crossing[lengths == length]
         rows = series.coefficients[pieces, :length]
         which, x = _unit_roots(rows)
-        with np.errstate(all="ignore"):
-            heights, slopes = (
-                chebyshev.chebval(x, c[which].T, tensor=False)
-                for c in (rows, chebyshev.chebder(rows, axis=1))
-            )
+        with np.errstate(all="ignore"):  # one Newton step in the angle, where Tₖ is a cosine
+            angles, k = np.arccos(x)[:, None], np.arange(length)
+            heights = (rows[which] * np.cos(k * angles)).sum(axis=1)
+            slopes = (rows[which] * k * np.sin(k * angles)).sum(axis=1) / np.sin(angles[:, 0])
             x = np.where(np.abs(heights / slopes) < 1e-8, x - heights / slopes, x)
         pieces, x = pieces[which][np.abs(x) < 1], x[np.abs(x) < 1]
         found.append(series.edges[pieces] + series.widths[pieces] * (x + 1) / 2)

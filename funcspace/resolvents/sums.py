@@ -22,6 +22,7 @@ from funcspace.spaces.access import view
 from funcspace.spaces.recording import leave_gap
 
 _END_ROUNDING = 1e-12
+_QUICK_SWEEPS = 300  # which cost about as much as a solve by Newton's method
 
 
 def _resolved(B: Any, step: float, x: Element) -> Element:
@@ -49,8 +50,9 @@ class Sum(SetValued):
     """B₁ + B₂ + …, also written with `+`. Boxes and one threshold add up in closed form.
 
     With a derivative among the terms, the resolvent is found by Newton's method. Otherwise it is
-    Dykstra's iteration, which ends when a sweep moves less than `tol` relative to x, and fails
-    after `max_sweeps`. The default method and `DavisYin` take the terms apart instead.
+    Dykstra's iteration, which ends when a sweep moves less than `tol` relative to x. If that is
+    slow, Newton's method is tried too, and it fails after `max_sweeps`.
+    The default method and `DavisYin` take the terms apart instead.
     """
 
     # (B, x, step) ↦ the resolvent. The solvers lie above this layer, so they put it here.
@@ -89,14 +91,20 @@ class Sum(SetValued):
                     f"the resolvent of {self} was not found: its terms may contradict each other"
                 )
             return found
-        return self._sweeps([partial(_resolved, B, step) for B in self.terms], x)[0]
+        resolvents = [partial(_resolved, B, step) for B in self.terms]
+        if x.space.size and self._max_sweeps > _QUICK_SWEEPS:
+            y, _, moved = self._some_sweeps(resolvents, x, _QUICK_SWEEPS)
+            if (found := Sum.solver(self, x, step) if moved else y) is not None:
+                return found
+        return self._sweeps(resolvents, x)[0]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         if (graph := self._graph(x.space)) and not graph.is_inverted:
             return graph.switches(x, step)
         if self.is_costly:
             return []
-        _, arguments = self._sweeps([partial(_resolved, B, step) for B in self.terms], x)
+        resolvents = [partial(_resolved, B, step) for B in self.terms]
+        _, arguments, _ = self._some_sweeps(resolvents, x, _QUICK_SWEEPS)
         pairs = zip(self.terms, arguments, strict=True)
         return [switch for B, argument in pairs for switch in switches(B, argument, step)]
 
@@ -114,12 +122,12 @@ class Sum(SetValued):
             d
         )
 
-    def _sweeps(
-        self, resolvents: Sequence[Callable[[Element], Element]], x: Element
-    ) -> tuple[Element, list[Element]]:
-        """The resolvent of the sum, and the last argument of each term's own."""
-        corrections, size = [x.space(0)] * len(resolvents), x.norm()
-        for _ in range(self._max_sweeps):
+    def _some_sweeps(
+        self, resolvents: Sequence[Callable[[Element], Element]], x: Element, most: int
+    ) -> tuple[Element, list[Element], float]:
+        """The last x, each term's last argument, and the last move, or 0 if that was small."""
+        corrections, size, moved = [x.space(0)] * len(resolvents), x.norm(), 0.0
+        for _ in range(most):
             moved = 0.0
             for i, resolvent in enumerate(resolvents):
                 argument = x + corrections[i]
@@ -127,7 +135,16 @@ class Sum(SetValued):
                 corrections[i] = argument - x
                 moved += (x - previous).norm()
             if not moved > self._tol * max(size, x.norm()):
-                return x, [x + correction for correction in corrections]
+                moved = 0.0
+                break
+        return x, [x + correction for correction in corrections], moved
+
+    def _sweeps(
+        self, resolvents: Sequence[Callable[[Element], Element]], x: Element
+    ) -> tuple[Element, list[Element]]:
+        x, arguments, moved = self._some_sweeps(resolvents, x, self._max_sweeps)
+        if not moved:
+            return x, arguments
         raise ConvergenceError(
             f"the terms of {type(self).__name__} still disagree by {moved:.1e} after "
             f"{self._max_sweeps:,} sweeps: the intersection of their sets is empty, or so thin "

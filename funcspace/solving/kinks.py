@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
@@ -9,7 +10,7 @@ from funcspace.operators.derivative import differentiate
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
-from funcspace.resolvents.base import switches
+from funcspace.resolvents.base import is_costly, switches
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import series_of
@@ -20,30 +21,47 @@ _LONG_STEP = 1e6  # times the size of A′
 _SAME_KINK, _SAME_JUMP = 1e-10, 1e-5  # relative to the interval
 
 
-def kinks(problem: Inclusion, x: Element, gain: float, ends: tuple[float, float]) -> Array:
+class KinkFinder:
     """The roots of B's switches at x − step · A x, carried to the interval with these ends.
 
     If A is m x plus smoother terms, x cancels from that argument for the step 1 / m, and the roots
     are more accurate than x is. If not, a long step lets A x decide, and kinks pair into jumps.
     """
-    found: list[Array] = [np.empty(0)]
-    if type(problem.B) is Zero:
-        return found[0]
-    derivative, index = differentiate(problem.A, x), 0
-    parts, forces = atoms(x), atoms(derivative.value)
-    count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, whose roots are noise
-    for space, B in factors(problem.B, x.space):
-        if has_series(space) and type(B) is not Zero and index < count:
-            own = parts[index]
-            modulus = derivative.network.modulus(index) if derivative.is_whole else gain
-            step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
-            roots = _roots(B, own - step * forces[index], step)
-            start, end = own.breakpoints[[0, -1]]
-            gap = (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start)
-            roots = _merged(roots, gap, own.breakpoints)
-            found.append(roots if (start, end) == ends else np.interp(roots, (start, end), ends))
-        index += len(atoms(space(0)))
-    return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]), found[0])
+
+    def __init__(self, problem: Inclusion, ends: tuple[float, float]) -> None:
+        self._problem, self._ends = problem, ends
+        self._fixed_moduli: list[float] | None = None
+
+    def _moduli(self, x: Element, gain: float) -> list[float]:
+        """The m of each part of x."""
+        if self._fixed_moduli is not None:
+            return self._fixed_moduli
+        M, parts = differentiate(self._problem.A, x), range(len(atoms(x)))
+        moduli = [M.network.modulus(index) if M.is_whole else gain for index in parts]
+        self._fixed_moduli = moduli if M.is_affine else None
+        return moduli
+
+    def __call__(self, x: Element, gain: float) -> Array:
+        problem, ends, found, index = self._problem, self._ends, [np.empty(0)], 0
+        if type(problem.B) is Zero or is_costly(problem.B):
+            return found[0]
+        moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
+        count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise
+        for space, B in factors(problem.B, x.space):
+            if has_series(space) and type(B) is not Zero and index < count:
+                modulus, edges = moduli[index], np.array(space.interval.domain)
+                step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
+                roots = _roots(B, parts[index] - step * forces[index], step)
+                start, end = edges[[0, -1]]
+                gap = (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start)
+                roots = _merged(roots, gap, edges)
+                found.append(
+                    roots if (start, end) == ends else np.interp(roots, (start, end), ends)
+                )
+            index += len(atoms(space(0)))
+        if len(found) == 2:
+            return found[1]
+        return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]), found[0])
 
 
 def by_secants(
@@ -76,5 +94,9 @@ def _merged(points: Array, gap: float, edges: Array) -> Array:
     """
     points = np.sort(points)
     runs = np.cumsum(np.diff(points, prepend=points[:1]) > gap)
-    weights = np.where(np.isin(points, edges), 2.0**-100, 1.0)
+    if not len(runs) or runs[-1] == len(runs) - 1:
+        return points
+    weights = np.where(
+        edges[locate(edges, points)] == points if len(edges) else False, 2.0**-100, 1.0
+    )
     return np.bincount(runs, weights * points) / np.bincount(runs, weights)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from discretizations.polynomials.meshes import locate, nodes_on, with_points
+from discretizations.polynomials.meshes import locate, nodes_on
 from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.series import Series
 from discretizations.polynomials.subdivision import subdivide
@@ -30,11 +30,13 @@ _DATA_CELLS = 20_000
 
 def joined(edges: Array, points: Array) -> Array:
     """The edges, with those points that leave no cell too narrow for floating point."""
-    points = np.unique(points[(edges[0] < points) & (points < edges[-1])])
+    if not len(points := np.sort(points[(edges[0] < points) & (points < edges[-1])])):
+        return edges
     room = _ROOM * np.abs(points) + _TINIEST
     cells = locate(edges, points)
     clear = np.minimum(points - edges[cells], edges[cells + 1] - points) > room
-    return with_points(edges, points[clear & (np.diff(points, prepend=-np.inf) > room)])
+    clear[1:] &= points[1:] - points[:-1] > room[1:]
+    return np.sort(np.concatenate([edges, points[clear]]))
 
 
 def nearest(edges: Array, points: Array) -> Array:
@@ -87,7 +89,7 @@ class Mesh:
         shifts = _ROOM * np.abs(self.edges) / 9
         np.maximum.at(shifts, nearest(self.edges, kinks), doubts)
         is_found = ~(np.isin(self.edges, self.anchors) | np.isin(self.edges, named))
-        blurs = np.pad(starts[1:] - ends[:-1], 1) * np.sqrt(shifts)
+        blurs = np.concatenate([[0], starts[1:] - ends[:-1], [0]]) * np.sqrt(shifts)
         return float(np.hypot.reduce(blurs[is_found], initial=0))
 
     def richer(
@@ -118,8 +120,8 @@ class Mesh:
         starts, ends = series.end_values()
         jumps = np.abs(starts[1:] - ends[:-1]) > _JUMP * (tails[1:] + tails[:-1])
         is_given = np.isin(edges, self.anchors) | np.isin(edges, named)
-        is_fixed_jump = np.pad(jumps, 1) & ~is_given
-        is_end = np.pad(np.zeros(len(jumps), bool), 1, constant_values=True)
+        is_fixed_jump = np.concatenate([[False], jumps, [False]]) & ~is_given
+        is_end = np.arange(len(edges)) % len(widths) == 0
         points = []
         for side, reach in ((slice(None, -1), widths), (slice(1, None), -widths)):
             graded = is_given[side] & is_rough

@@ -17,12 +17,12 @@ from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly
-from funcspace.solving.kinks import by_secants, kinks
+from funcspace.solving.kinks import KinkFinder, by_secants
 from funcspace.solving.mesh import Mesh, joined, nearest
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.settling import SOLVED, Ending, Solved, settle
 from funcspace.spaces import Element, Space
-from funcspace.spaces.access import series_of, view
+from funcspace.spaces.access import sampled, series_of, view
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.survey import breakpoints_of, functions_used
 
@@ -94,6 +94,7 @@ class Rounds:
         named = breakpoints_of(self._data)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self._accuracy, self._record, self._idle = 0.0, math.inf, 0
+        self._finder = KinkFinder(problem, (domain[0], domain[-1]))
         self._kink_history = _NONE, _NONE
 
     def run(self, limit: int, cuts: Array) -> Generator[Round, None, Ending]:
@@ -104,7 +105,8 @@ class Rounds:
         mesh = replace(mesh, degree=min(_FIRST_DEGREE, limit // (len(mesh.edges) - 1) - 1))
         start, size, failures = self._x0, 0, 0
         while True:
-            own = self._solve(self._space(mesh.discretization())(start))
+            space = self._space(mesh.discretization())
+            own = self._solve(space(start) if start is self._x0 else sampled(space, start))
             seen = self._compare(mesh, own)
             yield (done := self._round(mesh, own, seen))
             if seen.best.has_failed and (ending := seen.best.ending):
@@ -143,7 +145,7 @@ class Rounds:
         found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
         series = [series_of(f) for f in functions_in(judged(problem, own.x))]
         richer = mesh.richer(series, found, self._data, self.named)
-        x = self._space(richer)(own.x)
+        x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
         def enough(y: Element) -> float:
             return _SOLVE_SHARE * max(judged(problem, y - x).norm(), self._accuracy)
@@ -165,9 +167,7 @@ class Rounds:
     def _kinks(self, solved: Solved) -> Array:
         if solved.has_failed or self._idle >= _KINK_PATIENCE:
             return _NONE
-        return kinks(
-            self._problem, solved.x, solved.progress.gain, (self._domain[0], self._domain[-1])
-        )
+        return self._finder(solved.x, solved.progress.gain)
 
     def _round(self, mesh: Mesh, own: Solved, seen: _Comparison) -> Round:
         problem, best = self._problem, seen.best

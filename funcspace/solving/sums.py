@@ -1,4 +1,4 @@
-"""The resolvent of a sum with derivatives in it, which is an inclusion in its own right."""
+"""The resolvent of a sum that sweeps would be slow on, which is an inclusion in its own right."""
 
 import math
 from functools import partial

@@ -10,7 +10,7 @@ import numpy as np
 from funcspace.methods.newton.lifting import Lifted
 from funcspace.methods.progress import Progress
 from funcspace.operators.derivative import Derivative, differentiate
-from funcspace.operators.solves import Factored, LinearSystem, Solver
+from funcspace.operators.solves import ROUGH, Factored, LinearSystem, Solver
 from funcspace.problems import Inclusion
 from funcspace.spaces import Element
 from funcspace.spaces.access import mapped
@@ -160,7 +160,7 @@ class Tangent:
     """
 
     def __init__(self, point: Point, shift: float = 0.0) -> None:
-        self.point, self.shift = point, shift
+        self.point, self.shift, self.roughness = point, shift, ROUGH
         self.P = ResolventSlope(point.model, point.w, point.step)
         self._is_equation = point.model.lifted.is_equation
         P, step, M = self.P, point.step, point.slope.M
@@ -189,7 +189,8 @@ class Tangent:
 
     def solve(self, r: Element, *, roughly: bool = False) -> Element:
         """K⁻¹ r."""
-        dz = (self._factored.roughly if roughly else self._factored)(self.P(r))
+        r_free = self.P(r)
+        dz = self._factored.roughly(r_free, self.roughness) if roughly else self._factored(r_free)
         if self._is_equation:
             return dz
         dw = dz + self.point.step * (r - self.point.slope.M(dz) - self.shift * dz)

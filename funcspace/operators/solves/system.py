@@ -30,7 +30,7 @@ _ALWAYS_DENSE = 160  # up to here, LAPACK is as quick as any structure, and need
 _RATHER_DENSE = 1200  # up to here, it is quicker than an iteration that may be long
 _DENSE_AT_NEED = 6000  # up to here, it is worth its time when the iteration fails
 _ACCURACY = 1e-13  # of a residual, relative to the right side
-_ROUGH, _USABLE = 1e-9, 1e-6
+ROUGH, _USABLE = 1e-9, 1e-6
 _FEW_STEPS, _MANY_STEPS = 4, 400  # of GMRES, after a factorization and without one
 _TRIAL_STEPS = 120  # before kernels join the preconditioner
 _MESH_FREE_STEPS = 60  # where each one lengthens the series
@@ -117,10 +117,10 @@ class Factored:
                 self._guess = partial(_on_elements, self.on_arrays)
         self._structure = system.plan.structure
 
-    def roughly(self, r: Element) -> Element:
+    def roughly(self, r: Element, accuracy: float = ROUGH) -> Element:
         """The solution, unchecked if the factorization is exact."""
         is_exact = self._system.plan.is_exact and self._structure is self._system.plan.structure
-        return self._guess(r) if is_exact else self(r, _ROUGH)
+        return self._guess(r) if is_exact else self(r, accuracy)
 
     def __call__(self, r: Element, accuracy: float = _ACCURACY) -> Element:
         plan = self._system.plan
@@ -128,7 +128,7 @@ class Factored:
         if self._structure is not plan.structure:
             self._factorize()
         x, misfit = _refined(apply, self._guess, r, accuracy, plan.is_exact, plan.may_take_kernels)
-        usable = max(_ROUGH if plan.may_take_kernels else _USABLE, 10 * accuracy)
+        usable = max(ROUGH if plan.may_take_kernels else _USABLE, 10 * accuracy)
         if not misfit <= usable and plan.fall_back(*self._system.recorded):
             return self(r, accuracy)
         return x
@@ -182,9 +182,9 @@ class Pencil:
             if step != self._step:
                 self._prepare(LinearSystem.of(apply, space), step)
             x, misfit = self._attempt(apply, b)
-            if not misfit <= _ROUGH and not self._is_direct:
+            if not misfit <= ROUGH and not self._is_direct:
                 system = LinearSystem.of(apply, space)
-                while not misfit <= _ROUGH and system.plan.fall_back(*system.recorded):
+                while not misfit <= ROUGH and system.plan.fall_back(*system.recorded):
                     self._prepare(system, step)
                     x, misfit = self._attempt(apply, b)
         if not misfit <= _USABLE:
