@@ -159,6 +159,18 @@ def test_a_sum_with_no_mesh():
     assert ((fs.Derivative(0.5) + fs.L1Norm()).resolvent(x, 3.0) - x).norm() < 1e-8
 
 
+@pytest.mark.parametrize("bound", [t * (1 - t), np.sin(np.pi * t), np.sqrt(t * (1 - t))])
+def test_an_obstacle_may_meet_the_boundary_value(fixed_backend, bound):
+    problem = fs.Inclusion(lambda u: 1, fs.Diffusion() + fs.Box(lower=bound))
+    assert fs.solve(problem, fixed_backend()).x(0.5) == pytest.approx(bound(0.5), abs=1e-3)
+
+
+def test_an_error_at_the_level_of_rounding_is_found_quickly():
+    wave = np.cos(np.pi * t)
+    problem = fs.Inclusion(lambda u: u - (1 + np.pi**2) * wave, fs.Diffusion(boundary=None))
+    assert fs.estimate_error(problem, fs.L2(Chebyshev(33))(wave)) < 1e-13
+
+
 def test_a_pure_neumann_problem(H):
     free = fs.Diffusion(boundary=(None, None))
     result = fs.solve(fs.Inclusion(lambda u: -np.cos(np.pi * t), free), H)
@@ -175,6 +187,10 @@ def test_a_pure_neumann_problem(H):
         (lambda: fs.Diffusion() + fs.Box(lower=0.1), "left end, but the lower bound there is 0.1"),
         (lambda: fs.Diffusion() + fs.Box(upper=1 - 2 * t), "right end, but the upper bound"),
         (lambda: fs.Derivative(2) + fs.Box(0, 1), "value 2 at the left end"),
+        (lambda: fs.Derivative(1) + fs.Diffusion(0.1), "0 and for 1 at the left end"),
+        (lambda: fs.Shifted(fs.Diffusion(), -1) + fs.Box(lower=0), "value -1 at the left end"),
+        (lambda: fs.Diffusion() + fs.Box(lower=0.001 - t), "lower bound there is 0.001"),
+        (lambda: fs.Diffusion(abs(t - 0.5) - 1e-3), "coefficient must be positive"),
         (lambda: fs.Diffusion(boundary=(0, 1, 2)), "pair"),
         (lambda: fs.Roughness(order=3), "order"),
     ],

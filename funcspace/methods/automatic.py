@@ -80,6 +80,8 @@ class Automatic(Estimating):
         else:
             steps = from_start(x, newton.steps())
         why, last = yield from _followed(steps)
+        if bound is None:  # first-order steps would need Newton's method for each resolvent
+            return why
         while not isinstance(why, Hopeless) and not (is_small(last) or why == ROUNDING):
             before, start = last, problem.residual(last.x)
             for x in _first_order(problem, last.x):

@@ -1,12 +1,16 @@
 """The inverses of differential operators, which are integral ones."""
 
+import numpy as np
+
 from discretizations.support.arguments import positive
 from funcspace.operators.algebra import Square
 from funcspace.operators.integral import Volterra
-from funcspace.spaces import Datum, Element, Euclidean, Space
-from funcspace.spaces.access import cached_element
+from funcspace.spaces import Datum, Element, Euclidean, Function, Space
+from funcspace.spaces.access import cached_element, interval_of
+from funcspace.spaces.function import needs_mesh
 from funcspace.spaces.tape import Inner, Outer
 
+_CHECKED_POINTS = 2001
 _V = Volterra()
 _V_ADJOINT = _V.adjoint
 
@@ -31,7 +35,12 @@ class Conduction(Square):
 
     def _resistance(self, space: Space) -> Element:
         c = space(self.coefficient.pointwise(space))
-        if not (least := c.extremes()[0]) > 0:
+        least, given = c.extremes()[0], self.coefficient.value
+        if isinstance(given, Function) and not needs_mesh(given):  # it may dip between the nodes
+            start, *_, end = interval_of(space).domain
+            between = given(np.linspace(start, end, _CHECKED_POINTS)[1:-1])
+            least = min(least, between[between < 0].min(initial=least))
+        if not least > 0:
             raise ValueError(f"the coefficient must be positive, but falls to {least:.3g}")
         return 1 / c
 

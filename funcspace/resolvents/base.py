@@ -6,7 +6,10 @@ import math
 from collections.abc import Iterable
 from typing import Any, Self, TypeAlias
 
+import numpy as np
+
 from discretizations.support.arguments import SuggestsKeywords, positive
+from discretizations.support.arrays import Array
 from funcspace.operators import FiniteRank
 from funcspace.resolvents.graphs import Graph, Term, merged
 from funcspace.spaces import Datum, Element, Function, Space
@@ -14,6 +17,10 @@ from funcspace.spaces.recording import is_recorded, plain, with_derivative
 
 # A number, or for an operator that acts pointwise a positive element: a diagonal metric.
 Step: TypeAlias = float | Element
+
+
+Ends: TypeAlias = tuple[float | None, float | None]
+_UNBOUNDED = np.outer([-1, 1], [np.inf, np.inf])
 
 
 def _not_an_element(x: object) -> TypeError:
@@ -30,7 +37,6 @@ class SetValued(SuggestsKeywords):
     pointwise = False  # whether it acts on each value alone, so that `step` may be an element
     is_stiff = False  # whether it has derivatives in it, so that sweeps would crawl in a sum
     is_costly = False  # whether its resolvent is itself a solve by Newton's method
-    ends: tuple[float | None, float | None] = (None, None)  # the values that it demands there
 
     _hooks: tuple[str, ...] = ("resolvent", "_resolvent")
 
@@ -84,6 +90,14 @@ class SetValued(SuggestsKeywords):
     def value(self, x: Element) -> float:
         """The convex function whose subdifferential this is."""
         raise TypeError(f"{self} is given by its resolvent alone, and has no value")
+
+    def ends_on(self, space: Space) -> Ends:
+        """The values that it demands at the two ends of the interval."""
+        return None, None
+
+    def end_bounds(self, space: Space) -> Array:
+        """The least values that it allows at the two ends, and in a second row the greatest."""
+        return _UNBOUNDED
 
     def null_space(self, space: Space) -> list[Element]:
         """Orthogonal directions along which B does not change, if any are known."""
@@ -181,6 +195,14 @@ class _UserSet(ConvexSet):
 
     def _project(self, x: Element) -> Element:
         return _projection(self._original, x)
+
+
+def ends_of(B: object, space: Space) -> Ends:
+    return B.ends_on(space) if isinstance(B, SetValued) else (None, None)
+
+
+def end_bounds_of(B: object, space: Space) -> Array:
+    return B.end_bounds(space) if isinstance(B, SetValued) else _UNBOUNDED
 
 
 def is_costly(B: object) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from discretizations.support.arguments import nonnegative, real
-from discretizations.support.arrays import EPS
+from discretizations.support.arrays import EPS, Array
 from funcspace.operators import Functionals, linearize
 from funcspace.resolvents.base import ConvexSet, Step, along, terms_of
 from funcspace.resolvents.graphs import Graph, Term
@@ -98,6 +98,9 @@ class Simplex(ConvexSet):
     def _terms(self, space: Space) -> list[Term]:
         return [Term(None, Graph(lower=0.0)), Term(Functionals(1), Graph.point(self._total))]
 
+    def end_bounds(self, space: Space) -> Array:
+        return Box(lower=0).end_bounds(space)
+
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - _water_level(x, self._total)]
 
@@ -139,6 +142,9 @@ class BoxWithIntegral(ConvexSet):
 
     def _terms(self, space: Space) -> list[Term]:
         return [*terms_of(self._box, space), Term(Functionals(1), Graph.point(self._total))]
+
+    def end_bounds(self, space: Space) -> Array:
+        return self._box.end_bounds(space)
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return self._box.switches(x - self._level(x), step)

@@ -17,7 +17,7 @@ from discretizations.support.arguments import integer, nonnegative, real
 from funcspace.operators import Affine, LinearOperator, Volterra
 from funcspace.operators.algebra import Square
 from funcspace.operators.green import Conduction, less_a_multiple
-from funcspace.resolvents.base import SetValued, Step
+from funcspace.resolvents.base import Ends, SetValued, Step
 from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.rules import Inverse
@@ -59,9 +59,7 @@ class _Differential(SetValued):
 
     is_stiff = True
 
-    def __init__(
-        self, K: LinearOperator, ends: tuple[float | None, float | None], free: int
-    ) -> None:
+    def __init__(self, K: LinearOperator, ends: Ends, free: int) -> None:
         self.ends, self._free = ends, free
         self._compressed = _Compressed(K, free) if free else K
 
@@ -80,6 +78,9 @@ class _Differential(SetValued):
         if self._free:
             inverse = Sum(inverse, AffineSet(self.null_space(space), np.zeros(self._free)))
         return [Term(None, Inverse(inverse))]
+
+    def ends_on(self, space: Space) -> Ends:
+        return self.ends
 
     def null_space(self, space: Space) -> list[Element]:
         return _polynomials(space, self._free)

@@ -4,13 +4,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from discretizations.support.arguments import positive
+from discretizations.support.arrays import Array
 from funcspace.operators import Affine, Identity, LinearOperator
 from funcspace.resolvents.base import (
+    Ends,
     SetValued,
     Step,
     as_set,
     as_set_valued,
+    end_bounds_of,
+    ends_of,
     has_projection,
     is_costly,
     switches,
@@ -55,6 +61,16 @@ class Shifted(_Derived, _MaybeSet):
     def _resolvent(self, x: Element, step: Step) -> Element:
         shift = self._moved(x.space)
         return shift + x.space(self.B.resolvent(x - shift, step))
+
+    def ends_on(self, space: Space) -> Ends:
+        if (ends := ends_of(self.B, space)) == (None, None):
+            return ends
+        moves = np.mean(self._shift.at_ends(space), axis=0)
+        left, right = (end if end is None else end + c for end, c in zip(ends, moves, strict=True))
+        return left, right
+
+    def end_bounds(self, space: Space) -> Array:
+        return np.asarray(end_bounds_of(self.B, space) + np.array(self._shift.at_ends(space)))
 
     def _moved(self, space: Space) -> Element:
         """A pointwise operator's shift moves its bounds and kinks, so it is sampled as they are."""
@@ -113,7 +129,12 @@ class Scaled(_Derived):
     def __init__(self, B: object, factor: float) -> None:
         super().__init__(B)
         self._factor = positive("factor", factor)
-        self.ends = B.ends if isinstance(B, SetValued) else self.ends
+
+    def ends_on(self, space: Space) -> Ends:
+        return ends_of(self.B, space)
+
+    def end_bounds(self, space: Space) -> Array:
+        return end_bounds_of(self.B, space)
 
     def null_space(self, space: Space) -> list[Element]:
         return self.B.null_space(space) if isinstance(self.B, SetValued) else []

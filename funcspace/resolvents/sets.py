@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from discretizations.support.arguments import nonnegative, real
+from discretizations.support.arrays import Array
 from funcspace.operators import Functionals
 from funcspace.resolvents.base import ConvexSet, Step, along
 from funcspace.resolvents.graphs import FAR, Graph, Term
@@ -154,6 +157,9 @@ class Box(ConvexSet):
         bounds = self._bounds(space(FAR))
         lower, upper = (b.clip(-FAR, FAR) if isinstance(b, Element) else b for b in bounds)
         return [Term(None, Graph.between(lower, upper))]
+
+    def end_bounds(self, space: Space) -> Array:
+        return np.array([self._lower.at_ends(space)[0], self._upper.at_ends(space)[1]])
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - b for b in self._bounds(x) if isinstance(b, Element) or math.isfinite(b)]

@@ -2,23 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import product
 from typing import Any, ClassVar
 
+import numpy as np
+
 from discretizations.support.arguments import integer, positive
+from discretizations.support.arrays import Array
 from funcspace.operators import ConvergenceError, linearize
 from funcspace.operators.elementary import Opaque
 from funcspace.resolvents.base import (
     ConvexSet,
+    Ends,
     SetValued,
     as_set,
     as_set_valued,
+    end_bounds_of,
+    ends_of,
     switches,
     terms_of,
 )
 from funcspace.resolvents.graphs import Graph, Term, merged
 from funcspace.spaces import Element, Space
-from funcspace.spaces.access import view
 from funcspace.spaces.recording import leave_gap
 
 _END_ROUNDING = 1e-12
@@ -29,21 +33,16 @@ def _resolved(B: Any, step: float, x: Element) -> Element:
     return x.space(B.resolvent(x, step))
 
 
-def _check_ends(B: SetValued, graph: Graph) -> None:
+def _check_ends(ends: Ends, bounds: Array) -> None:
     """Refuse a bound that contradicts a boundary value. A mesh would only hide that in a layer."""
-    bounds = ("lower", graph.lower, 1), ("upper", graph.upper, -1)
-    for (end, value), (name, bound, sign) in product(zip((0, -1), B.ends, strict=True), bounds):
-        if value is None:
+    for value, side, (lower, upper) in zip(ends, ("left", "right"), bounds.T, strict=True):
+        if value is None or lower - (slack := _END_ROUNDING * abs(value)) <= value <= upper + slack:
             continue
-        doubt = 0.0
-        if isinstance(bound, Element):  # its value at the end is extrapolated from the nodes
-            near, bound = view(bound)[:: 1 + 2 * end][:2], bound(bound.breakpoints[end])
-            doubt = float(abs(bound - near).max())
-        if sign * (bound - value) > doubt + _END_ROUNDING * abs(value):
-            raise ValueError(
-                f"no function meets both terms: {B} has the value {value:g} at the "
-                f"{'right' if end else 'left'} end, but the {name} bound there is {bound:.6g}"
-            )
+        name, bound = ("lower", lower) if value < lower else ("upper", upper)
+        raise ValueError(
+            f"no function meets both terms: it must have the value {value:g} at the {side} end, "
+            f"but the {name} bound there is {bound:.6g}"
+        )
 
 
 class Sum(SetValued):
@@ -67,12 +66,29 @@ class Sum(SetValued):
         self.is_costly = self.is_stiff and len(self.terms) > 1
 
     def _terms(self, space: Space) -> list[Term]:
-        terms = [term for B in self.terms for term in terms_of(B, space)]
-        graphs = [G for T, G in terms if T is None and isinstance(G, Graph) and not G.is_inverted]
-        for B, graph in product(self.terms, graphs if self.is_stiff else ()):
-            if isinstance(B, SetValued):
-                _check_ends(B, graph)
-        return terms
+        if (ends := self.ends_on(space)) != (None, None):
+            _check_ends(ends, self.end_bounds(space))
+        return [term for B in self.terms for term in terms_of(B, space)]
+
+    def end_bounds(self, space: Space) -> Array:
+        lower, upper = np.array([end_bounds_of(B, space) for B in self.terms]).swapaxes(0, 1)
+        return np.array([lower.max(axis=0), upper.min(axis=0)])
+
+    def ends_on(self, space: Space) -> Ends:
+        agreed: list[float | None] = []
+        for side, ends in zip(
+            ("left", "right"),
+            zip(*(ends_of(B, space) for B in self.terms), strict=True),
+            strict=True,
+        ):
+            values = [value for value in ends if value is not None]
+            if values and np.ptp(values) > _END_ROUNDING * np.abs(values).max():
+                raise ValueError(
+                    f"no function meets all the terms: they ask for {min(values):g} and for "
+                    f"{max(values):g} at the {side} end. Give each the same value there"
+                )
+            agreed.append(values[0] if values else None)
+        return agreed[0], agreed[1]
 
     def _graph(self, space: Space) -> Graph | None:
         """The sum in closed form, if it has one."""

@@ -10,10 +10,11 @@ from funcspace.operators.derivative import differentiate
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
-from funcspace.resolvents.base import is_costly, switches
-from funcspace.spaces import Element
+from funcspace.resolvents.base import is_costly, switches, terms_of
+from funcspace.resolvents.graphs import Graph, is_number
+from funcspace.spaces import L2, Element
 from funcspace.spaces.abilities import has_series
-from funcspace.spaces.access import series_of
+from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.product import atoms
 
 _NOISE = 1e-13  # relative to the resolvent's argument
@@ -41,6 +42,19 @@ class KinkFinder:
         self._fixed_moduli = moduli if M.is_affine else None
         return moduli
 
+    def brackets(self, x: Element) -> Array:
+        """Nodes on either side of where x comes to rest on a corner of a sum with derivatives.
+
+        There the resolvent has no switches to take roots of.
+        """
+        found, index = [np.empty(0)], 0
+        for space, B in factors(self._problem.B, x.space) if is_costly(self._problem.B) else ():
+            for T, G in terms_of(B, space) if is_costly(B) and isinstance(space, L2) else ():
+                if T is None and isinstance(G, Graph) and not G.is_inverted:
+                    found.append(_brackets(atoms(x)[index], G))
+            index += len(atoms(space(0)))
+        return np.concatenate(found)
+
     def __call__(self, x: Element, gain: float) -> Array:
         problem, ends, found, index = self._problem, self._ends, [np.empty(0)], 0
         if type(problem.B) is Zero or is_costly(problem.B):
@@ -62,6 +76,20 @@ class KinkFinder:
         if len(found) == 2:
             return found[1]
         return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]), found[0])
+
+
+def _brackets(x: Element, graph: Graph) -> Array:
+    values, nodes, edges = view(x), nodes_of(x.space), x.breakpoints
+    corners = [graph.lower, graph.upper, *([] if is_number(graph.weight, 0) else [graph.center])]
+    rests = [values == (view(c) if isinstance(c, Element) else c) for c in corners]
+    changes = np.flatnonzero(np.diff(np.any(rests, axis=0)))
+    # The nodes may chatter, so each cell gives only its first and its last change.
+    cells = locate(edges, nodes[changes])
+    before, after = (
+        changes[np.diff(cells, prepend=-1) > 0],
+        changes[np.diff(cells, append=len(edges)) > 0],
+    )
+    return np.append(nodes[before], nodes[after + 1])
 
 
 def by_secants(

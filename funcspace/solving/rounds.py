@@ -40,7 +40,7 @@ _EARLY = 1e-5  # of the last round's error: accurate enough to place the next me
 _KINK_PATIENCE, _PATIENCE, _LONGEST_WAIT = 3, 5, 45
 _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _POLLUTED = 10  # the error, over that of the best approximation, from which A x is resolved too
-_RESIDUAL_ROUNDING = 1000 * EPS
+_RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
@@ -144,7 +144,8 @@ class Rounds:
         problem, raw = self._problem, self._kinks(own)
         found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
         series = [series_of(f) for f in functions_in(judged(problem, own.x))]
-        richer = mesh.richer(series, found, self._data, self.named)
+        brackets = _NONE if own.has_failed else self._finder.brackets(own.x)
+        richer = mesh.richer(series, np.append(found, brackets), self._data, self.named)
         x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
         def enough(y: Element) -> float:
@@ -200,7 +201,12 @@ class Rounds:
         if best.error == math.inf and done.residual <= SOLVED * terms:
             return ILL_POSED
         is_noise = gap <= seen.floor or (best.ending and gap <= _NOISY * best.error < math.inf)
-        if is_noise or (gap > self._record and done.residual <= _RESIDUAL_ROUNDING * terms):
+        is_last_digits = self._record / 2 < gap <= _LAST_DIGITS * seen.x.norm()
+        if (
+            is_noise
+            or is_last_digits
+            or (gap > self._record and done.residual <= _RESIDUAL_ROUNDING * terms)
+        ):
             has_run_away = gap > _CLEAR * self._record and done.estimate > done.x.norm() / _CLEAR
             return NO_HELP if has_run_away else ROUNDING
         return ""

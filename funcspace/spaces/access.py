@@ -84,6 +84,11 @@ def interval_of(space: Space) -> Discretization:
     return space._interval
 
 
+def nodes_of(space: Space) -> Array:
+    """The points at which a fixed space on an interval holds its values."""
+    return view(sampled(space, lambda t: t))
+
+
 def integrated(x: Element, adjoint: bool) -> Element:
     """V x, or V* x."""
     space = x._space

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from discretizations.support.arguments import real
-from discretizations.support.arrays import finite_array, real_array
-from funcspace.spaces.access import cached, cached_element, sampled
+from discretizations.support.arrays import Array, finite_array, real_array
+from funcspace.spaces.access import cached, cached_element, interval_of, sampled, view
 from funcspace.spaces.core import Element, Space
-from funcspace.spaces.function import Function
+from funcspace.spaces.function import Function, needs_mesh
 from funcspace.spaces.product import Product
 
+_END_ROUNDING = 1e-12
 _SERIES_ERROR = 1e-6  # of a jump that is placed to within a few floats
 
 
@@ -80,6 +81,24 @@ class Datum:
         if cached(x.space, self, "is finite", self._is_finite):
             return self.pointwise(x.space)
         return _bound(self.value, x, self._unbounded or 0.0)
+
+    def at_ends(self, space: Space) -> tuple[Array, Array]:
+        """The least and the greatest value that it may have at each end, as far as can be told."""
+        if self.number is not None:
+            return np.full(2, self.number), np.full(2, self.number)
+        ends = np.array(interval_of(space).domain)[[0, -1]]
+        if isinstance(self.value, Function) and not needs_mesh(self.value):
+            values = self.value(np.array([ends, np.nextafter(ends, ends[::-1])]))
+            size = np.abs(self.value(ends @ [0.5, 0.5]))
+        else:  # it is extrapolated from the nodes
+            own = space(self.bound_on(space(0)))
+            near = view(own)[[[0, -1]]] if space.size else own(ends[None])
+            values, size = own(ends) + np.outer([-10, 10], own(ends) - near), np.abs(near).max()
+        slack = _END_ROUNDING * np.nan_to_num(size, posinf=0, neginf=0)
+        least, greatest = values.min(axis=0) - slack, values.max(axis=0) + slack
+        return np.where(np.isnan(least), -np.inf, least), np.where(
+            np.isnan(least), np.inf, greatest
+        )
 
     def _is_finite(self, space: Space) -> bool:
         try:

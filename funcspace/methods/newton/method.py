@@ -164,7 +164,9 @@ class NewtonRun:
                 return Hopeless(
                     f"there is no solution: with no flux at either end (a pure Neumann problem), "
                     f"A x must have mean zero and no part that {B} cannot resist, but it has one "
-                    f"of size {abs(share):.3g}. Fix a boundary value, or balance the source"
+                    f"of size {abs(share):.3g} on this mesh. Fix a boundary value, or subtract the "
+                    "mean, as in f - x.space(f).integral() / (b - a), which also removes what a "
+                    "grid's quadrature leaves of a source that does balance"
                 )
         return ""
 
