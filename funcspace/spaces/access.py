@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
+import numpy as np
+
 from discretizations.polynomials.series import Series
 from discretizations.protocol import Data, Discretization, LinearMap
 from discretizations.support.arrays import Array
@@ -87,6 +89,12 @@ def interval_of(space: Space) -> Discretization:
 def nodes_of(space: Space) -> Array:
     """The points at which a fixed space on an interval holds its values."""
     return view(sampled(space, lambda t: t))
+
+
+def emphasis(space: Space, share: float) -> Element | float:
+    """The factor that lifts each node's weight to this share of the mean one, if it is below."""
+    factors = np.clip(share * space.weights.mean() / space.weights, 1, 1e12)
+    return adopt(space, factors) if factors.max() > 1 else 1.0
 
 
 def integrated(x: Element, adjoint: bool) -> Element:

@@ -15,11 +15,12 @@ from funcspace.methods.newton.points import Model, Point
 from funcspace.operators.solves import Factored
 from funcspace.resolvents.graphs import Graph, Value, is_number
 from funcspace.spaces import Element, Space
-from funcspace.spaces.access import mapped, sampled
+from funcspace.spaces.access import emphasis, mapped, sampled
 
 _TO_BOUNDARY = 0.995
 _SHIFT = 1e-13  # relative to the size of A′, so that a free part may have a null space
 _HALVINGS = 20
+_LEAST_WEIGHT = 0.1  # that a node has in the barrier, relative to the mean
 _COARSE_STEPS, _STEADY_REACH, _STALLED = 40, 0.3, 1e-3
 _RESOLVED, _NEARLY_DECIDED = 60, 0.003  # the number and the share of nodes between a corner's sides
 _SPENT, _FEASIBLE, _NUDGE = 1e-18, 1e-10, 1e-12
@@ -58,7 +59,7 @@ def _grown(value: Any, change: Any, length: Any) -> Any:
 class _Bound:
     """sign · (u − bound) ≥ 0."""
 
-    def __init__(self, sign: float, bound: Value, u: Element, size: float, product: float) -> None:
+    def __init__(self, sign: float, bound: Value, u: Element, size: float, product: Value) -> None:
         self._sign, self._bound = sign, bound
         gap = sign * (u - bound)
         gap = mapped(lambda g: np.where(g > 0, g, size), gap) if gap.extremes()[0] <= 0 else gap
@@ -91,7 +92,7 @@ class _Bound:
 class _Kink:
     """u − center is a rise less a fall, whose multipliers are weight − value and weight + value."""
 
-    def __init__(self, graph: Graph, u: Element, size: float, product: float) -> None:
+    def __init__(self, graph: Graph, u: Element, size: float, product: Value) -> None:
         self._weight, self._center = graph.weight, graph.center
         multiplier, offset = u.space(product / size) + graph.weight, u - graph.center
         gaps = (product / multiplier + side.clip(0.0) for side in (offset, -offset))
@@ -133,13 +134,15 @@ class _Part:
     """One part of z with its graph v ∈ G(u), where (u, v) is (z, −A z), or the reverse."""
 
     def __init__(self, graph: Graph, u: Element, size: float, product: float) -> None:
-        self.graph, self.measure = graph, u.space(1).norm() ** 2
+        # A tiny cell would have next to no barrier, and its nodes would block every step.
+        self.graph, self.emphasis = graph, emphasis(u.space, _LEAST_WEIGHT)
+        self.measure = u.space(1).inner(self.emphasis)
         self.corners: list[_Bound | _Kink] = []
         if not is_number(graph.weight, 0):
-            self.corners.append(_Kink(graph, u, size, product))
+            self.corners.append(_Kink(graph, u, size, product * self.emphasis))
         for sign, bound in ((1.0, graph.lower), (-1.0, graph.upper)):
             if not is_number(bound, -sign * math.inf):
-                self.corners.append(_Bound(sign, bound, u, size, product))
+                self.corners.append(_Bound(sign, bound, u, size, product * self.emphasis))
         self.pairs = [pair for corner in self.corners for pair in corner.pairs]
 
     def ends(self, z: Element, Az: Element) -> tuple[Element, Element]:
@@ -271,7 +274,7 @@ class InteriorPoint:
     def is_decided(self, doubt: float) -> bool:
         """Whether the predictor makes clear which side of each corner wins, but for this share."""
         return self.reach > _DECISIVE and all(
-            mapped(_is_unclear, pair.of_gap).integral() <= doubt * part.measure
+            mapped(_is_unclear, pair.of_gap).inner(part.emphasis) <= doubt * part.measure
             for pair, part in self._pairs
         )
 
@@ -291,7 +294,7 @@ class InteriorPoint:
         target = min(1.0, max(predicted, 0.0) / gap) ** 3 * gap / len(self._pairs) if gap else 0.0
         for pair, part in self._pairs:
             values = pair.gap, pair.multiplier, pair.of_gap, pair.of_multiplier
-            pair.aim = mapped(_aim, *values, target / part.measure, self.reach)
+            pair.aim = mapped(_aim, *values, target / part.measure * part.emphasis, self.reach)
         self._solve()
         length = min(1.0, _TO_BOUNDARY * self._longest_step())
         for _ in range(_HALVINGS):
