@@ -8,6 +8,7 @@ from pathlib import Path
 
 import accuracy
 import default_method
+import fitting
 import iteration
 import kernels
 import resources
@@ -20,6 +21,8 @@ SECTIONS = {
     "default": default_method.default_method,
     "newton": default_method.newton_scaling,
     "kernels": kernels.second_kind,
+    "samples": fitting.many_samples,
+    "abel": fitting.abel_inversion,
     "scaling": resources.scaling,
     "memory": resources.memory,
     "bandwidth": resources.bandwidth,

@@ -5,7 +5,6 @@ from matplotlib import pyplot as plt
 from scipy.special import erf
 
 import funcspace as fs
-from discretizations import PiecewisePolynomial
 
 
 def rate(t):
@@ -16,14 +15,12 @@ times = np.linspace(0, 1, 201)
 noise = 0.01 * np.random.default_rng(0).standard_normal(times.size)
 readings = (1 + erf((times - 0.4) / 0.1)) / 2 + noise
 
-H = fs.L2(PiecewisePolynomial(100))
-fit = fs.LeastSquares(fs.Volterra(), H.from_samples(times, readings)) + fs.SquaredNorm(2e-4)
-signed = fs.solve(fs.Minimization(fit, fs.Box(lower=0)), H).x
-free = fs.solve(fs.Minimization(fit), H).x
+signed = fs.fit(fs.Volterra(), times, readings, constraint=fs.Box(lower=0)).x
+free = fs.fit(fs.Volterra(), times, readings).x
 errors = fs.distance(signed, rate), fs.distance(free, rate)
 print("L² error with the sign constraint {:.3f}, without it {:.3f}".format(*errors))
 
 ax = free.plot(label="unconstrained", color="0.7")
 signed.plot(ax, label=r"with $x \geq 0$")
-H(rate).plot(ax, label="true rate", color="k", linestyle=":")
+free.space(rate).plot(ax, label="true rate", color="k", linestyle=":")
 plt.savefig("noisy_derivative.png")

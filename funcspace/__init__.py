@@ -9,6 +9,7 @@ from funcspace.checks import (
     check_monotone,
     check_monotone_pair,
 )
+from funcspace.fitting import Fit, fit
 from funcspace.operators import (
     Abel,
     Affine,
@@ -98,6 +99,7 @@ __all__ = [
     "Entropy",
     "Euclidean",
     "FiniteRank",
+    "Fit",
     "Fredholm",
     "Function",
     "Functionals",
@@ -153,6 +155,7 @@ __all__ = [
     "compare",
     "distance",
     "estimate_error",
+    "fit",
     "linearize",
     "load",
     "methods",

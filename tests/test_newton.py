@@ -265,3 +265,13 @@ def test_the_units_of_a_composites_operator(unit):
     result = fs.solve(problem, fs.Product(fs.Euclidean(30), fs.Euclidean(29)))
     assert result.converged
     assert result.x[0].values == pytest.approx(np.repeat([0.31, 1.69], 15))
+
+
+def test_steps_with_a_singular_derivative_do_not_fly_off():
+    """With fewer samples than nodes, a wrong active set leaves the step undetermined."""
+    times = np.sort(np.random.default_rng(0).uniform(0, 1.5, 60))
+    data = np.sin(4 * times) + 4 * times + 0.05 * np.random.default_rng(1).standard_normal(60)
+    problem = fs.Minimization(fs.LeastSquares(V.at(times), data), fs.TotalVariation(0.01))
+    result = fs.solve(problem, QuadratureGrid(101, "trapezoid", (0, 1.5)))
+    assert result.converged
+    assert problem.value(result.x) < 0.3

@@ -9,6 +9,7 @@ import numpy as np
 
 from discretizations.backends.modal import Modal, interpolating, nodal_maps
 from discretizations.kernels import galerkin_operator
+from discretizations.kernels.assembly import check_modes
 from discretizations.polynomials.layout import RunningSum
 from discretizations.polynomials.meshes import nodes_on
 from discretizations.polynomials.rules import Rule
@@ -187,13 +188,16 @@ class PanelDiscretization(Discretization, HasRunningSum, AssemblesAnyKernel):
         return self.kernel_into(kernel, self)
 
     def kernel_into(self, kernel: Kernel, target: Any) -> tuple[LinearMap, LinearMap]:
+        check_modes(self._rule.size)
         columns = Modal(self, self._rule.modal_matrix)
         rows = columns if target == self else Modal(target, target.running_sum().rule.modal_matrix)
         return nodal_maps(galerkin_operator(kernel, rows.cells, columns.cells), rows, columns)
 
     def kernel_at(self, kernel: Kernel | None, points: Array) -> tuple[LinearMap, LinearMap]:
+        check_modes(self._rule.size)
         return Modal(self, interpolating(self._rule)).at(kernel, points)
 
     def evaluation(self, points: Array) -> Any:
         """The sparse matrix from nodal values to the values at the points."""
+        check_modes(self._rule.size)
         return Modal(self, np.eye(self._rule.size)).evaluation(points)

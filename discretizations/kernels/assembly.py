@@ -85,15 +85,19 @@ class ByParts:
         return np.hstack(found)
 
 
+def check_modes(modes: int) -> None:
+    """Refuse a cell of too high a degree, before anything is allocated."""
+    if modes > MAX_MODES:
+        raise ValueError(
+            f"a kernel is dense within a piece, and the limit is {MAX_MODES:,} points on each, not "
+            f"{modes:,}: add breakpoints to the domain, or use PiecewisePolynomial"
+        )
+
+
 def _parts(cells: Cells) -> tuple[Cells, Array]:
     """The cells in parts, and the matrix from a cell's coefficients to those of its parts."""
     if cells.modes <= _MOST_MODES:
         return cells, np.eye(cells.modes)
-    if cells.modes > MAX_MODES:
-        raise ValueError(
-            f"a kernel is dense within a piece, and the limit is {MAX_MODES:,} points on each, not "
-            f"{cells.modes:,}: add breakpoints to the domain, or use PiecewisePolynomial"
-        )
     shares, matrix = _restriction(cells.modes)
     edges = np.append(nodes_on(cells.left, cells.right, shares[:-1]), cells.right[-1])
     masses = np.outer(cells.widths, np.diff(shares)).ravel()

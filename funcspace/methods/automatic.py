@@ -16,7 +16,7 @@ from funcspace.operators.conditioning import bounds
 from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.problems import Inclusion, Minimization
 from funcspace.resolvents import Zero
-from funcspace.resolvents.base import is_costly
+from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.spaces import Element
 
 _WELL_CONDITIONED = 20  # up to this ratio L / μ, first-order steps are quicker than factorizations
@@ -73,14 +73,14 @@ class Automatic(Estimating):
 
     def steps(self, problem: Inclusion, x: Element, is_small: IsSmall) -> Steps:
         newton = NewtonRun(problem, x)
-        bound = None if is_costly(problem.B) else _ErrorBound(problem, x)
+        bound = None if is_costly(problem.B) and x.space.size else _ErrorBound(problem, x)
         if bound and (bound.is_sharp or not newton.is_direct()):
             best = yield from _while_quick(problem, x, bound)
             steps = (newton if best is x else NewtonRun(problem, best)).steps()
         else:
             steps = from_start(x, newton.steps())
         why, last = yield from _followed(steps)
-        if bound is None:  # first-order steps would need Newton's method for each resolvent
+        if needs_newton(problem.B):  # first-order steps would rest on what has just failed
             return why
         while not isinstance(why, Hopeless) and not (is_small(last) or why == ROUNDING):
             before, start = last, problem.residual(last.x)

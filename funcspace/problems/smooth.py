@@ -119,10 +119,10 @@ class SquaredNorm(Smooth):
     """(alpha / 2) ‖x‖²."""
 
     def __init__(self, alpha: float = 1) -> None:
-        self._alpha, self.quadratic = nonnegative("alpha", alpha), True
+        self.alpha, self.quadratic = nonnegative("alpha", alpha), True
 
     def value(self, x: Element) -> float:
-        return self._alpha / 2 * x.inner(x)
+        return self.alpha / 2 * x.inner(x)
 
     def gradient(self, x: Element) -> Element:
-        return self._alpha * x
+        return self.alpha * x

@@ -36,7 +36,7 @@ class SetValued(SuggestsKeywords):
 
     pointwise = False  # whether it acts on each value alone, so that `step` may be an element
     is_stiff = False  # whether it has derivatives in it, so that sweeps would crawl in a sum
-    is_costly = False  # whether its resolvent is itself a solve by Newton's method
+    is_costly = False  # whether its resolvent is a whole solve, by sweeps or by Newton's method
 
     _hooks: tuple[str, ...] = ("resolvent", "_resolvent")
 
@@ -203,6 +203,11 @@ def ends_of(B: object, space: Space) -> Ends:
 
 def end_bounds_of(B: object, space: Space) -> Array:
     return B.end_bounds(space) if isinstance(B, SetValued) else _UNBOUNDED
+
+
+def needs_newton(B: object) -> bool:
+    """Whether it has a sum with derivatives in it."""
+    return isinstance(B, SetValued) and B.is_costly and B.is_stiff
 
 
 def is_costly(B: object) -> bool:

@@ -143,21 +143,21 @@ class Roughness(_Differential):
     """The penalty (weight / 2) ∫ (u′)², or ∫ (u″)² for `order=2`. The ends are free."""
 
     def __init__(self, weight: float = 1, order: int = 1) -> None:
-        self._weight, self._order = nonnegative("weight", weight), integer("order", order, 1, 2)
+        self.weight, self.order = nonnegative("weight", weight), integer("order", order, 1, 2)
         integrals = _V if order == 1 else _V @ _V
-        super().__init__(integrals @ integrals.adjoint, (None, None), self._order)
+        super().__init__(integrals @ integrals.adjoint, (None, None), self.order)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return super()._resolvent(x, self._weight * step) if self._weight else x
+        return super()._resolvent(x, self.weight * step) if self.weight else x
 
     def _terms(self, space: Space) -> list[Term]:
-        if not self._weight:
+        if not self.weight:
             return [Term(None, Graph())]
-        constraints = AffineSet(self.null_space(space), np.zeros(self._order))
-        return [Term(None, Inverse(Sum(self._compressed / self._weight, constraints)))]
+        constraints = AffineSet(self.null_space(space), np.zeros(self.order))
+        return [Term(None, Inverse(Sum(self._compressed / self.weight, constraints)))]
 
     def value(self, x: Element) -> float:
-        return self._weight / 2 * energy(series_of(x), self._order, np.ones_like, self.ends)
+        return self.weight / 2 * energy(series_of(x), self.order, np.ones_like, self.ends)
 
     def __repr__(self) -> str:
-        return f"Roughness({self._weight:g}, order={self._order})"
+        return f"Roughness({self.weight:g}, order={self.order})"

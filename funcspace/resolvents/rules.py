@@ -175,6 +175,7 @@ class SeparableSum(_MaybeSet):
         self._is_set = all(has_projection(B) for B in self.parts)
         self.pointwise = all(getattr(B, "pointwise", False) for B in self.parts)
         self.is_costly = any(map(is_costly, self.parts))
+        self.is_stiff = any(isinstance(B, SetValued) and B.is_stiff for B in self.parts)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         count = len(self.parts)

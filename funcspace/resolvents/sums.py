@@ -63,7 +63,9 @@ class Sum(SetValued):
         self.terms = tuple(as_set_valued("each term", B) for B in terms)
         self._tol, self._max_sweeps = positive("tol", tol), integer("max_sweeps", max_sweeps)
         self.is_stiff = any(isinstance(B, SetValued) and B.is_stiff for B in self.terms)
-        self.is_costly = self.is_stiff and len(self.terms) > 1
+        self._needs_newton = self.is_stiff and len(self.terms) > 1
+        are_pointwise = all(getattr(B, "pointwise", False) for B in self.terms)
+        self.is_costly = len(self.terms) > 1 and not are_pointwise
 
     def _terms(self, space: Space) -> list[Term]:
         if (ends := self.ends_on(space)) != (None, None):
@@ -100,7 +102,7 @@ class Sum(SetValued):
     def _resolvent(self, x: Element, step: Any) -> Element:
         if graph := self._graph(x.space):
             return graph.resolvent(x, step)
-        if self.is_costly:
+        if self._needs_newton:
             found = Sum.solver(self, x, step) if x.is_finite() else x
             if found is None:
                 raise ConvergenceError(
@@ -117,7 +119,7 @@ class Sum(SetValued):
     def switches(self, x: Element, step: float) -> list[Element]:
         if (graph := self._graph(x.space)) and not graph.is_inverted:
             return graph.switches(x, step)
-        if self.is_costly:
+        if self._needs_newton:
             return []
         resolvents = [partial(_resolved, B, step) for B in self.terms]
         _, arguments, _ = self._some_sweeps(resolvents, x, _QUICK_SWEEPS)
@@ -128,7 +130,7 @@ class Sum(SetValued):
         """The same sweeps, with each term's derivative at the point where it ended."""
         if graph := self._graph(x.space):
             return graph.resolvent(d, step)
-        if self.is_costly:  # differences will have to do
+        if self._needs_newton:  # differences will have to do
             leave_gap(d)
             return d
         resolvents = [partial(_resolved, B, step) for B in self.terms]

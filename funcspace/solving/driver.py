@@ -86,7 +86,8 @@ def solve(
 
     The history holds `measure(x)` if that is given. Otherwise it holds residuals, or the lengths
     of the updates under `stop`, which spends no evaluations on residuals until the end. Where B is
-    a sum with derivatives, each residual is a solve, so the history repeats it until x is close.
+    a sum that has no closed form, each residual is a solve, so the default method's history repeats
+    the last one until x is close.
     """
     check_options(
         problem,

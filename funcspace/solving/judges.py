@@ -66,7 +66,8 @@ class ErrorJudge(Judge):
             yield latest.x
 
     def may_skip(self) -> bool:
-        return is_costly(self._problem.B) and not (self._latest and self._latest.is_promising())
+        latest = self._latest
+        return bool(latest and is_costly(self._problem.B) and not latest.is_promising())
 
     def accepts(self, residual: float) -> bool:
         latest = self._latest = self._latest or next(self._steps)

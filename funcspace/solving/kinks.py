@@ -10,7 +10,7 @@ from funcspace.operators.derivative import differentiate
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
-from funcspace.resolvents.base import is_costly, switches, terms_of
+from funcspace.resolvents.base import needs_newton, switches, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
 from funcspace.spaces import L2, Element
 from funcspace.spaces.abilities import has_series
@@ -48,8 +48,8 @@ class KinkFinder:
         There the resolvent has no switches to take roots of.
         """
         found, index = [np.empty(0)], 0
-        for space, B in factors(self._problem.B, x.space) if is_costly(self._problem.B) else ():
-            for T, G in terms_of(B, space) if is_costly(B) and isinstance(space, L2) else ():
+        for space, B in factors(self._problem.B, x.space) if needs_newton(self._problem.B) else ():
+            for T, G in terms_of(B, space) if needs_newton(B) and isinstance(space, L2) else ():
                 if T is None and isinstance(G, Graph) and not G.is_inverted:
                     found.append(_brackets(atoms(x)[index], G))
             index += len(atoms(space(0)))
@@ -57,7 +57,7 @@ class KinkFinder:
 
     def __call__(self, x: Element, gain: float) -> Array:
         problem, ends, found, index = self._problem, self._ends, [np.empty(0)], 0
-        if type(problem.B) is Zero or is_costly(problem.B):
+        if type(problem.B) is Zero or needs_newton(problem.B):
             return found[0]
         moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
         count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise

@@ -12,22 +12,22 @@ from discretizations.support.arrays import Array, finite_array, real_array
 _GAPS, _SHARE = 1.5, 0.05
 
 
-def _column(name: str, column: object) -> Array:
+def column(name: str, given: object) -> Array:
     """The numbers, with NaN for each missing one."""
     pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(column, pandas.Series | pandas.Index):
-        if column.dtype.kind in "mM":
+    if pandas is not None and isinstance(given, pandas.Series | pandas.Index):
+        if given.dtype.kind in "mM":
             raise TypeError(f"{name} holds dates or durations: convert them to numbers first")
-        column = column.to_numpy(dtype=object, na_value=np.nan)
-    missing = np.ma.getmask(column) if isinstance(column, np.ma.MaskedArray) else False
-    return np.where(missing, np.nan, real_array(name, column))
+        given = given.to_numpy(dtype=object, na_value=np.nan)
+    missing = np.ma.getmask(given) if isinstance(given, np.ma.MaskedArray) else False
+    return np.where(missing, np.nan, real_array(name, given))
 
 
 class BrokenLine:
     """The line through the samples, which is level beyond the first and the last."""
 
     def __init__(self, t: object, y: object) -> None:
-        t, y = _column("t", t), _column("y", y)
+        t, y = column("t", t), column("y", y)
         if t.ndim != 1 or t.shape != y.shape:
             raise ValueError(
                 f"t and y must be lists of one length, not of shapes {t.shape} and {y.shape}"

@@ -42,6 +42,7 @@ NO_LIMIT = Hopeless(
 )
 FAILED = "Newton's method found no step that leads to a solution: there may be none"
 
+_FLIGHT = 1e7  # how far steps with a singular derivative may carry x, relative to its start
 _NEAR = 1e-4  # a relative residual from which active-set steps are tried at once
 _SMALL, _NEGLIGIBLE = 1e-3, 1e-11  # relative corrections: maybe mere rounding, and as good as that
 _PATIENCE = 3  # full active-set steps that may fail to shrink the correction
@@ -197,10 +198,16 @@ class NewtonRun:
     def _finish(self, point: Point, patience: int) -> _Phase:
         """Newton steps on the natural map: damped, unless there is `patience` for full ones."""
         lengths: list[float] = []
-        correction = None
+        correction, reach = None, _FLIGHT * (point.w.norm() + point.F.norm() / point.gain)
         while True:
             correction = Correction(point := point.rescaled(), correction)
             lengths.append(length := correction.length)
+            if (
+                correction.rank is Rank.ILL_POSED
+                and point.w.norm() + length * bool(patience) > reach
+            ):
+                yield self._noted(point)
+                return ""  # so far out, the rounding of x would pass for a solution
             is_shrinking = len(lengths) == 1 or length < min(lengths[:-1]) / 2
             is_slight = length <= _SMALL * point.w.norm() or not is_shrinking
             rate = _steady_rate(lengths)

@@ -1,0 +1,72 @@
+"""Measurements as people have them, and the weighted misfit of a function."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from discretizations.support.arguments import positive
+from discretizations.support.arrays import Array, finite_array
+from funcspace.operators import FiniteRank, Identity, LinearOperator, Multiplication
+from funcspace.spaces import Element
+from funcspace.spaces.samples import column
+
+_FEWEST = 4
+
+
+def _refuse_dates(t: object) -> None:
+    given = np.asarray(t)
+    first = given.flat[0] if given.size else None
+    if given.dtype.kind in "mM" or isinstance(first, datetime.date | datetime.timedelta):
+        raise TypeError(
+            "t holds dates or durations, and the unit is yours to choose. For days, pass "
+            "(t - t.min()) / np.timedelta64(1, 'D'), after t = np.array(t, 'datetime64[s]') if "
+            "it is a list"
+        )
+
+
+class Samples:
+    """The rows that are whole, in the order given. `present` says which those are.
+
+    With one noise level for each sample, `scales` divides by them, so that `noise` is 1.
+    """
+
+    def __init__(self, t: object, y: object, noise: object, has_offset: bool) -> None:
+        _refuse_dates(t)
+        columns = {"t": column("t", t), "y": column("y", y)}
+        if np.ndim(noise) > 0:  # type: ignore[arg-type]
+            columns["noise"] = column("noise", noise)
+        shapes = {name: values.shape for name, values in columns.items()}
+        if len(set(shapes.values())) > 1 or columns["t"].ndim != 1:
+            raise ValueError(f"the columns must be lists of one length, not of the shapes {shapes}")
+        self.present: Any = ~np.isnan(list(columns.values())).any(axis=0)
+        self.t, self.y, *levels = (finite_array(n, c[self.present]) for n, c in columns.items())
+        if (count := len(np.unique(self.t))) < _FEWEST:
+            raise ValueError(f"fit needs samples at {_FEWEST} or more different t, but has {count}")
+        if levels and not levels[0].min() > 0:
+            raise ValueError(f"noise must be positive, but falls to {levels[0].min():g}")
+        self.scales = 1 / levels[0] if levels else np.ones(len(self.t))
+        self.noise = 1.0 if levels else None if noise is None else positive("noise", noise)
+        self.is_weighted, self.has_offset = bool(levels), has_offset
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def mean(self, values: Array) -> float:
+        """The best offset for these values."""
+        return float(np.average(values, weights=self.scales**2)) if self.has_offset else 0.0
+
+    def weighted(self, sampled: LinearOperator) -> tuple[LinearOperator, Array]:
+        """The S and d for which ‖Sx − d‖ is the misfit, with the best offset taken out."""
+        if self.is_weighted:
+            sampled = Multiplication(self.scales) @ sampled
+        if self.has_offset:
+            unit = self.scales / np.linalg.norm(self.scales)
+            sampled = (Identity() - FiniteRank([unit], [unit])) @ sampled
+        return sampled, self.scales * (self.y - self.mean(self.y))
+
+    def in_rows(self, values: Array | Element) -> Array:
+        """One number for each row that was given, with NaN where that was not whole."""
+        rows = np.full(len(self.present), np.nan)
+        rows[self.present] = np.asarray(values)
+        return rows

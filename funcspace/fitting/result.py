@@ -1,0 +1,76 @@
+"""What `fit` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from discretizations.support.arrays import Array
+from funcspace.output.figures import finish, line_style
+from funcspace.output.files import PathLike
+from funcspace.solving import Result
+from funcspace.solving.archive import Archive
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ARRAYS = ("t", "y", "fitted", "curve")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Result):
+    """A `Result` with the `alpha` that was used, and the `rule` that chose it.
+
+    `fitted` has (Tx)(tᵢ) + `offset` for each row of `t` and `y`, or NaN if that was not whole.
+    `noise` is the standard deviation that was found; with one given for each sample, it is their
+    factor. The two rows of `curve` are values of α and of the rule's measure. `error_estimate` is
+    the distance to the exact minimizer, and does not count what the noise does.
+    """
+
+    alpha: float
+    offset: float
+    noise: float
+    rule: str
+    t: Array
+    y: Array
+    fitted: Array
+    curve: Array
+    curve_label: str
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the data with the fit, the residuals, x and the rule's curve, on four axes."""
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(2, 2, figsize=(9, 6), layout="constrained")[1]
+        four: list[Axes] = list(getattr(ax, "flat", ax))
+        data, function, residuals, curve = four
+        order = self.t.argsort()
+        data.plot(self.t, self.y, ".", color="0.6", label="data")
+        data.plot(self.t[order], self.fitted[order], label="fit", **line_style(0))
+        finish(data, "$t$", "$y$")
+        self.x.plot(function, **line_style(1))
+        function.set_ylabel("$x$")
+        residuals.plot(self.t, self.y - self.fitted, ".", color="0.6")
+        residuals.axhline(0, color="black", linewidth=0.8)
+        finish(residuals, "$t$", "residual")
+        curve.semilogx(*self.curve, **line_style(2, marked=self.curve.shape[1] < 30))
+        curve.axvline(self.alpha, color="black", linestyle=":", label=f"α = {self.alpha:.3g}")
+        finish(curve, "α", self.curve_label)
+        return ax
+
+    def save(self, path: PathLike) -> None:
+        archive = Archive()
+        arrays = {name: archive.add(getattr(self, name)) for name in _ARRAYS}
+        archive.write(path, "fit", self.to_record(archive) | arrays)
+
+    @classmethod
+    def from_record(cls, archive: Archive, record: dict[str, Any]) -> Result:
+        arrays = {name: archive.arrays[record[name]] for name in _ARRAYS}
+        return super().from_record(archive, record | arrays)
+
+    def __repr__(self) -> str:
+        return (
+            f"<fit on {self.x.space}, {self.status}: α = {self.alpha:.3g} ({self.rule}), "
+            f"noise {self.noise:.3g}, offset {self.offset:.6g}>"
+        )
