@@ -154,3 +154,23 @@ def test_a_model_that_cannot_fit_gives_a_warning():
 def test_bad_data(t, y, words):
     with pytest.raises((ValueError, TypeError), match=words):
         fs.fit(V, t, y)
+
+
+def test_copied_rows_are_not_taken_for_a_lack_of_noise():
+    t, y = noisy_sine(count=100)
+    result = fs.fit(V, np.append(t, t[:20]), np.append(y, y[:20]), offset=True)
+    assert result.noise == pytest.approx(0.05, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("count", "options", "words"),
+    [
+        (6, {"offset": True}, "too few"),
+        (100, {}, "cannot fit"),
+        (100, {"offset": True, "noise": 0.02}, "given noise|cannot fit"),
+    ],
+)
+def test_a_doubtful_noise_level_gives_a_warning(count, options, words):
+    t, y = noisy_sine(count=count)
+    with pytest.warns(UserWarning, match=words):
+        fs.fit(V, t, y + 5, **options)

@@ -29,6 +29,8 @@ from funcspace.spaces.memo import begin_solve
 _ACCURACY, _MOST_STEPS = 1e-7, 1000  # of each solve, relative to x
 _RESIDUAL = 1e-6  # relative to the terms of the optimality condition
 _MODEL_SIZE = 1500  # a user's space up to this size also serves to choose α
+_SCATTER = 1.5  # by which the noise may exceed the data's scatter, before it counts as misfit
+_ENOUGH = 10  # samples from which to tell noise from signal
 _SMOOTHEST = Roughness()
 
 
@@ -82,8 +84,7 @@ def fit(
     shift = data.mean(data.y - values)
     misfit = family.misfit(x)
     if alpha is None:
-        least = _ACCURACY * float(np.abs(data.scales * data.y).max())
-        _check_misfit(misfit, max(data.noise or found or 0.0, least), len(data))
+        _check_noise(data, misfit, found or 0.0)
     tolerance = _RESIDUAL * (x.norm() + problem.A(x.space(0)).norm())
     converged = residual <= tolerance and not last.has_failed
     if not converged:
@@ -115,13 +116,22 @@ def _solved(problem: Inclusion, x: Element) -> Solved:
     return settle(problem, x, lambda x: _ACCURACY * x.norm(), _MOST_STEPS)
 
 
-def _check_misfit(misfit: float, noise: float, count: int) -> None:
-    if misfit > noise * (1.2 + 3 / math.sqrt(count)):
-        warnings.warn(
+def _check_noise(data: Samples, misfit: float, found: float) -> None:
+    """Warn if the choice of α rests on a noise level that the data do not bear out."""
+    noise = max(data.noise or found, _ACCURACY * float(np.abs(data.scales * data.y).max()))
+    allowed = noise * (1.2 + 3 / math.sqrt(len(data)))
+    if data.noise is None and len(data) < _ENOUGH:
+        trouble = f"{len(data)} samples are too few to tell noise from signal: give noise or alpha"
+    elif misfit > allowed:
+        trouble = (
             f"the model cannot fit the data to the noise: the rms misfit is {misfit / noise:.2g} "
-            "times as large. Check the noise, the operator, the constraint, the domain and offset=",
-            stacklevel=user_stack_level(),
+            "times as large. Check the noise, the operator, the constraint, the domain and offset="
         )
+    elif found > allowed:
+        trouble = f"the data show {found / noise:.2g} times the given noise, so the fit follows it"
+    else:
+        return
+    warnings.warn(trouble, stacklevel=user_stack_level())
 
 
 class _Family:
@@ -161,9 +171,9 @@ class _Family:
     def choose(self, H: Any, start: Element) -> tuple[Choice, float]:
         """α, and the noise that the data show."""
         data = self._data
-        model = Likelihood(self._S, self._goal, H, self._order, data.has_offset)
+        model = Likelihood(self._S, self._goal, H, self._order, data.has_offset + data.copies())
         belief = model.belief(None)
-        found = belief.noise
+        found = min(belief.noise, _SCATTER * data.scatter())
         belief = belief if data.noise is None else model.belief(data.noise)
         quadratic = by_expected_error(model, belief, self.weight or 1.0)
         if self.weight is not None:

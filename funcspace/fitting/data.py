@@ -52,6 +52,19 @@ class Samples:
     def __len__(self) -> int:
         return len(self.t)
 
+    def copies(self) -> int:
+        """How many rows repeat another exactly. Their agreement says nothing of the noise."""
+        return len(self) - len(np.unique(np.column_stack([self.t, self.y]), axis=0))
+
+    def scatter(self) -> float:
+        """At least about the noise, whatever the model: how far samples lie from neighbours."""
+        order = np.unique(self.t, return_index=True)[1]
+        t, y, levels = self.t[order], self.y[order], 1 / self.scales[order]
+        share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
+        misses = (1 - share) * y[:-2] + share * y[2:] - y[1:-1]
+        sizes = np.hypot(np.hypot((1 - share) * levels[:-2], share * levels[2:]), levels[1:-1])
+        return float(np.sqrt(np.mean((misses / sizes) ** 2)))
+
     def mean(self, values: Array) -> float:
         """The best offset for these values."""
         return float(np.average(values, weights=self.scales**2)) if self.has_offset else 0.0

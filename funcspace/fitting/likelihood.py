@@ -19,7 +19,7 @@ _POWERS_OF_ALPHA = np.arange(-200, 31) / 10  # of ten, from the largest s²
 _DECAYS = np.geomspace(0.5, 4, 19)  # the values of γ
 _BEYOND = 10  # by which s² may fall below that of the last significant component
 _SIGNIFICANT = 3  # standard deviations
-_LARGEST_MATRIX = 20_000_000  # entries; beyond it, only the normal equations are formed
+_LARGEST_MATRIX = 3_000_000  # entries; beyond it, only the normal equations are formed
 _V = Volterra()
 
 
@@ -31,9 +31,12 @@ class Belief(NamedTuple):
 
 
 class Likelihood:
-    """For the misfit ‖Sx − data‖, and the penalty ½‖x‖², ½‖x′‖² or ½‖x″‖² by `order`."""
+    """For the misfit ‖Sx − data‖, and the penalty ½‖x‖², ½‖x′‖² or ½‖x″‖² by `order`.
 
-    def __init__(self, S: LinearOperator, data: Array, H: Space, order: int, offsets: int) -> None:
+    `spent` counts the degrees of freedom that the offset and copied rows take from the noise.
+    """
+
+    def __init__(self, S: LinearOperator, data: Array, H: Space, order: int, spent: int) -> None:
         self._H, root = H, np.sqrt(H.weights)
         integrals: LinearOperator = [Identity(), _V, _V @ _V][order]
         polynomials = [p / p.norm() for p in (H(1), _V(H(1)))[:order]]
@@ -41,7 +44,7 @@ class Likelihood:
         vectors, values, right = np.linalg.svd(images, full_matrices=False)
         # A polynomial that the offset absorbs leaves only rounding.
         kept = values > 1e-10 * S(H.random()).norm() / H.random().norm()
-        self._free, self._count = vectors[:, kept], len(data) - offsets - int(kept.sum())
+        self._free, self._count = vectors[:, kept], len(data) - spent - int(kept.sum())
         T, data = (S @ integrals).to_scipy(H), self._penalized(data)
         self._squares, self._components, directions = self._decomposed(T, data)
         self._unreachable = max(data @ data - self._components @ self._components, 0.0)
@@ -88,7 +91,7 @@ class Likelihood:
         # The mean of the logarithm, or an unlikely β could bring in a component that is all noise.
         mean = np.exp(odds @ np.log(np.concatenate(shares) + 1e-300))
         found = float(np.sqrt(odds @ np.ravel(variances)))
-        # Later components are magnified ever more, so none is believed far beyond the last clear one.
+        # Later components are magnified ever more, so none far beyond the last clear one counts.
         is_clear = (mean > 0.5) & (np.abs(self._components) > _SIGNIFICANT * (noise or found))
         return Belief(
             mean * (self._squares >= self._squares[is_clear].min(initial=np.inf) / _BEYOND), found

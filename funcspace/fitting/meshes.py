@@ -10,7 +10,7 @@ from funcspace.solving.mesh import joined
 _FEWEST_CELLS = 32
 _CELLS = 100  # for a kernel
 _KNOTS, _MODEL_KNOTS = 3000, 300  # for V and the identity, whose fits are splines
-_FEWEST_PANELS, _MOST_PANELS = 200, 512
+_FEWEST_PANELS, _MOST_PANELS = 400, 512
 
 
 class Meshes:
