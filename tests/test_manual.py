@@ -61,7 +61,7 @@ EXAMPLES = {
     "membrane": lambda v: v["result"].x(0.25) == pytest.approx(0.25 - 0.5**0.5, abs=1e-6),
     "total_variation": lambda v: v["error"] < 0.15,
     "new_algorithm": lambda v: v["study"].mesh_independent and v["study"].converging,
-    "noisy_derivative": lambda v: v["errors"][0] < v["errors"][1] < 0.25,
+    "noisy_derivative": lambda v: v["errors"][0] < 0.8 * v["errors"][1] < 0.2,
     "nonlinear_volterra": lambda v: v["error"] < 1e-11,
     "relaxation_times": lambda v: fs.distance(v["result"].x, v["two_processes"]) < 0.1,
     "sparse_control": lambda v: v["result"].converged and 0.4 < v["idle"] < 0.7,
