@@ -294,3 +294,45 @@ def test_a_factor_outside_does_not_bring_the_mesh_in():
 def test_features_off_the_diagonal(kernel, total, accuracy):
     image = fs.Fredholm(kernel)(fs.L2(PiecewisePolynomial(4))(1))
     assert image.integral() == pytest.approx(total, rel=accuracy)
+
+
+def sinc(u):
+    return np.sinc(u / np.pi)
+
+
+def ridge(u):
+    return np.exp(-((u / 1e-3) ** 2))
+
+
+CANCELLING = [
+    (lambda t, s: (1 - np.cos(t - s)) / (t - s) ** 2, lambda t, s: sinc((t - s) / 2) ** 2 / 2),
+    (lambda t, s: (t - s) / (np.exp(t - s) - 1), lambda t, s: 1 / scipy.special.exprel(t - s)),
+    (
+        lambda t, s: s * (t - s) ** 2 / (1 - np.cos(t - s)),
+        lambda t, s: 2 * s / sinc((t - s) / 2) ** 2,
+    ),
+    (
+        lambda t, s: (np.sin(t) - np.sin(s)) / (t - s) + ridge(t - s),
+        lambda t, s: np.cos((t + s) / 2) * sinc((t - s) / 2) + ridge(t - s),
+    ),
+]
+
+
+@pytest.mark.parametrize("operator", [fs.Fredholm, fs.Volterra])
+@pytest.mark.parametrize("mesh", [PiecewisePolynomial(3), Chebyshev(48)], ids=repr)
+@pytest.mark.parametrize(("typed", "stable"), CANCELLING)
+def test_a_removable_singularity_costs_no_digits(operator, mesh, typed, stable):
+    x = fs.L2(mesh)(np.exp)
+    assert (operator(typed)(x) - operator(stable)(x)).norm() < 1e-12
+
+
+def test_cancellation_that_cannot_be_mended_is_announced():
+    K = fs.Volterra(lambda t, s: (1 + (s > 0.7)) * (np.sin(t) - np.sin(s)) / (t - s))
+    with pytest.warns(UserWarning, match="loses its digits"):
+        K(fs.L2(PiecewisePolynomial(5))(1))
+
+
+def test_a_kernel_with_the_wrong_number_of_arguments_is_refused():
+    for operator, kernel in ((fs.Fredholm, np.exp), (fs.Convolution, lambda t, s: t)):
+        with pytest.raises(TypeError, match="must take its arguments as lambda"):
+            operator(kernel)

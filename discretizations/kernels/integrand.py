@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from discretizations.kernels.cancellation import without_cancellation
 from discretizations.protocol import Kernel
 from discretizations.support.arrays import EPS, Array
 
@@ -29,6 +30,8 @@ class Integrand:
         self, kernel: Kernel, rows: tuple[float, float], columns: tuple[float, float]
     ) -> None:
         flipped = kernel.transposed
+        if max(rows[0], columns[0]) <= min(rows[1], columns[1]):
+            kernel = without_cancellation(kernel, columns)
         self.kernel, self.rows, self.columns, self._flipped = kernel, rows, columns, flipped
         self._has_width = rows[0] < rows[1]
         self.stationary, self.log = kernel.stationary, kernel.log

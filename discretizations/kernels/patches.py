@@ -58,7 +58,7 @@ def _checked(integrand: Integrand, t: Cells, s: Cells) -> Array:
         return means.blocks
     trouble = (
         f"near (t, s) = ({means.worst[0]:.6g}, {means.worst[1]:.6g}). It may be noisy or oscillate "
-        "there, break along a curve, or have a pole that is too strong. Declare a pole on the "
+        "there, break along a curve, or have a pole that is not integrable. Declare a pole on the "
         "diagonal with power= or log=True, or use RadialAbel; straighten a curve or remove a pole "
         "by a change of variable"
     )

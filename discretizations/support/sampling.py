@@ -1,6 +1,7 @@
 """Calling functions as people write them: vectorized, for scalars only, or constant."""
 
 import dis
+import inspect
 import sys
 from collections.abc import Callable
 from types import FunctionType
@@ -53,6 +54,19 @@ def _attempt(function: Callable[..., Any], arguments: list[Any]) -> object:
         if _FAILED in getattr(error, "__notes__", ()):  # a function inside has had its retry
             raise
         return None
+
+
+def accepts(function: Callable[..., Any], count: int) -> bool:
+    """False if the signature shows that the function cannot take this many arguments."""
+    if isinstance(function, np.ufunc):
+        return function.nin == count
+    if not isinstance(function, FunctionType):
+        return True
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*range(count))
+    except TypeError:
+        return False
+    return True
 
 
 def is_chebfun(value: object) -> bool:

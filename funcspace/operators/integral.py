@@ -13,7 +13,7 @@ from discretizations.protocol import Kernel, LinearMap
 from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum, WithMatrix
 from discretizations.support.arguments import check_callable, real
 from discretizations.support.arrays import Array
-from discretizations.support.sampling import call
+from discretizations.support.sampling import accepts, call
 from funcspace.operators.algebra import LinearOperator, Square
 from funcspace.operators.elementary import Onto
 from funcspace.operators.sampling import AtPoints, check_inside
@@ -46,6 +46,8 @@ def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
 
 def _kernel(function: Any, example: str, power: float | None, log: bool, **form: Any) -> Kernel:
     check_callable("kernel", function, example)
+    if not accepts(function, 1 if form.get("stationary") else 2):
+        raise TypeError(f"the kernel must take its arguments as {example} does")
     if not isinstance(log, bool | np.bool_):
         raise TypeError(f"log must be True or False, not {log!r:.60}")
     power = None if power is None else real("power", power, -1)
@@ -128,10 +130,6 @@ def _assembling(space: Space, feature: str) -> AssemblesAnyKernel:
     return interval
 
 
-def _one(*arguments: Array) -> Array:
-    return np.ones(np.broadcast_shapes(*(a.shape for a in arguments)))
-
-
 class Volterra(_IntegralOperator):
     """(Vx)(t) = ∫ₐᵗ k(t, s) x(s) ds, with k = 1 by default. The kernel is used only for s < t.
 
@@ -146,7 +144,7 @@ class Volterra(_IntegralOperator):
         power: float | None = None,
         log: bool = False,
     ) -> None:
-        function, example = _one if kernel is None else kernel, "lambda t, s: t - s"
+        function, example = np.ones_like if kernel is None else kernel, "lambda t, s: t - s"
         self._kernel = _kernel(
             function, example, power, log, causal=True, stationary=kernel is None
         )
