@@ -328,8 +328,10 @@ def test_a_removable_singularity_costs_no_digits(operator, mesh, typed, stable):
 
 def test_cancellation_that_cannot_be_mended_is_announced():
     K = fs.Volterra(lambda t, s: (1 + (s > 0.7)) * (np.sin(t) - np.sin(s)) / (t - s))
-    with pytest.warns(UserWarning, match="loses its digits"):
-        K(fs.L2(PiecewisePolynomial(5))(1))
+    with pytest.warns(UserWarning, match="integrated only to about|loses its digits") as warned:
+        image = K(x := fs.L2(PiecewisePolynomial(5))(1))
+    stable = fs.Volterra(lambda t, s: (1 + (s > 0.7)) * np.cos((t + s) / 2) * sinc((t - s) / 2))
+    assert "loses its digits" in str(warned[0].message) and (image - stable(x)).norm() < 1e-5
 
 
 def test_a_kernel_with_the_wrong_number_of_arguments_is_refused():

@@ -1,4 +1,4 @@
-"""A formula such as (1 − cos u)/u² loses its digits near the diagonal, so it is extrapolated there."""
+"""A formula such as (1 − cos u)/u² loses its digits near the diagonal, and is extrapolated."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _REMOVABLE = 1e-7  # the worst extrapolation that is still taken for a smooth li
 
 @dataclass(frozen=True)
 class _Mended:
-    """Within `reach` of the diagonal, the polynomial through values farther out on the same side."""
+    """Within `reach` of the diagonal, the polynomial through values farther out on that side."""
 
     kernel: Kernel
     middle: float
@@ -96,9 +96,8 @@ def without_cancellation(kernel: Kernel, span: tuple[float, float]) -> Kernel:
     values = _sampled(kernel, span, lags[:, None] * _STENCIL)
     misfits = np.abs(values @ _DIFFERENCE).max(axis=0)
     misfits = np.maximum(misfits, np.append(misfits[1:], np.inf) / 8)  # one may be small by luck
-    for best in np.argsort(misfits):
-        if not misfits[best] <= min(_REMOVABLE * size, noise[-1] / 10):
-            break
+    usable = np.flatnonzero(misfits <= min(_REMOVABLE * size, noise[-1] / 10))
+    for best in usable[np.argsort(misfits[usable])]:
         mended = _Mended(kernel, sum(span) / 2, lags[best])
         result = replace(kernel, function=mended)
         changes = np.abs(_sampled(result, span, lags[:, None])[..., 0] - values[..., 0])
@@ -108,9 +107,9 @@ def without_cancellation(kernel: Kernel, span: tuple[float, float]) -> Kernel:
         if np.abs(mended.beside(t.ravel(), u.ravel()) @ _DIFFERENCE).max() <= _REMOVABLE * size:
             return result
         warnings.warn(
-            "the kernel's formula loses its digits near the diagonal, and is not smooth enough to "
-            "be extrapolated there, so digits are lost: rewrite it, as with np.sinc or np.expm1",
+            "the kernel's formula loses its digits near the diagonal, and has a kink or a jump "
+            "that meets it, so it is less accurate there: rewrite it, as with np.sinc or np.expm1",
             stacklevel=user_stack_level(),
         )
-        break
+        return replace(kernel, function=replace(mended, reach=lags[usable[-1]]))
     return kernel

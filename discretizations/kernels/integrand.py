@@ -1,6 +1,7 @@
 """A kernel as assembly sees it: a smooth part, times a power or logarithm of the lag u = t − s."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
@@ -30,8 +31,11 @@ class Integrand:
         self, kernel: Kernel, rows: tuple[float, float], columns: tuple[float, float]
     ) -> None:
         flipped = kernel.transposed
-        if max(rows[0], columns[0]) <= min(rows[1], columns[1]):
-            kernel = without_cancellation(kernel, columns)
+        start, end = max(rows[0], columns[0]), min(rows[1], columns[1])
+        if start <= end:
+            is_wide = 4 * (end - start) > columns[1] - columns[0]
+            with suppress(ValueError):  # the kernel need not hold beyond the rows
+                kernel = without_cancellation(kernel, (start, end) if is_wide else columns)
         self.kernel, self.rows, self.columns, self._flipped = kernel, rows, columns, flipped
         self._has_width = rows[0] < rows[1]
         self.stationary, self.log = kernel.stationary, kernel.log
