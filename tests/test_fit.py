@@ -147,6 +147,7 @@ def test_a_model_that_cannot_fit_gives_a_warning():
     [
         (range(5), range(6), "one length"),
         (range(5), list("abcde"), "y"),
+        (range(5), [0, 1, np.inf, 3, 4], "infinite in row 2"),
         ([1, 2, 2, 3], [1, 2, 3, 4], "4 or more"),
         (pandas.date_range("2020", periods=5), range(5), "timedelta64"),
     ],
@@ -174,3 +175,18 @@ def test_a_doubtful_noise_level_gives_a_warning(count, options, words):
     t, y = noisy_sine(count=count)
     with pytest.warns(UserWarning, match=words):
         fs.fit(V, t, y + 5, **options)
+
+
+def test_a_start_that_the_operator_cannot_have_gives_a_warning():
+    t, y = noisy_sine()
+    with pytest.warns(UserWarning, match="a slope at t"):
+        fs.fit(V @ V, t, y, offset=True)
+    with pytest.warns(UserWarning, match="offset=True"):
+        fs.fit(V, t, y + 0.4, domain=(0, 6))
+    level_start = fs.fit(V @ V, t, y - np.sin(t) + np.cos(t), offset=True, domain=(0, 6))
+    assert level_start.x(3) == pytest.approx(-np.cos(3), abs=0.15)
+
+
+def test_a_pointwise_penalty_cannot_smooth():
+    with pytest.warns(UserWarning, match="between the samples"):
+        fs.fit(fs.Identity(), *noisy_sine(count=30), penalty=fs.L1Norm(), alpha=0.1)

@@ -12,6 +12,7 @@ from discretizations.polynomials.meshes import check_domain
 from discretizations.support.arguments import positive, user_stack_level
 from funcspace.fitting.choice import Choice, by_discrepancy, by_expected_error
 from funcspace.fitting.data import Samples
+from funcspace.fitting.doubts import check_noise, check_start
 from funcspace.fitting.likelihood import Likelihood
 from funcspace.fitting.meshes import Meshes
 from funcspace.fitting.result import Fit
@@ -30,7 +31,6 @@ _ACCURACY, _MOST_STEPS = 1e-7, 1000  # of each solve, relative to x
 _RESIDUAL = 1e-6  # relative to the terms of the optimality condition
 _MODEL_SIZE = 1500  # a user's space up to this size also serves to choose α
 _SCATTER = 1.5  # by which the noise may exceed the data's scatter, before it counts as misfit
-_ENOUGH = 10  # samples from which to tell noise from signal
 _SMOOTHEST = Roughness()
 
 
@@ -65,6 +65,12 @@ def fit(
     given = None if space is None else as_space(space)
     span = (data.t.min(), data.t.max()) if domain is None else domain
     ends = check_domain(span) if given is None else interval_of(given).domain
+    if isinstance(T, Identity) and given is None and family.order == 0:
+        warnings.warn(
+            f"{type(penalty).__name__} does not link the values at neighbouring points, so between "
+            "the samples x means nothing: smooth with Roughness or TotalVariation",
+            stacklevel=user_stack_level(),
+        )
     is_spline = isinstance(T, Identity) or (isinstance(T, Volterra) and T.is_integration)
     meshes = Meshes(data.t, ends, is_spline, family.weight is not None and constraint is None)
     coarse, fine = as_space(meshes.coarse), given or as_space(meshes.fine)
@@ -84,7 +90,7 @@ def fit(
     shift = data.mean(data.y - values)
     misfit = family.misfit(x)
     if alpha is None:
-        _check_noise(data, misfit, found or 0.0)
+        check_noise(data, misfit, found or 0.0)
     tolerance = _RESIDUAL * (x.norm() + problem.A(x.space(0)).norm())
     converged = residual <= tolerance and not last.has_failed
     if not converged:
@@ -116,29 +122,13 @@ def _solved(problem: Inclusion, x: Element) -> Solved:
     return settle(problem, x, lambda x: _ACCURACY * x.norm(), _MOST_STEPS)
 
 
-def _check_noise(data: Samples, misfit: float, found: float) -> None:
-    """Warn if the choice of α rests on a noise level that the data do not bear out."""
-    noise = max(data.noise or found, _ACCURACY * float(np.abs(data.scales * data.y).max()))
-    allowed = noise * (1.2 + 3 / math.sqrt(len(data)))
-    if data.noise is None and len(data) < _ENOUGH:
-        trouble = f"{len(data)} samples are too few to tell noise from signal: give noise or alpha"
-    elif misfit > allowed:
-        trouble = (
-            f"the model cannot fit the data to the noise: the rms misfit is {misfit / noise:.2g} "
-            "times as large. Check the noise, the operator, the constraint, the domain and offset="
-        )
-    elif found > allowed:
-        trouble = f"the data show {found / noise:.2g} times the given noise, so the fit follows it"
-    else:
-        return
-    warnings.warn(trouble, stacklevel=user_stack_level())
-
-
 class _Family:
     """The problems for all α."""
 
     def __init__(self, T: LinearOperator, data: Samples, penalty: Any, constraint: object) -> None:
-        self._data, self.sampled = data, T.at(data.t)
+        self._T, self._data, self.sampled = T, data, T.at(data.t)
+        if isinstance(penalty, type):
+            raise TypeError(f"penalty must be an instance: write {penalty.__name__}()")
         self._S, self._goal = data.weighted(self.sampled)
         self._penalty = (
             penalty if isinstance(penalty, Smooth) else as_set_valued("penalty", penalty)
@@ -146,9 +136,9 @@ class _Family:
         self._constraints = [] if constraint is None else [as_set("constraint", constraint)]
         # A quadratic penalty has a weight. Any other is compared with the one most like it.
         self.weight: float | None = None
-        self._order = int(isinstance(penalty, TotalVariation))
+        self.order = int(isinstance(penalty, TotalVariation))
         if isinstance(penalty, Roughness):
-            self.weight, self._order = (
+            self.weight, self.order = (
                 positive("the penalty's weight", penalty.weight),
                 penalty.order,
             )
@@ -171,7 +161,8 @@ class _Family:
     def choose(self, H: Any, start: Element) -> tuple[Choice, float]:
         """α, and the noise that the data show."""
         data = self._data
-        model = Likelihood(self._S, self._goal, H, self._order, data.has_offset + data.copies())
+        model = Likelihood(self._S, self._goal, H, self.order, data.has_offset + data.copies())
+        check_start(self._T, H, data, model)
         belief = model.belief(None)
         found = min(belief.noise, _SCATTER * data.scatter())
         belief = belief if data.noise is None else model.belief(data.noise)
@@ -185,7 +176,7 @@ class _Family:
             return self.misfit(start)
 
         x, energy = model.varying_part(quadratic.alpha)
-        size = x.norm() * H(1).norm() if self._order == 0 else self._penalty.value(x)
+        size = x.norm() * H(1).norm() if self.order == 0 else self._penalty.value(x)
         margin = 1 + 1 / math.sqrt(2 * len(data))  # one standard deviation of an rms
         first = quadratic.alpha * energy / size if size else 1.0
         return by_discrepancy(misfit, data.noise or found, margin, first), found

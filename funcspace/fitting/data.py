@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from discretizations.support.arguments import positive
-from discretizations.support.arrays import Array, finite_array
+from discretizations.support.arrays import Array
 from funcspace.operators import FiniteRank, Identity, LinearOperator, Multiplication
 from funcspace.spaces import Element
 from funcspace.spaces.samples import column
@@ -40,7 +40,11 @@ class Samples:
         if len(set(shapes.values())) > 1 or columns["t"].ndim != 1:
             raise ValueError(f"the columns must be lists of one length, not of the shapes {shapes}")
         self.present: Any = ~np.isnan(list(columns.values())).any(axis=0)
-        self.t, self.y, *levels = (finite_array(n, c[self.present]) for n, c in columns.items())
+        for name, values in columns.items():
+            if (infinite := np.isinf(values) & self.present).any():
+                row = infinite.argmax()
+                raise ValueError(f"{name} is infinite in row {row}: write NaN to leave a row out")
+        self.t, self.y, *levels = (values[self.present] for values in columns.values())
         if (count := len(np.unique(self.t))) < _FEWEST:
             raise ValueError(f"fit needs samples at {_FEWEST} or more different t, but has {count}")
         if levels and not levels[0].min() > 0:

@@ -19,6 +19,7 @@ _POWERS_OF_ALPHA = np.arange(-200, 31) / 10  # of ten, from the largest s²
 _DECAYS = np.geomspace(0.5, 4, 19)  # the values of γ
 _BEYOND = 10  # by which s² may fall below that of the last significant component
 _SIGNIFICANT = 3  # standard deviations
+_CLEAR = 1e-13  # a relative square below it is rounding
 _LARGEST_MATRIX = 3_000_000  # entries; beyond it, only the normal equations are formed
 _V = Volterra()
 
@@ -46,7 +47,9 @@ class Likelihood:
         kept = values > 1e-10 * S(H.random()).norm() / H.random().norm()
         self._free, self._count = vectors[:, kept], len(data) - spent - int(kept.sum())
         T, data = (S @ integrals).to_scipy(H), self._penalized(data)
+        self._T, self._data = T, data
         self._squares, self._components, directions = self._decomposed(T, data)
+        self._directions = directions
         self._unreachable = max(data @ data - self._components @ self._components, 0.0)
         self._unreachable += (EPS * np.linalg.norm(data)) ** 2 + 1e-300
         self.alphas = (self._squares.max(initial=0) or 1.0) * 10.0**_POWERS_OF_ALPHA
@@ -96,6 +99,23 @@ class Likelihood:
         return Belief(
             mean * (self._squares >= self._squares[is_clear].min(initial=np.inf) / _BEYOND), found
         )
+
+    def evidence_for(self, column: Array) -> float:
+        """Twice the rise of the log-likelihood, if any multiple of the column may join the fit."""
+        column = self._penalized(column)
+        own = (self._T.T @ column) @ self._directions / np.sqrt(self._squares)
+        known = self._squares > _CLEAR * self._squares.max(initial=0)
+        pair, parts = np.array([self._data, column]), np.array([self._components, own])[:, known]
+        logs = np.log(self._squares[known] / self.alphas[:, None])
+        spreads = np.logaddexp(0, np.multiply.outer(_DECAYS, logs)).reshape(-1, known.sum())
+        whole = pair @ pair.T
+        (a, b), (_, c) = whole[..., None] + (parts[:, None] * parts) @ np.expm1(-spreads).T
+        floor = _CLEAR * whole.diagonal() + 1e-300
+        without, with_it = (
+            (self._count * np.log(np.maximum(rest, floor[0])) + spreads.sum(axis=1)).min()
+            for rest in (a, a - b * b / np.maximum(c, floor[1]))
+        )
+        return float(without - with_it)
 
     def _sizes(self, shares: Array) -> Array:
         return np.asarray(shares * self._components / np.sqrt(self._squares))
