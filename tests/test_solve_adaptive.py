@@ -206,3 +206,27 @@ def test_a_terminal_shows_a_long_run(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     fs.solve_adaptive(CASES["abel"].problem, tol=1e-6)
     assert "unknowns, error" in capsys.readouterr().err
+
+
+def test_a_membranes_contact_points_become_edges():
+    a = 8**-0.5
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 8, fs.Diffusion() + fs.Box(lower=-0.5)))
+    exact = fs.Function(lambda t: 4 * max(a - min(t, 1 - t), 0) ** 2 - 0.5, [a, 1 - a])
+    assert fs.distance(result.x, exact) < 1e-12
+    assert result.x.breakpoints == pytest.approx([0, a, 1 - a, 1], abs=1e-9)
+
+
+def test_a_sweeping_process_meets_and_leaves_both_bounds():
+    wave = np.sin(7 * t)
+    moving = fs.Derivative(0) + fs.Box(wave - 0.3, wave + 0.3)
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 0, moving), tol=1e-9)
+    angles = np.array([np.arcsin(0.3), np.pi / 2, np.pi - np.arcsin(0.4), 1.5 * np.pi])
+    turns = np.append(angles, angles[2] + np.pi) / 7
+
+    def exact(t):
+        values = [0, np.sin(7 * t) - 0.3, 0.7, np.sin(7 * t) + 0.3, -0.7, np.sin(7 * t) - 0.3]
+        return values[np.searchsorted(turns, t)]
+
+    assert result.converged
+    assert fs.distance(result.x, fs.Function(exact, turns)) < 1e-9
+    assert result.x.space.size < 200

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
@@ -10,11 +9,11 @@ from funcspace.operators.derivative import differentiate
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
-from funcspace.resolvents.base import needs_newton, switches, terms_of
-from funcspace.resolvents.graphs import Graph, is_number
-from funcspace.spaces import L2, Element
+from funcspace.resolvents.base import needs_newton, switches
+from funcspace.solving.contacts import contacts, gaps
+from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
-from funcspace.spaces.access import nodes_of, series_of, view
+from funcspace.spaces.access import series_of
 from funcspace.spaces.product import atoms
 
 _NOISE = 1e-13  # relative to the resolvent's argument
@@ -42,23 +41,13 @@ class KinkFinder:
         self._fixed_moduli = moduli if M.is_affine else None
         return moduli
 
-    def brackets(self, x: Element) -> Array:
-        """Nodes on either side of where x comes to rest on a corner of a sum with derivatives.
-
-        There the resolvent has no switches to take roots of.
-        """
-        found, index = [np.empty(0)], 0
-        for space, B in factors(self._problem.B, x.space) if needs_newton(self._problem.B) else ():
-            for T, G in terms_of(B, space) if needs_newton(B) and isinstance(space, L2) else ():
-                if T is None and isinstance(G, Graph) and not G.is_inverted:
-                    found.append(_brackets(atoms(x)[index], G))
-            index += len(atoms(space(0)))
-        return np.concatenate(found)
-
-    def __call__(self, x: Element, gain: float) -> Array:
+    def __call__(self, x: Element, gain: float, error: float) -> Array:
         problem, ends, found, index = self._problem, self._ends, [np.empty(0)], 0
-        if type(problem.B) is Zero or needs_newton(problem.B):
+        if type(problem.B) is Zero:
             return found[0]
+        if needs_newton(problem.B):
+            points = np.concatenate([[], *map(contacts, gaps(problem.B, x, error))])
+            return _merged(points, _SAME_JUMP * (ends[1] - ends[0]), found[0])
         moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
         count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise
         for space, B in factors(problem.B, x.space):
@@ -76,20 +65,6 @@ class KinkFinder:
         if len(found) == 2:
             return found[1]
         return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]), found[0])
-
-
-def _brackets(x: Element, graph: Graph) -> Array:
-    values, nodes, edges = view(x), nodes_of(x.space), x.breakpoints
-    corners = [graph.lower, graph.upper, *([] if is_number(graph.weight, 0) else [graph.center])]
-    rests = [values == (view(c) if isinstance(c, Element) else c) for c in corners]
-    changes = np.flatnonzero(np.diff(np.any(rests, axis=0)))
-    # The nodes may chatter, so each cell gives only its first and its last change.
-    cells = locate(edges, nodes[changes])
-    before, after = (
-        changes[np.diff(cells, prepend=-1) > 0],
-        changes[np.diff(cells, append=len(edges)) > 0],
-    )
-    return np.append(nodes[before], nodes[after + 1])
 
 
 def by_secants(
@@ -124,7 +99,5 @@ def _merged(points: Array, gap: float, edges: Array) -> Array:
     runs = np.cumsum(np.diff(points, prepend=points[:1]) > gap)
     if not len(runs) or runs[-1] == len(runs) - 1:
         return points
-    weights = np.where(
-        edges[locate(edges, points)] == points if len(edges) else False, 2.0**-100, 1.0
-    )
+    weights = np.where(np.isin(points, edges), 2.0**-100, 1.0)
     return np.bincount(runs, weights * points) / np.bincount(runs, weights)

@@ -22,6 +22,7 @@ _TINIEST = 1e-200
 _SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall, for each degree
 _GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
 _SLIVERS = 64.0 ** -np.arange(1, 4)  # cells that see between an edge and its nearest node
+_NEGLIGIBLE = 1e-3  # the width of a cell beside its neighbour's
 _JUMP = 30  # times the last coefficients on either side: more than a smooth function leaves
 _DATA_GAIN = 0.03  # the share of a function's error on a cell that the richer mesh may keep
 _UNSEEN = 1e-100  # the size assumed for a function that is zero at all samples
@@ -108,6 +109,16 @@ class Mesh:
         for sighting in data:
             edges = joined(edges, self._resolving(sighting, edges))
         return PiecewisePolynomial(1, self.degree + RICHER_DEGREES, edges)
+
+    def without_slivers(self, richer: PiecewisePolynomial, found: Array) -> PiecewisePolynomial:
+        """The richer mesh, less those kinks that have been found again close by."""
+        edges = np.array(richer.domain)
+        widths = np.diff(edges, prepend=-np.inf, append=np.inf)
+        is_found = np.isin(edges, found)
+        is_before = np.roll(is_found, -1) & (widths[1:] < _NEGLIGIBLE * widths[:-1])
+        is_after = np.roll(is_found, 1) & (widths[:-1] < _NEGLIGIBLE * widths[1:])
+        is_replaced = (is_before | is_after) & np.isin(edges, self.kinks) & ~is_found
+        return PiecewisePolynomial(1, richer.degree, edges[~is_replaced])
 
     def _towards_suspects(self, series: Series, named: Array) -> Array:
         """Layers at a given point beside which x is rough, and slivers wherever it jumps."""

@@ -16,7 +16,8 @@ from funcspace.methods.newton.lifting import Lifted
 from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import is_costly
+from funcspace.resolvents.base import is_costly, needs_newton
+from funcspace.solving.contacts import brackets, gaps
 from funcspace.solving.kinks import KinkFinder, by_secants
 from funcspace.solving.mesh import Mesh, joined, nearest
 from funcspace.solving.refinement import Approximation, refined
@@ -144,8 +145,12 @@ class Rounds:
         problem, raw = self._problem, self._kinks(own)
         found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
         series = [series_of(f) for f in functions_in(judged(problem, own.x))]
-        brackets = _NONE if own.has_failed else self._finder.brackets(own.x)
-        richer = mesh.richer(series, np.append(found, brackets), self._data, self.named)
+        resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
+        around = [brackets(gap) for own_gaps in resting for gap in own_gaps]
+        points = np.concatenate([found, *around])
+        richer = mesh.richer(series, points, self._data, self.named)
+        if around:  # x is continuous, so a sliver would tell nothing, and it spoils the solve
+            richer = mesh.without_slivers(richer, found)
         x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
         def enough(y: Element) -> float:
@@ -168,7 +173,7 @@ class Rounds:
     def _kinks(self, solved: Solved) -> Array:
         if solved.has_failed or self._idle >= _KINK_PATIENCE:
             return _NONE
-        return self._finder(solved.x, solved.progress.gain)
+        return self._finder(solved.x, solved.progress.gain, solved.error)
 
     def _round(self, mesh: Mesh, own: Solved, seen: _Comparison) -> Round:
         problem, best = self._problem, seen.best
@@ -177,8 +182,11 @@ class Rounds:
             estimate = math.inf
         iterations = own.iterations + (best is not own) * best.iterations
         done = Round(own.x, best.x, estimate, estimate, best.progress.gain, iterations)
+        if needs_newton(problem.B):  # the residual would be a third solve, but it has this bound
+            force = (problem.A(seen.x) - problem.A(best.x)).norm()
+            return replace(done, residual=2 * estimate + force)
         if is_costly(problem.B) and not best.ending and math.inf > estimate > self._tolerance(done):
-            return done  # the residual would be a third solve, and the estimate stands in for it
+            return done  # the estimate stands in for it
         return replace(done, residual=problem.residual(_with_multipliers(problem, seen.x, best.x)))
 
     def _may_diverge(self, mesh: Mesh, seen: _Comparison) -> bool:
@@ -200,7 +208,8 @@ class Rounds:
         best, gap, terms = seen.best, seen.gap, done.gain * seen.x.norm()
         if best.error == math.inf and done.residual <= SOLVED * terms:
             return ILL_POSED
-        is_noise = gap <= seen.floor or (best.ending and gap <= _NOISY * best.error < math.inf)
+        noisy = _CLEAR if gap > self._record and self._idle else _NOISY
+        is_noise = gap <= seen.floor or (best.ending and gap <= noisy * best.error < math.inf)
         is_last_digits = self._record / 2 < gap <= _LAST_DIGITS * seen.x.norm()
         if (
             is_noise
@@ -228,7 +237,10 @@ class Rounds:
             # The solution fits the mesh, so the error comes from what A makes of it.
             forces = [view(part) for part in functions_in(self._problem.A(seen.x))]
             scale = gap / (Approximation(richer, forces).error(mesh) or math.inf)
-            approximation = Approximation(richer, [*values, *(scale * force for force in forces)])
+            if scale * _LAST_DIGITS * self._problem.A(seen.x).norm() < gap:
+                approximation = Approximation(richer, [*values, *(scale * f for f in forces)])
+            if needs_newton(self._problem.B):  # whose derivatives magnify the misses
+                target /= _POLLUTED
         elif gap:
             target *= min(1.0, miss / gap)
         # A kink beyond the outermost node of its cell makes the richer solution rough there.
@@ -236,6 +248,11 @@ class Rounds:
         room = np.minimum(moved - fine[cells], fine[cells + 1] - moved) / np.diff(fine)[cells]
         spared = moved[room > 0.2 / (richer.degree + 1) ** 2]
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
+        if self._idle and len(moved) and needs_newton(self._problem.B):
+            # A contact may bear a point mass, which needs nodes close by.
+            cells = locate(edges := joined(mesh.anchors, np.append(moved, mesh.cuts)), moved)
+            beside = moved + (edges[[cells - 1, cells + 1]] - moved) / (mesh.degree + 1) ** 2
+            mesh = replace(mesh, cuts=np.append(mesh.cuts, beside))
         following = replace(mesh, kinks=moved)
         return following if following.size <= limit else mesh
 

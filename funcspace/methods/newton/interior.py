@@ -24,6 +24,7 @@ _LEAST_WEIGHT = 0.1  # that a node has in the barrier, relative to the mean
 _COARSE_STEPS, _STEADY_REACH, _STALLED = 40, 0.3, 1e-3
 _RESOLVED, _NEARLY_DECIDED = 60, 0.003  # the number and the share of nodes between a corner's sides
 _SPENT, _FEASIBLE, _NUDGE = 1e-18, 1e-10, 1e-12
+_TINY_GAP, STUCK_STEPS = 1e-11, 8
 _DECISIVE = 0.9  # the share of the predictor that must be feasible for it to mean something
 
 
@@ -192,7 +193,7 @@ class InteriorPoint:
             u, reach = (-Az, own * gain) if graph.is_inverted else (z, own)
             self.parts.append(_Part(graph, u, reach, own * own * gain))
         self._pairs = [(pair, part) for part in self.parts for pair in part.pairs]
-        self._first_gap = self._gap()
+        self._gaps = [self._gap()]
         self._untrodden = 1.0  # the share of the first misfit of the linear equations that is left
 
     def walk_while_resolved(self) -> bool:
@@ -223,13 +224,20 @@ class InteriorPoint:
             for pair, known in zip(part.pairs, given.pairs, strict=True):
                 pair.gap = unit * _carried(known.gap, pair.gap.space)
                 pair.multiplier = _carried(known.multiplier, pair.gap.space) / unit
+        self._gaps.append(self._gap())
 
     def _gap(self) -> float:
         return sum(pair.gap.inner(pair.multiplier) for pair, _ in self._pairs)
 
     def is_spent(self) -> bool:
         """Whether the gap is so small that the path can take no further turn."""
-        return self._gap() <= _SPENT * self._first_gap and self._untrodden <= _FEASIBLE
+        return self._gaps[-1] <= _SPENT * self._gaps[0] and self._untrodden <= _FEASIBLE
+
+    def is_stuck(self) -> bool:
+        """Whether a tiny gap has all but ceased to fall, as it does in rounding."""
+        first, recent = self._gaps[0], self._gaps[-STUCK_STEPS:]
+        is_tiny = recent[0] <= _TINY_GAP * first and self._untrodden <= _FEASIBLE
+        return is_tiny and recent[-1] > recent[0] / 10
 
     def rounding(self) -> Element:
         """The change of z that the rounding in A causes."""
@@ -289,7 +297,7 @@ class InteriorPoint:
 
     def advance(self) -> float:
         """Take the corrected step, and return its length."""
-        gap = self._gap()
+        gap = self._gaps[-1]
         predicted = sum(Element.inner(*pair.after(self.reach)) for pair, _ in self._pairs)
         target = min(1.0, max(predicted, 0.0) / gap) ** 3 * gap / len(self._pairs) if gap else 0.0
         for pair, part in self._pairs:
@@ -304,6 +312,7 @@ class InteriorPoint:
                 self.z, self.Az, self._untrodden = z, Az, self._untrodden * (1 - length)
                 for pair, _ in self._pairs:
                     pair.gap, pair.multiplier = pair.after(length)
+                self._gaps.append(self._gap())
                 return length
             length /= 2
         return 0.0

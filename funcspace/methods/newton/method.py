@@ -11,7 +11,7 @@ from discretizations import ResolutionError
 from discretizations.support.arguments import unknown_name
 from discretizations.support.arrays import EPS
 from funcspace.methods.newton.correction import Correction, Rank
-from funcspace.methods.newton.interior import InteriorPoint
+from funcspace.methods.newton.interior import STUCK_STEPS, InteriorPoint
 from funcspace.methods.newton.points import Model, Point
 from funcspace.methods.newton.proximal import proximal_steps
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
@@ -50,6 +50,7 @@ _DAMPINGS = tuple(0.5**k for k in range(8))
 _CRAWL = 4  # damped steps that may pass without halving the correction
 _STEADY = 0.1  # the spread of three rates of contraction that shows linear convergence
 _MOST_STEPS = 500
+_IDLE_ROUNDS = 25  # proximal ones, which may pass without halving the residual
 _BALANCED = 1e-12
 _UNDERFLOW = 1e-290
 _INTERIOR_STEPS, _DOUBT = 100, 0.01
@@ -202,10 +203,8 @@ class NewtonRun:
         while True:
             correction = Correction(point := point.rescaled(), correction)
             lengths.append(length := correction.length)
-            if (
-                correction.rank is Rank.ILL_POSED
-                and point.w.norm() + length * bool(patience) > reach
-            ):
+            is_unguarded = patience or correction.rank is Rank.ILL_POSED
+            if is_unguarded and point.w.norm() + length * bool(patience) > reach:
                 yield self._noted(point)
                 return ""  # so far out, the rounding of x would pass for a solution
             is_shrinking = len(lengths) == 1 or length < min(lengths[:-1]) / 2
@@ -247,14 +246,15 @@ class NewtonRun:
                     return why
                 doubt, rest = doubt / 10, 3
             moves.append(lifted.length(interior.dz))
-            if interior.is_spent():
-                error, floor = _TAIL * max(moves[-3:]), lifted.length(interior.rounding())
-                if not floor <= _DETERMINED * lifted.length(interior.z):
-                    break
-                if error + floor < best.estimate():
+            if (is_spent := interior.is_spent()) or interior.is_stuck():
+                error = _TAIL * max(moves[-3 if is_spent else -STUCK_STEPS :])
+                floor = lifted.length(interior.rounding())
+                is_determined = floor <= _DETERMINED * lifted.length(interior.z)
+                if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
                     yield (best := Progress(x, error + floor, gain, interior.Az.norm()))
-                if error <= floor + _NEGLIGIBLE * lifted.length(interior.z):
+                is_last = error <= floor + _NEGLIGIBLE * lifted.length(interior.z)
+                if is_spent and (is_last or not is_determined):
                     break
             if interior.advance() < shortest:
                 break
@@ -266,9 +266,13 @@ class NewtonRun:
         return ROUNDING
 
     def _proximal(self, start: Point) -> _Phase:
-        tried = start.F.norm()
-        for point, is_calm in proximal_steps(start):
+        tried, record, deadline = start.F.norm(), math.inf, _IDLE_ROUNDS
+        for n, (point, is_calm) in enumerate(proximal_steps(start)):
             yield self._noted(point)
+            if point.F.norm() < record / 2:
+                record, deadline = point.F.norm(), n + _IDLE_ROUNDS
+            elif n > deadline and not is_calm:
+                break
             if is_calm and point.F.norm() < tried / 10:
                 tried = point.F.norm()
                 if why := (yield from self._finish(point, 0)):
