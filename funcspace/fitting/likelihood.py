@@ -17,8 +17,8 @@ from funcspace.spaces.access import adopt, view
 
 _POWERS_OF_ALPHA = np.arange(-200, 31) / 10  # of ten, from the largest s²
 _DECAYS = np.geomspace(0.5, 4, 19)  # the values of γ
-_BEYOND = 10  # by which s² may fall below that of the last significant component
-_SIGNIFICANT = 3  # standard deviations
+_BEYOND = 30  # by which s² may fall below that of the last significant component
+_SIGNIFICANT = 4  # standard deviations
 _CLEAR = 1e-13  # a relative square below it is rounding
 _LARGEST_MATRIX = 3_000_000  # entries; beyond it, only the normal equations are formed
 _V = Volterra()
