@@ -6,8 +6,10 @@ from funcspace.checks import (
     check_adjoint,
     check_firmly_nonexpansive,
     check_gradient,
+    check_lipschitz,
     check_monotone,
     check_monotone_pair,
+    check_pseudomonotone,
 )
 from funcspace.fitting import Fit, fit
 from funcspace.operators import (
@@ -150,8 +152,10 @@ __all__ = [
     "check_adjoint",
     "check_firmly_nonexpansive",
     "check_gradient",
+    "check_lipschitz",
     "check_monotone",
     "check_monotone_pair",
+    "check_pseudomonotone",
     "compare",
     "distance",
     "estimate_error",

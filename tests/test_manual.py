@@ -63,6 +63,7 @@ EXAMPLES = {
     "new_algorithm": lambda v: v["study"].mesh_independent and v["study"].converging,
     "noisy_derivative": lambda v: v["errors"][0] < 0.8 * v["errors"][1] < 0.2,
     "nonlinear_volterra": lambda v: v["error"] < 1e-11,
+    "papers_beside_newton": lambda v: fs.distance(v["runs"]["Newton"].x, v["exact"]) < 1e-10,
     "relaxation_times": lambda v: fs.distance(v["result"].x, v["two_processes"]) < 0.1,
     "sparse_control": lambda v: v["result"].converged and 0.4 < v["idle"] < 0.7,
     "why_the_inner_product_matters": lambda v: (

@@ -57,6 +57,8 @@ def fit(
     lives, by default the span of t. Rows with a missing value are left out. A warning says if the
     model cannot fit the data to the noise.
     """
+    if offset not in (False, True):
+        raise TypeError(f"offset is True or False, not {offset!r:.60}: subtract a known one from y")
     begin_solve()
     began, data = time.perf_counter(), Samples(t, y, noise, bool(offset))
     family = _Family(check_linear("T", T), data, penalty, constraint)

@@ -15,12 +15,14 @@ from funcspace.spaces.access import view
 _ENOUGH = 10  # samples from which to tell noise from signal
 _LEAST_NOISE = 1e-7  # relative to the data: the solves are no more accurate
 _CONVINCING = 16  # twice the logarithm of a likelihood ratio: four standard deviations
+_OVERSTATED, _EXACT = 10, 1e4  # data that are all but exact may be given any noise
 _NEAR = 1e-6  # to the start, relative to the interval
 
 
 def check_noise(data: Samples, misfit: float, found: float) -> None:
     """Warn if the choice of α rests on a noise level that the data do not bear out."""
-    noise = max(data.noise or found, _LEAST_NOISE * float(np.abs(data.scales * data.y).max()))
+    least = _LEAST_NOISE * float(np.abs(data.scales * data.y).max())
+    noise = max(data.noise or found, least)
     allowed = noise * (1.2 + 3 / math.sqrt(len(data)))
     if data.noise is None and len(data) < _ENOUGH:
         trouble = f"{len(data)} samples are too few to tell noise from signal: give noise or alpha"
@@ -31,6 +33,8 @@ def check_noise(data: Samples, misfit: float, found: float) -> None:
         )
     elif found > allowed:
         trouble = f"the data show {found / noise:.2g} times the given noise, so the fit follows it"
+    elif len(data) >= _ENOUGH and (data.noise or 0.0) > _OVERSTATED * found > _EXACT * least:
+        trouble = "the data show far less noise than was given, so the fit may be too smooth"
     else:
         return
     warnings.warn(trouble, stacklevel=user_stack_level())

@@ -37,7 +37,7 @@ class Fit(Result):
     curve: Array
     curve_label: str
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
         """Draw the data with the fit, the residuals, x and the rule's curve, on four axes."""
         if ax is None:
             from matplotlib import pyplot

@@ -4,6 +4,7 @@ A setting that a paper indexes by n takes a number or a function of n = 1, 2, â€
 """
 
 from discretizations.support.arguments import unknown_name as _unknown_name
+from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
 from funcspace.methods.automatic import AcceleratedGradient, Automatic
 from funcspace.methods.classical import (
@@ -26,6 +27,11 @@ from funcspace.methods.le_mazgouri_thera import (
 )
 from funcspace.methods.mokaba import ChenDuan, DoubleInertialTseng, GuoCui, Jolaoso
 from funcspace.methods.newton import Newton
+from funcspace.methods.projection import (
+    HybridProjection,
+    ShrinkingProjection,
+    SubgradientExtragradient,
+)
 from funcspace.methods.settings import TheoryWarning
 from funcspace.methods.splitting import DavisYin, DouglasRachford, PrimalDual
 from funcspace.methods.tan_cho import (
@@ -61,6 +67,7 @@ __all__ = [
     "GoldenRatio",
     "GuoCui",
     "Halpern",
+    "HybridProjection",
     "Jolaoso",
     "KernelForward",
     "LorenzPock",
@@ -73,6 +80,8 @@ __all__ = [
     "ProximalContraction",
     "ProximalPoint",
     "QuasiNewton",
+    "ShrinkingProjection",
+    "SubgradientExtragradient",
     "TheoryWarning",
     "Tseng",
     "UnconditionalContraction",
@@ -81,6 +90,7 @@ __all__ = [
     "WarpedResolvent",
     "factored_kernel",
     "largest_relaxation",
+    "parts",
     "perturbed_kernel",
     "symmetric_kernel",
 ]

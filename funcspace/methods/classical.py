@@ -1,10 +1,12 @@
 """The classical explicit methods."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from funcspace.methods import parts
+from funcspace.methods.sequences import broken_anchoring
 from funcspace.methods.settings import (
     POSITIVE,
     REQUIRED,
@@ -41,6 +43,10 @@ class _SelfAdaptive(Method):
     initial_step: float = number(1.0, POSITIVE)
     mu: float = number(0.5, "(0, 1)")
 
+    def _next_step(self, trial: parts.Trial, given: float | None) -> float:
+        parts.report(step=trial.step)
+        return given or parts.adaptive_step(trial, self.mu, trial.step)
+
 
 @dataclass(frozen=True, repr=False)
 class Tseng(_SelfAdaptive):
@@ -55,7 +61,7 @@ class Tseng(_SelfAdaptive):
         for given in self._values("step"):
             trial = parts.trial_step(problem, x, given or adapted)
             x = parts.tseng_correction(trial)
-            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            adapted = self._next_step(trial, given)
             yield x
 
 
@@ -72,7 +78,7 @@ class Extragradient(_SelfAdaptive):
             Ax = problem.A(x)
             trial = parts.trial_step(problem, x, given or adapted, Ax)
             x = parts.forward_backward(problem, x, trial.step, Ax - trial.change)
-            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            adapted = self._next_step(trial, given)
             yield x
 
 
@@ -87,13 +93,19 @@ class Halpern(_SelfAdaptive):
     anchor: Any = datum()
     alpha: Indexed = indexed(parts.harmonic, "[0, 1]")
 
+    def _broken_conditions(self) -> Iterator[str]:
+        return broken_anchoring(self.alpha)
+
+    def pulls_towards(self, x: Element, start: Element) -> Element:
+        return start if self.anchor is None else x.space(self.anchor.on(x.space))
+
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        anchor = x if self.anchor is None else self.anchor.on(x.space)
+        anchor = self.pulls_towards(x, x)
         adapted = self.initial_step
         for given, alpha in self._terms("step", "alpha"):
             trial = parts.trial_step(problem, x, given or adapted)
             x = parts.viscosity(parts.tseng_correction(trial), anchor, alpha)
-            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            adapted = self._next_step(trial, given)
             yield x
 
 
@@ -116,7 +128,7 @@ class ForwardReflectedBackward(_SelfAdaptive):
             y = parts.forward_backward(problem, x + push, step, Ax)
             Ay = problem.A(y)
             trial = parts.Trial(x, y, step, x - y, Ax - Ay)
-            adapted = given or parts.adaptive_step(trial, self.mu, adapted)
+            adapted = self._next_step(trial, given)
             x, Ax, push = y, Ay, step * trial.change
             yield x
 
@@ -140,5 +152,6 @@ class GoldenRatio(Method):
             following = min(
                 (1 / phi + 1 / phi**2) * step, phi * theta / 4 * local / step * local, self.max_step
             )
+            parts.report(step=step)
             x, Ax, theta, step = y, Ay, phi * following / step, following
             yield x

@@ -105,6 +105,10 @@ class MUSTARD(_WithMetric):
     forward_inertia: tuple[Indexed, ...] | None = several(None, "(-1, 2]")
     metric_at: Callable[[int], object] | None = None
 
+    def _broken_conditions(self) -> Iterator[str]:
+        if self._total("inertia") >= 1:
+            yield "the sum of the |inertia| is below 1"
+
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         moves = parts.recent_moves(
             x, x_prev, max(len(self.inertia), len(self.forward_inertia or ()))

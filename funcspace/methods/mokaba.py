@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from funcspace.methods import parts
+from funcspace.methods.fixed_points import fixed_point_map
+from funcspace.methods.sequences import broken_anchoring, has_infinite_sum
 from funcspace.methods.settings import (
     NONNEGATIVE,
     POSITIVE,
@@ -51,7 +53,7 @@ class DoubleInertialTseng(Method):
             yield "delta is nondecreasing and below 1/3 (Assumption 3.1 (iii))"
         elif max(beta) >= (bound := min(theta[0], 1 - math.sqrt(2 * delta[-1] / (1 - delta[-1])))):
             yield f"beta < {bound:.4g} for this theta and delta (Assumption 3.1 (ii))"
-        if not callable(self.growth) and self.growth:
+        if has_infinite_sum(self.growth):
             yield "growth(n) has a finite sum (Assumption 3.1 (iv))"
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
@@ -60,6 +62,7 @@ class DoubleInertialTseng(Method):
             z = parts.inertia(x, x_prev, beta)
             trial = parts.trial_step(problem, parts.inertia(x, x_prev, theta), step)
             x_prev, x = x, (1 - delta) * z + delta * parts.tseng_correction(trial)
+            parts.report(step=step)
             step = parts.adaptive_step(trial, self.mu, step + growth)
             yield x
 
@@ -70,8 +73,10 @@ class _Viscous(Method):
     contraction: Map = function(parts.halve)
 
     def _broken_conditions(self) -> Iterator[str]:
-        if not callable(self.alpha):
-            yield "alpha(n) tends to 0 with an infinite sum"
+        return broken_anchoring(self.alpha)
+
+    def pulls_towards(self, x: Element, start: Element) -> Element:
+        return self.contraction(x)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -103,6 +108,7 @@ class Jolaoso(_Viscous):
 
     `relaxation`, `averaging`, `memory`, `scale` and `bias` are their b, μ, Θ, ε₁ and B. The
     inertia moves x by at most `epsilon(n)`, which gives the summability that the proof needs.
+    `T` defaults to that of the problem.
     """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
@@ -116,13 +122,27 @@ class Jolaoso(_Viscous):
     bias: Map = function(identity)
     C: object = None
 
+    def _broken_conditions(self) -> Iterator[str]:
+        yield from super()._broken_conditions()
+        if self.inertia and has_infinite_sum(self.epsilon):
+            yield "epsilon(n) has a finite sum"
+
+    @property
+    def fixed_points_of(self) -> list[object]:
+        return [own for own in (self.T, self.C) if own is not None and own is not identity]
+
+    def pulls_towards(self, x: Element, start: Element) -> Element:
+        return x + self.scale * self.contraction(x) - self.bias(x)
+
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         project = identity if self.C is None else as_set("C", self.C).project
         names = "inertia", "epsilon", "relaxation", "averaging", "memory", "alpha", "step"
         for beta, epsilon, b, mu, theta, alpha, step in self._terms(*names):
             y = parts.bounded_inertia(x, x_prev, beta, epsilon)
             v = (1 - b) * y + b * parts.forward_backward(problem, y, step)
-            u = (1 - mu) * v + mu * self.T(v)
+            u = (1 - mu) * v + mu * (
+                fixed_point_map(problem, v) if self.T is identity else self.T(v)
+            )
             pull = self.scale * self.contraction(x) - self.bias(u)
             x_prev, x = x, project(theta * x + (1 - theta) * u + alpha * pull)
             yield x
@@ -146,7 +166,7 @@ class ChenDuan(_Viscous):
     mu: Indexed = indexed(0.5, "(0, 1)")
 
     def _broken_conditions(self) -> Iterator[str]:
-        yield from super()._broken_conditions()
+        yield from broken_anchoring(self.alpha, self.epsilon)
         if self.beta <= 3:
             yield "beta > 3"
 
@@ -159,5 +179,6 @@ class ChenDuan(_Viscous):
                 x,
                 parts.viscosity(parts.tseng_correction(trial), self.contraction(y), alpha),
             )
+            parts.report(step=step)
             step = parts.adaptive_step(trial, mu, step)
             yield x

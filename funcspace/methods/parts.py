@@ -5,11 +5,33 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from funcspace.methods.reporting import report
 from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.resolvents.base import Step
 from funcspace.spaces import Element
 from funcspace.spaces.access import norms
+
+__all__ = [
+    "Trial",
+    "adaptive_step",
+    "armijo",
+    "bounded_inertia",
+    "contraction",
+    "forward_backward",
+    "inertia",
+    "line_search",
+    "lipschitz",
+    "mann",
+    "multistep_inertia",
+    "nesterov_weights",
+    "onto_half_space",
+    "recent_moves",
+    "report",
+    "trial_step",
+    "tseng_correction",
+    "viscosity",
+]
 
 LONGEST_STEP = 1e250
 FAILED_SEARCH = (
@@ -165,6 +187,11 @@ def contraction(trial: Trial, gamma: float, mu: float | None = None) -> Element:
     return trial.w - (gamma * (1 - mu) * ratio * ratio) * d
 
 
+def onto_half_space(x: Element, normal: Element, point: Element) -> Element:
+    """The projection of x onto {u: ⟨u − point, normal⟩ ≤ 0}, which is all u if the normal is 0."""
+    return x - max(component(x - point, normal), 0.0) * normal
+
+
 # Anchors, which make convergence strong and choose the limit
 
 
@@ -173,7 +200,7 @@ def viscosity(z: Element, anchor: Element, alpha: float) -> Element:
     return alpha * anchor + (1 - alpha) * z
 
 
-def mann(z: Element, w: Element, alpha: float, beta: float | None) -> Element:
+def mann(z: Element, w: Element, alpha: float, beta: float | None = None) -> Element:
     """(1 − α − β) w + β z, which leans towards the origin. By default, β = (1 − α) / 2."""
     beta = (1 - alpha) / 2 if beta is None else beta
     return (1 - alpha - beta) * w + beta * z

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from funcspace.methods.fixed_points import merged
 from funcspace.methods.settings import Iterates, Method
 from funcspace.problems import Inclusion
 from funcspace.spaces import Element
@@ -22,6 +23,7 @@ class Progress(NamedTuple):
     error: float | Callable[[], float] = math.inf
     gain: float = 0.0
     force: float = 0.0
+    switches: Callable[[], list[Element]] = list  # those of a sum, which needs its multipliers
 
     def is_promising(self) -> bool:
         return callable(self.error) or self.error < math.inf
@@ -44,7 +46,7 @@ class Estimating(Method):
         """The start and the iterates. `is_small` says whether one's residual would do."""
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        steps = self.steps(problem, x, lambda _: True)
+        steps = self.steps(merged(problem, x), x, lambda _: True)
         next(steps)
         for progress in steps:
             x = progress.x

@@ -15,10 +15,11 @@ from discretizations.support.arguments import (
     real,
     user_stack_level,
 )
+from funcspace.methods import sequences
 from funcspace.problems import Inclusion
 from funcspace.spaces import Datum, Element
 
-Indexed: TypeAlias = float | Callable[[int], float]  # a number, or a function of n = 1, 2, …
+Indexed: TypeAlias = sequences.Indexed
 Iterates: TypeAlias = Iterator[Element]
 AnyMethod: TypeAlias = Callable[[Any, Element, Element], Iterates]
 
@@ -78,8 +79,11 @@ class Method(SuggestsKeywords, ABC):
             if field.metadata and not (value is None and field.default is None):
                 object.__setattr__(self, field.name, _checked(field.name, value, **field.metadata))
         if broken := list(self._broken_conditions()):
-            message = f"{type(self).__name__} is proved to converge only if {' and '.join(broken)}"
-            warnings.warn(message, TheoryWarning, stacklevel=user_stack_level())
+            self._warn(" and ".join(broken))
+
+    def _warn(self, condition: str) -> None:
+        message = f"{type(self).__name__} is proved to converge only if {condition}"
+        warnings.warn(message, TheoryWarning, stacklevel=user_stack_level())
 
     @abstractmethod
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates: ...
@@ -100,6 +104,12 @@ class Method(SuggestsKeywords, ABC):
 
     def _first_terms(self, name: str) -> list[Any]:
         return [term for term, _ in zip(self._values(name), range(_INSPECTED_TERMS), strict=False)]
+
+    def _total(self, name: str) -> float:
+        """For a tuple of sequences, the sum of the largest size of each."""
+        return float(
+            sum(max(map(abs, terms)) for terms in zip(*self._first_terms(name), strict=True))
+        )
 
     def __repr__(self) -> str:
         return self._text

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from funcspace.methods import parts
+from funcspace.methods.sequences import broken_anchoring
 from funcspace.methods.settings import (
     NONNEGATIVE,
     POSITIVE,
@@ -29,15 +30,15 @@ class _Anchored(Method):
     alpha: Indexed = indexed(parts.harmonic, "[0, 1]")
 
     def _broken_conditions(self) -> Iterator[str]:
-        if not callable(self.alpha):
-            yield "alpha(n) tends to 0 with an infinite sum (C3)"
-        elif not callable(self.epsilon) and self.epsilon and self.inertia:
-            yield "epsilon(n) / alpha(n) tends to 0 (C3)"
+        return broken_anchoring(self.alpha, self.epsilon if self.inertia else 0, " (C3)")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class _Viscosity(_Anchored):
     contraction: Map = function(parts.halve)
+
+    def pulls_towards(self, x: Element, start: Element) -> Element:
+        return self.contraction(x)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -50,6 +51,9 @@ class _Mann(_Anchored):
         if any(beta is not None and alpha + beta > 1 for alpha, beta in pairs):
             yield "beta(n) < 1 - alpha(n) (C5)"
 
+    def pulls_towards(self, x: Element, start: Element) -> Element:
+        return x.space(0)
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class _Armijo(_Anchored):
@@ -61,6 +65,7 @@ class _Armijo(_Anchored):
     def _contract(self, problem: Inclusion, w: Element) -> Element:
         """The z of steps 2 and 3: the search (6), then the contraction (7)."""
         trial = parts.line_search(problem, w, self.initial_step, self.shrink, parts.armijo(self.mu))
+        parts.report(step=trial.step)
         return parts.contraction(trial, self.gamma, self.mu)
 
 
@@ -72,6 +77,7 @@ class _Tseng(_Anchored):
     def _correct(self, problem: Inclusion, w: Element, step: float) -> tuple[Element, float]:
         """Tseng's z, and the next step by (38). The paper prints A x where its proof has A w."""
         trial = parts.trial_step(problem, w, step)
+        parts.report(step=step)
         return parts.tseng_correction(trial), parts.adaptive_step(trial, self.mu, step)
 
 

@@ -3,15 +3,17 @@ variational inclusion problems".
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 
 from discretizations.support.arguments import positive, real
 from funcspace.methods import parts
 from funcspace.methods.settings import POSITIVE, Indexed, Iterates, Method, indexed, number, several
 from funcspace.problems import Inclusion
 from funcspace.spaces import Element
+
+_FIRST_MOVES, _STILL = 10, 1e-12
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -25,9 +27,10 @@ class _Contraction(Method):
         """A fixed step, or the search (3.20), taken at w: the paper prints x."""
         if step is not None:
             return parts.trial_step(problem, w, step)
-        return parts.line_search(
-            problem, w, self.initial_step, self.shrink, parts.lipschitz(self.mu)
-        )
+        accept = parts.lipschitz(self.mu)
+        trial = parts.line_search(problem, w, self.initial_step, self.shrink, accept)
+        parts.report(step=trial.step)
+        return trial
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -51,7 +54,8 @@ class MultiStepContraction(ProximalContraction):
     """MiPCA, their Algorithm 3.1; on a variational inequality, their Algorithm 4.1.
 
     `inertia` has one α for each earlier move, and may be negative. With `cap`, the online rule
-    (3.46) keeps each |α| below cap / (n^(1 + decay) Σ ‖move‖²), which ensures convergence.
+    (3.46) keeps each |α| below cap / (k^(1 + decay) Σ ‖move‖²), which ensures convergence; as in
+    the paper, k is 0 in the first update. Without it, a run whose moves grow gives a warning.
     """
 
     inertia: tuple[Indexed, ...] = several((0.3, 0.1), "(-1, 1)")
@@ -59,22 +63,37 @@ class MultiStepContraction(ProximalContraction):
     decay: float = number(0.1, POSITIVE)
 
     def _broken_conditions(self) -> Iterator[str]:
-        if (
-            sum(max(map(abs, alphas)) for alphas in zip(*self._first_terms("inertia"), strict=True))
-            >= 1
-        ):
+        if self._total("inertia") >= 1:
             yield "the sum of the |inertia| is below 1 (Theorem 3.1)"
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         moves = parts.recent_moves(x, x_prev, len(self.inertia))
-        for n, (alphas, step) in enumerate(self._terms("inertia", "step"), start=1):
-            if self.cap and (energy := sum(move.inner(move) for move in moves)) > 0:
-                limit = self.cap / (n ** (1 + self.decay) * energy)
+        watch = self._watching(moves)
+        for k, (alphas, step) in enumerate(self._terms("inertia", "step")):
+            if self.cap and k and (energy := sum(move.inner(move) for move in moves)) > 0:
+                limit = self.cap / (k ** (1 + self.decay) * energy)
                 alphas = [min(max(alpha, -limit), limit) for alpha in alphas]
             w = parts.multistep_inertia(x, moves, alphas)
             x_prev, x = x, parts.contraction(self._trial(problem, w, step), self.gamma)
             yield x
             moves.appendleft(x - x_prev)
+            next(watch, None)
+
+    def _watching(self, moves: Sequence[Element]) -> Iterator[None]:
+        """Warn once if the moves outgrow what the inertia could build up from the first ones."""
+        if self.cap or not 0 < (total := self._total("inertia")) < 1:
+            return
+        first = 0.0
+        for k in count():
+            if k < _FIRST_MOVES:
+                first = max(first, moves[0].norm())
+            elif k % _FIRST_MOVES == 0 and (1 - total) * moves[0].norm() > first > _STILL:
+                self._warn(
+                    "the squares of its moves have a finite sum (3.31), but they grow: give cap=, "
+                    "or less inertia"
+                )
+                return
+            yield
 
 
 def largest_relaxation(inertia: float, sigma: float = 1e-3, delta: float | None = None) -> float:
@@ -92,7 +111,7 @@ def largest_relaxation(inertia: float, sigma: float = 1e-3, delta: float | None 
 class UnconditionalContraction(_Contraction):
     """One-step MiPCA as in their Theorem 3.2, whose conditions do not involve the iterates.
 
-    The first step has no inertia. `gamma` defaults to `largest_relaxation(inertia)`.
+    The updates k = 0 and 1 have no inertia. `gamma` defaults to `largest_relaxation(inertia)`.
     """
 
     inertia: float = number(0.3, "[0, 1)")
@@ -105,7 +124,7 @@ class UnconditionalContraction(_Contraction):
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         gamma = self.gamma or largest_relaxation(self.inertia)
         for alpha, step in zip(
-            chain([0.0], repeat(self.inertia)), self._values("step"), strict=False
+            chain([0.0, 0.0], repeat(self.inertia)), self._values("step"), strict=False
         ):
             w = parts.inertia(x, x_prev, alpha)
             x_prev, x = x, parts.contraction(self._trial(problem, w, step), gamma)

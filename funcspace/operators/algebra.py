@@ -501,6 +501,8 @@ def within(T: LinearOperator, x: Element) -> Element:
 
 def check_linear(name: str, T: object) -> LinearOperator:
     """Refuse anything but a linear operator, and say how to make one."""
+    if isinstance(T, type) and issubclass(T, LinearOperator):
+        raise TypeError(f"{name} must be an instance: write {T.__name__}() with its parentheses")
     if not isinstance(T, LinearOperator):
         raise TypeError(
             f"{name} must be a linear operator, not {T!r:.60}: wrap an array in fs.Matrix, or a "

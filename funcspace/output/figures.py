@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from discretizations.support.arrays import Array
 from funcspace.output.files import PathLike, atomic_write
 
 if TYPE_CHECKING:
@@ -25,9 +27,9 @@ def line_style(index: int, *, marked: bool = False) -> dict[str, Any]:
     return style | ({"marker": _MARKERS[index % 8], "markersize": 4.5} if marked else {})
 
 
-def literal(label: str) -> str:
-    """A label that Matplotlib shows as it is, not as mathematics and not hidden."""
-    return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
+def literal(label: str, math: bool = False) -> str:
+    """A label that Matplotlib does not hide, and shows as it is unless it may hold `math`."""
+    return (" " if label.startswith("_") else "") + (label if math else label.replace("$", r"\$"))
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -60,20 +62,35 @@ def finish(ax: Axes, x_label: str, y_label: str = "", title: str = "") -> Axes:
     return ax
 
 
-def plot_histories(ax: Axes, histories: dict[str, Any], y_label: str, title: str = "") -> Axes:
-    """Numbers against the iteration, on a log scale. A triangle below the rest marks a zero."""
-    values = np.concatenate([[], *histories.values()])
+def plot_histories(
+    ax: Axes,
+    curves: Mapping[str, tuple[Array, Array]],
+    y_label: str,
+    title: str = "",
+    *,
+    against: str = "iteration",
+    math: bool = False,
+) -> Axes:
+    """Numbers against the iteration or the time, on a log scale if none is negative."""
+    values = np.concatenate([[], *(history for _, history in curves.values())])
     logarithmic = (values > 0).any() and not (values < 0).any()
     floor = values[values > 0].min() / 30 if logarithmic else 0.0
-    for index, (label, history) in enumerate(histories.items()):
+    for index, (label, (places, history)) in enumerate(curves.items()):
         style, zero = line_style(index), np.equal(history, 0)
-        ax.plot(np.where(zero, floor, history), label=literal(label), **style)
+        ax.plot(places, np.where(zero, floor, history), label=literal(label, math), **style)
         if logarithmic and zero.any():
-            ax.plot(zero.argmax(), floor, "v", color=style["color"], markersize=5)
+            ax.plot(places[zero.argmax()], floor, "v", color=style["color"], markersize=5)
     if logarithmic:
         ax.set_yscale("log")
-    ax.locator_params(axis="x", integer=True, nbins=6)
-    return finish(ax, "iteration", y_label, title)
+        if (values == 0).any():
+            ax.plot([], [], "v", color="0.4", markersize=5, label="exactly 0")
+    if against == "time":
+        ax.set_xscale("log")
+    else:
+        ax.locator_params(axis="x", integer=True, nbins=6)
+    finish(ax, "seconds" if against == "time" else against, y_label)
+    ax.set_title(literal(title, math), fontsize="medium")
+    return ax
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from funcspace.papers import in_l2, le_mazgouri_thera, mokaba, tan_cho, zhang_dong_chen
+from funcspace.papers import corollaries, in_l2, le_mazgouri_thera, mokaba, tan_cho, zhang_dong_chen
 from funcspace.papers.report import Options, Report
 
 __all__ = ["REPRODUCTIONS", "Options", "Report"]
@@ -17,6 +17,8 @@ REPRODUCTIONS: dict[str, Callable[[Options], Report]] = {
     "mokaba-4.2": mokaba.example_4_2,
     "le-5.1": le_mazgouri_thera.example_5_1,
     "le-5.2": le_mazgouri_thera.example_5_2,
+    "tan-cho-4": corollaries.tan_cho,
+    "le-schemes": corollaries.le,
     "zhang-l2": in_l2.zhang,
     "mokaba-l2": in_l2.mokaba,
     "le-l2": in_l2.le,

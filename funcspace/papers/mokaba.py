@@ -72,7 +72,8 @@ def _report(
     notes = [
         f"{draws_note(runs, options)} The paper publishes no counts.",
         "Its rule ‖w(k+1) − w(k)‖ ≤ 1e-4 can fire far from a solution: read the residual.",
-        "The printed δ(k) = 1/(k + 1) breaks Assumption 3.1 (iii).",
+        "The printed δ(k) = 1/(k + 1) breaks Assumption 3.1 (iii). Chen and Duan's method has our",
+        "α(n) = 1/(n + 1) and ε(n) = 100/(n + 1)².",
         "Admissible: θ = 1, δ = 0.24, β = 0.15.",
         "The baseline of Suantai and Thongsri is left out, as the paper does not state it.",
     ]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 Size = TypeVar("Size")
 Runs = dict[str, Result]  # by the method's label
+OUR_SECONDS = "our seconds"  # a paper's own times belong to its machine, so they are not shown
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ def spread(values: Sequence[float]) -> list[Cell]:
     return [statistics.median_low(values), min(values), max(values)]
 
 
+def median_seconds(draws: Sequence[Runs], name: str) -> float:
+    return statistics.median(draw[name].seconds for draw in draws)
+
+
 def draws_note(runs: Mapping[Any, list[Runs]], options: Options) -> str:
     return (
         f"Median and range over {len(next(iter(runs.values())))} draws, with seed {options.seed}."
@@ -72,13 +77,13 @@ def history_figure(cases: Mapping[str, Runs], y_label: str) -> Figure:
     """One panel for each case, with a line for each method, and one legend for all."""
     figure, grid = panels(len(cases))
     for ax, (title, runs) in zip(grid, cases.items(), strict=True):
-        plot_histories(ax, {name: result.history for name, result in runs.items()}, y_label, title)
+        curves = {name: result.trace(None, "iteration") for name, result in runs.items()}
+        plot_histories(ax, curves, y_label, title)
     if len({tuple(runs) for runs in cases.values()}) == 1 and len(grid) > 1:
         for ax in grid:
             ax.legend().remove()
-        figure.legend(
-            *grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-        )
+        fullest = max((ax.get_legend_handles_labels() for ax in grid), key=lambda own: len(own[0]))
+        figure.legend(*fullest, loc="outside lower center", ncols=5, frameon=False)
     return figure
 
 

@@ -2,8 +2,10 @@
 monotone inclusions".
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,11 +23,13 @@ from funcspace.operators import Affine, Matrix, Volterra
 from funcspace.output.figures import finish, panels
 from funcspace.output.table import Cell, Table
 from funcspace.papers.report import (
+    OUR_SECONDS,
     Options,
     Report,
     Runs,
     draws_note,
     history_figure,
+    median_seconds,
     over_draws,
     spread,
 )
@@ -34,6 +38,10 @@ from funcspace.resolvents import Ball, Box, HalfSpace, L1Ball, Point
 from funcspace.solving import solve
 from funcspace.spaces import Element, Euclidean, Function
 from funcspace.studies import Comparison, compare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _RECONSTRUCTED = "GTV 3 is reconstructed: the paper does not state it."
 
@@ -114,7 +122,13 @@ def example_5_1(options: Options) -> Report:
 
     runs = over_draws(run, list(TABLE_1), options, 25 if options.full else 9)
     rows = [
-        [m, name, published, *spread([draw[name].iterations for draw in draws])]
+        [
+            m,
+            name,
+            published,
+            *spread([draw[name].iterations for draw in draws]),
+            median_seconds(draws, name),
+        ]
         for m, draws in runs.items()
         for name, published in zip(draws[0], TABLE_1[m], strict=True)
     ]
@@ -124,7 +138,7 @@ def example_5_1(options: Options) -> Report:
         _RECONSTRUCTED,
     ]
     table = Table(
-        ["m", "method", "published", "median", "least", "most"],
+        ["m", "method", "published", "median", "least", "most", OUR_SECONDS],
         rows,
         "Tan and Cho, Table 1: iterations until ‖x‖ < 1e-3",
         notes,
@@ -181,13 +195,14 @@ def example_5_2(options: Options) -> Report:
                     start,
                     published[index],
                     *counts,
+                    runs[name, start].seconds,
                     "" if set(counts) == {published[index]} else "*",
                 ]
             )
     notes = [
         f"{sum(not row[-1] for row in rows)} of {len(rows)} counts are as published on every "
         "backend; * marks the others.",
-        f"Backends: {', '.join(runs.spaces)}.",
+        f"Backends: {', '.join(runs.spaces)}. The times are those on the first.",
         f"49 is the cap. {_RECONSTRUCTED}",
     ]
     columns = [
@@ -195,6 +210,7 @@ def example_5_2(options: Options) -> Report:
         "start",
         "published",
         *["Chebyshev", "piecewise", "grid", "adaptive"][: len(runs.spaces)],
+        OUR_SECONDS,
         "differs",
     ]
     cases = {
@@ -235,21 +251,41 @@ def example_5_3(options: Options) -> Report:
         run, list(TABLE_3)[: 4 if options.full else 1], options, 9 if options.full else 5
     )
     rows = [
-        [*size, name, published, *spread([float(draw[name].history[-1]) for draw in draws])]
+        [
+            *size,
+            name,
+            published,
+            *spread([float(draw[name].history[-1]) for draw in draws]),
+            median_seconds(draws, name),
+        ]
         for size, draws in runs.items()
         for name, published in zip(draws[0], TABLE_3[size], strict=True)
     ]
     notes = [draws_note(runs, options), "The paper gives no radius; ours is k.", _RECONSTRUCTED]
-    columns = ["M", "N", "k", "method", "published", "median", "least", "most"]
+    columns = ["M", "N", "k", "method", "published", "median", "least", "most", OUR_SECONDS]
     titles = {size: "M = {}, N = {}, k = {}".format(*size) for size in runs}
     recovery, grid = panels(len(runs))
     for ax, (size, draws) in zip(grid, runs.items(), strict=True):
-        signals[size].plot(ax, marker="o", fillstyle="none", color="0.6", label="signal")
-        draws[0]["Alg. 3.1"].x.plot(ax, markersize=3, label="recovered by Alg. 3.1")
-        finish(ax, "index", title=titles[size]).set_ylim(-1.2, 1.6)
-        ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
+        _draw_recovery(ax, signals[size], draws[0]["Alg. 3.1"].x, "Alg. 3.1", titles[size])
     errors = history_figure({titles[size]: draws[0] for size, draws in runs.items()}, "MSE")
     table = Table(
         columns, rows, "Tan and Cho, Table 3: mean squared error after 2,000 updates", notes
     )
-    return Report(table, {"errors": errors, "signals": recovery})
+    return Report(table, {"errors": errors, "signals": recovery, "figure-4": _figure_4(options)})
+
+
+def _figure_4(options: Options) -> Figure:
+    """The signal with ten spikes, and what each of the four algorithms recovers of it."""
+    problem, signal = compressed_sensing((256, 512, 10), np.random.default_rng(options.seed))
+    figure, grid = panels(4)
+    for ax, (name, method) in zip(grid, algorithms(1).items(), strict=False):
+        x = solve(problem, signal.space, method=method, stop=lambda s: s.n == 2000).x
+        _draw_recovery(ax, signal, x, name, f"MSE {(x - signal).norm() ** 2 / 512:.2e}")
+    return figure
+
+
+def _draw_recovery(ax: Axes, signal: Element, x: Element, name: str, title: str) -> None:
+    signal.plot(ax, marker="o", fillstyle="none", color="0.6", label="signal")
+    x.plot(ax, markersize=3, label=f"recovered by {name}")
+    finish(ax, "index", title=title).set_ylim(-1.2, 1.6)
+    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)

@@ -11,11 +11,13 @@ from funcspace import methods
 from funcspace.operators import Matrix
 from funcspace.output.table import Table
 from funcspace.papers.report import (
+    OUR_SECONDS,
     Options,
     Report,
     Runs,
     draws_note,
     history_figure,
+    median_seconds,
     over_draws,
     spread,
 )
@@ -83,9 +85,8 @@ def _report(
                 np.median([draw["PCA"].iterations / draw[name].iterations for draw in draws])
             )
             counts = spread([draw[name].iterations for draw in draws])
-            rows.append(
-                [str(size).strip("()"), name, count, *counts, published[size][0] / count, gain]
-            )
+            figures = published[size][0] / count, gain, median_seconds(draws, name)
+            rows.append([str(size).strip("()"), name, count, *counts, *figures])
     every_run = [result for draws in runs.values() for draw in draws for result in draw.values()]
     unfinished = sum(result.status != "stopped" for result in every_run)
     notes = [
@@ -103,6 +104,7 @@ def _report(
         "most",
         "published gain",
         "gain",
+        OUR_SECONDS,
     ]
     cases = {
         f"{size_name} = {str(size).strip('()')}": draws[0]

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any, TypeVar
 
 from discretizations.support.arguments import SuggestsKeywords, check_callable
 from discretizations.support.arrays import EPS
 from funcspace.operators.krylov import Map
-from funcspace.resolvents import Zero, as_set_valued
+from funcspace.resolvents import Zero, as_set, as_set_valued
 from funcspace.resolvents.base import has_projection, has_resolvent
 from funcspace.spaces import Element, Function
 
@@ -47,6 +49,52 @@ class Inclusion(SuggestsKeywords):
             step = min(size / force, 1e300)
             return max(residual, (x - self.B.resolvent(x - step * Ax, step)).norm() / step)
         return residual
+
+    def with_fixed_point(self, T: object) -> Inclusion:
+        """This problem, with the further condition x = T x.
+
+        T is a map of elements, or a set, which stands for its projection. The new problem has `A`,
+        `B` and `T`, and its residual covers both conditions. The default method needs T to be
+        quasi-nonexpansive, or just demicontractive.
+        """
+        return WithFixedPoint(self, [as_map("T", T)])
+
+
+class WithFixedPoint(Inclusion):
+    """A solution of `base` that each of the `maps` leaves in place. `T` is their mean."""
+
+    def __init__(self, base: Inclusion, maps: list[Map]) -> None:
+        self.A, self.B = base.A, base.B
+        self.base: Inclusion = base.base if isinstance(base, WithFixedPoint) else base
+        self.maps: list[Map] = [*base.maps, *maps] if isinstance(base, WithFixedPoint) else maps
+        self.T: Map = self.maps[0] if len(self.maps) == 1 else partial(_mean, self.maps)
+
+    def gap(self, x: Element) -> float:
+        """‖x − T x‖, for all the maps together."""
+        return math.hypot(*((x - checked_image("T", T(x), x)).norm() for T in self.maps))
+
+    def residual(self, x: Element) -> float:
+        return math.hypot(super().residual(x), self.gap(x))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("C", "Q", "smooth", "value"):
+            raise AttributeError(f"a problem with a fixed point has no attribute {name!r}")
+        return getattr(self.base, name)
+
+
+def _mean(maps: list[Map], x: Element) -> Element:
+    return sum((checked_image("T", T(x), x) for T in maps), x.space(0)) / len(maps)
+
+
+def as_map(name: str, T: Any) -> Map:
+    """A map of elements as it is, or a set's projection."""
+    if has_projection(T):
+        return as_set(name, T).project
+    check_callable(name, T, "lambda x: x / 2, or a set")
+    if isinstance(T, Function):
+        raise TypeError(f"{name} must map elements to elements, but a Function takes t")
+    found: Map = T
+    return found
 
 
 def with_operator(problem: Problem, A: Map) -> Problem:

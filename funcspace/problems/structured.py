@@ -6,7 +6,8 @@ from typing import Any
 
 from funcspace.operators import LinearOperator
 from funcspace.operators.algebra import check_linear, sure_range, with_a_mesh
-from funcspace.problems.inclusion import Inclusion, checked_image
+from funcspace.operators.krylov import Map
+from funcspace.problems.inclusion import Inclusion, WithFixedPoint, as_map, checked_image
 from funcspace.problems.smooth import Smooth
 from funcspace.resolvents import ConvexSet, Inverse, SeparableSum, as_set
 from funcspace.spaces import Element, Product
@@ -67,12 +68,23 @@ class Composite(Inclusion):
     def __init__(self, base: Inclusion, T: LinearOperator, G: object) -> None:
         if not isinstance(base, Inclusion):
             raise TypeError(f"base must be a problem, such as fs.Inclusion(A, B), not {base!r:.60}")
+        if isinstance(base, WithFixedPoint):
+            raise TypeError("add the fixed point last: Composite(base, T, G).with_fixed_point(S)")
         self.base, self.T, self.dual = base, check_linear("T", T), Inverse(G)
         super().__init__(partial(_coupled, base, T, T.adjoint), SeparableSum(base.B, self.dual))
+
+    def with_fixed_point(self, T: object) -> Inclusion:
+        """The further condition x = T x, which leaves the multiplier free."""
+        return WithFixedPoint(self, [partial(_on_first, as_map("T", T))])
+
+
+def _on_first(T: Map, pair: Element) -> Element:
+    return pair.space((T(pair[0]), pair[1]))
 
 
 def judged(problem: Inclusion, x: Element) -> Element:
     """The part of x whose error counts: a multiplier may be a measure, or one of many."""
+    problem = problem.base if isinstance(problem, WithFixedPoint) else problem
     return judged(problem.base, x[0]) if isinstance(problem, Composite) else x
 
 

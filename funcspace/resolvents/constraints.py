@@ -140,14 +140,14 @@ class Polyhedron(_Constraints):
         multipliers, bounded = np.zeros(len(excess)), np.isfinite(excess)
         # Rounding can make a polyhedron with no interior look empty, so that is tried again.
         for slack in _SLACKS:
-            found = _shortest_move(rows[bounded], excess[bounded] - slack * sizes[bounded])
+            found = shortest_move(rows[bounded], excess[bounded] - slack * sizes[bounded])
             if found is not None:
                 multipliers[bounded] = found
                 return multipliers
         raise ValueError("the polyhedron is empty: its inequalities contradict each other")
 
 
-def _shortest_move(rows: Array, excess: Array) -> Array | None:
+def shortest_move(rows: Array, excess: Array) -> Array | None:
     """The c ≥ 0 for which z = rowsᵀc is the shortest with rows z ≥ excess, if there is one.
 
     This is Lawson and Hanson's reduction to nonnegative least squares. It is accurate if z has a

@@ -10,7 +10,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from discretizations import Discretization
+from discretizations import Discretization, PiecewisePolynomial
 from discretizations.polynomials.meshes import check_domain
 from discretizations.support.arguments import (
     check_callable,
@@ -20,16 +20,23 @@ from discretizations.support.arguments import (
     positive,
 )
 from funcspace.methods import Automatic
+from funcspace.methods.fixed_points import conflict, merged
 from funcspace.methods.newton.method import ILL_POSED, ROUNDING
 from funcspace.methods.progress import Progress
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import ConvergenceError
 from funcspace.output.progress import status_line
 from funcspace.problems import Composite, Inclusion
-from funcspace.problems.inclusion import with_operator
+from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.problems.structured import judged
 from funcspace.solving.accuracy import AccuracyWarning, warn_of_accuracy
-from funcspace.solving.driver import CountedOperator, check_options, method_name, solve
+from funcspace.solving.driver import (
+    CountedOperator,
+    check_options,
+    method_name,
+    solve,
+    with_conditions,
+)
 from funcspace.solving.result import Result
 from funcspace.solving.rounds import NO_HELP, Round, Rounds, SpaceMaker
 from funcspace.solving.settling import Ending, Solved
@@ -84,8 +91,11 @@ def solve_adaptive(
     integer("max_unknowns", max_unknowns, 4 * (len(domain) - 1))
     begin_solve()
     began, A = time.perf_counter(), CountedOperator(problem.A)
-    make, x0 = partial(_space_for, problem, space, x0), _start_for(problem, x0)
-    problem = with_operator(problem, A)
+    plain = problem.base if isinstance(problem, WithFixedPoint) else problem
+    make, x0 = partial(_space_for, plain, space, x0), _start_for(plain, x0)
+    problem = given = with_conditions(with_operator(problem, A), method)
+    if isinstance(given, WithFixedPoint):
+        problem = merged(given, make(PiecewisePolynomial(1, 7, domain))(x0))
 
     def error_goal(done: Round) -> float:
         return max(tol, rtol * judged(problem, done.x).norm())
@@ -106,7 +116,7 @@ def solve_adaptive(
 
     solver = None
     if method is not None and not isinstance(method, Automatic):
-        solver = partial(_by_method, problem, method, max_iter)
+        solver = partial(_by_method, given, method, max_iter)
     with np.errstate(all="ignore"):
         engine = Rounds(problem, make, domain, x0, aim, max_iter, solver)
         limit = max_unknowns + isinstance(max_unknowns, _Unset) * 8 * len(engine.named)
@@ -120,8 +130,13 @@ def solve_adaptive(
             status, message = "converged", _SUCCESS
         elif not has_settled(rounds, best, message):
             best = replace(best, estimate=math.inf)
+    if why := conflict(given, best.better, best.estimate):
+        status, message = "stalled", why
+        best = replace(best, estimate=math.inf, residual=given.residual(best.better))
     if message in (ROUNDING, ILL_POSED) and best.residual <= residual_goal(best):
         status, message = "converged", warn_of_accuracy(best.estimate, message)
+    elif message == ROUNDING and best.estimate == math.inf:
+        message = NO_HELP
     return Result(
         x=best.x,
         status=status,

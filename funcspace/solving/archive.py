@@ -1,6 +1,7 @@
 """The file format: one .npz with a JSON header and numbered float arrays, and no pickle."""
 
 import json
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -46,9 +47,14 @@ class Archive:
             "kind": kind,
             "content": content,
         }
-        text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+        text = np.frombuffer(json.dumps(header, default=_plain).encode(), dtype=np.uint8)
         with atomic_write(path) as stream:
             np.savez(stream, allow_pickle=False, header=text, **self.arrays)
+
+
+def _plain(value: Any) -> Any:
+    """A NumPy array or scalar as JSON data."""
+    return value.tolist()
 
 
 class _Unreadable(ValueError):
@@ -62,6 +68,10 @@ def reading(path: PathLike) -> Iterator[tuple[Archive, str, dict[str, Any]]]:
         try:
             if stream.read(2) != b"PK":
                 raise _Unreadable("it is not a funcspace file, or it is empty")
+            # NumPy trusts an array's header before the checksum is reached.
+            with zipfile.ZipFile(stream) as members:
+                if (name := members.testzip()) is not None:
+                    raise zipfile.BadZipFile(f"{name} fails its checksum")
             stream.seek(0)
             with np.load(stream, allow_pickle=False) as stored:
                 header = json.loads(stored["header"].tobytes()) if "header" in stored else {}
@@ -73,6 +83,7 @@ def reading(path: PathLike) -> Iterator[tuple[Archive, str, dict[str, Any]]]:
         except (
             zipfile.BadZipFile,
             zlib.error,
+            lzma.LZMAError,
             EOFError,
             OSError,
             LookupError,
@@ -93,13 +104,14 @@ def _check_header(header: object) -> None:
         )
 
 
-def describe_space(space: Space) -> dict[str, Any]:
+def describe_space(space: Space | Backend) -> dict[str, Any]:
     """A space as JSON data."""
+    if isinstance(space, Backend):
+        return {"kind": "L2", "backend": type(space).__name__, "settings": _settings(space)}
     if type(space) is Product:
         return {"kind": "Product", "spaces": list(map(describe_space, space.spaces))}
     if type(space) is L2:
-        backend = space.discretization
-        return {"kind": "L2", "backend": type(backend).__name__, "settings": _settings(backend)}
+        return describe_space(space.discretization)
     if type(space) is Euclidean:
         return {"kind": "Euclidean", "n": space.size}
     raise TypeError(
@@ -111,7 +123,7 @@ def describe_space(space: Space) -> dict[str, Any]:
 def _settings(backend: Backend) -> Any:
     """The backend's arguments as JSON data, once it is clear that they make it again."""
     try:
-        settings = json.loads(json.dumps(arguments_of(backend), default=lambda v: v.tolist()))
+        settings = json.loads(json.dumps(arguments_of(backend), default=_plain))
         if type(backend)(**settings) == backend:
             return settings
     except (AttributeError, TypeError, ValueError):

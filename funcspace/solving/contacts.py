@@ -9,13 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from discretizations.polynomials.meshes import locate
+from discretizations.polynomials.energy import energy
+from discretizations.polynomials.meshes import locate, with_points
+from discretizations.polynomials.roots import roots
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
+from funcspace.resolvents import Inverse
 from funcspace.resolvents.base import needs_newton, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
-from funcspace.spaces import L2, Element
+from funcspace.spaces import L2, Element, Space
+from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.product import atoms
 
@@ -23,22 +27,62 @@ _NOISE = 1e-14  # of the coefficients, relative to the largest
 _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its cell
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
+_CLEAR = 5  # times what is doubtful in a polynomial
 _MOST_RUNS = 200  # of free cells; any more are chatter
+
+
+def _stiff_parts(B: object, x: Element) -> Iterator[tuple[object, Element]]:
+    """The functions in x on which B is a sum with derivatives, each after that sum."""
+    index = 0
+    for space, part in factors(B, x.space) if needs_newton(B) else ():
+        if needs_newton(part) and isinstance(space, L2):
+            yield part, atoms(x)[index]
+        index += len(atoms(space(0)))
+
+
+def steepness(B: object, x: Element) -> float:
+    """∫ (x′)² on the unit interval, for the parts of x in which B allows no jump."""
+    return sum(
+        energy(series_of(u), 1, np.ones_like, (None, None)) * u.space(1).norm() ** 4
+        for part, u in _stiff_parts(B, x)
+        if any(T is None and isinstance(G, Inverse) for T, G in terms_of(part, u.space))
+    )
 
 
 def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
     """For each function in x, its gaps to the corners on which it rests, within its error."""
-    index = 0
-    for space, part in factors(B, x.space) if needs_newton(B) else ():
-        if needs_newton(part) and isinstance(space, L2):
-            level = error / space(1).norm() if error < np.inf else 0
-            exact = (atoms(x)[index] - corner for corner in _corners(part, space))
-            rounded = (gap * (abs(gap) > level) for gap in exact)
-            yield [gap for gap in rounded if not view(gap).all()]
-        index += len(atoms(space(0)))
+    for part, u in _stiff_parts(B, x):
+        level = error / u.space(1).norm() if error < np.inf else 0
+        exact = (u - corner for corner in _corners(part, u.space))
+        rounded = (gap * (abs(gap) > level) for gap in exact)
+        yield [gap for gap in rounded if not view(gap).all()]
 
 
-def _corners(B: object, space: L2) -> Iterator[Element | float]:
+def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
+    """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
+
+    Only a cell whose polynomial has resolved the switch can tell.
+    """
+    found, hidden = [], 0.0
+    for switch in filter(lambda switch: has_series(switch.space), switches):
+        series, root = series_of(switch), switch.space(1).norm()
+        nodes, signs = nodes_of(switch.space), np.sign(view(switch))
+        sizes = np.abs(series.coefficients)
+        doubts = _CLEAR * (sizes[:, -2:].sum(axis=1) + _NOISE * sizes.max() + error / root)
+        ends = with_points(series.edges, roots(series))
+        middles = ends[:-1] + np.diff(ends) / 2
+        probes = np.array([ends[:-1], middles, np.nextafter(ends[1:], -np.inf)])
+        after = np.searchsorted(nodes, middles)
+        beside = signs[np.clip([after - 1, after], 0, len(nodes) - 1)]
+        depths = (-beside[0] * series(probes.ravel()).reshape(probes.shape)).max(axis=0)
+        is_missed = (beside[0] == beside[1]) & (depths > doubts[locate(series.edges, middles)])
+        is_missed &= beside[0] * series(middles) < 0
+        found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
+        hidden = max(hidden, root * depths[is_missed].max(initial=0))
+    return np.array(found), hidden
+
+
+def _corners(B: object, space: Space) -> Iterator[Element | float]:
     for T, G in terms_of(B, space):
         if T is None and isinstance(G, Graph) and not G.is_inverted:
             corners = [G.lower, G.upper] + [G.center] * (not is_number(G.weight, 0))
@@ -101,9 +145,9 @@ def _multiple_root(piece: Chebyshev, node: float) -> list[float]:
     reach = max(radius / 2, 2 * (abs(node - left - radius) - radius))
     derivatives = [piece.deriv(k) * radius**k for k in range(_HIGHEST_CONTACT)]
     for order in reversed(range(_HIGHEST_CONTACT)):
-        roots = derivatives[order].trim().roots()
-        roots = roots[(roots.imag == 0) & (np.abs(roots - node) < reach)].real
-        for root in roots[np.argsort(np.abs(roots - node))][:1]:
+        zeros = derivatives[order].trim().roots()
+        zeros = zeros[(zeros.imag == 0) & (np.abs(zeros - node) < reach)].real
+        for root in zeros[np.argsort(np.abs(zeros - node))][:1]:
             if all(abs(lower(root)) < _VANISHING * size for lower in derivatives[:order]):
                 return [float(root)]
     return []

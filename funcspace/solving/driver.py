@@ -1,8 +1,7 @@
 """The one loop that runs every method. It owns the limits, the checks and the status."""
 
 import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +14,15 @@ from discretizations.support.arguments import (
 )
 from funcspace.methods import Automatic
 from funcspace.methods.progress import Estimating
+from funcspace.methods.reporting import inbox
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import ConvergenceError
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
-from funcspace.problems.inclusion import checked_image, with_operator
+from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
 from funcspace.solving.accuracy import DEFAULT_TOL, Goal
-from funcspace.solving.judges import ErrorJudge, Judge
+from funcspace.solving.judges import AnchorJudge, ErrorJudge, Judge
+from funcspace.solving.recorder import Measure, Recorder
 from funcspace.solving.result import Result, Status
 from funcspace.spaces import Element, SpaceLike, as_space
 from funcspace.spaces.memo import begin_solve
@@ -71,7 +72,7 @@ def solve(
     rtol: float = 0,
     max_iter: int = 10_000,
     stop: Callable[[State], object] | None = None,
-    measure: Callable[[Element], float] | None = None,
+    measure: Measure | Mapping[str, Measure] | None = None,
     keep_iterates: bool = False,
     **unknown: object,
 ) -> Result:
@@ -106,22 +107,32 @@ def solve(
     if not (x.is_finite() and x_prev.is_finite()):
         raise ValueError("the start must be finite, but x0 or x1 holds NaN or infinity")
 
-    began, A = time.perf_counter(), CountedOperator(problem.A)
-    problem = with_operator(problem, A)
-    with np.errstate(all="ignore"):  # an overflow is reported by the status
-        start = problem.residual(x) if stop is None or rtol else math.nan
-        run = _Run(problem, x, stop, measure, keep_iterates)
-        if isinstance(method, Estimating):
-            judge: Judge = ErrorJudge(
-                method, problem, x, Goal(problem, x, tol, rtol, start), stop is None
-            )
-        else:
+    recorder, A = Recorder(measure, keep_iterates), CountedOperator(problem.A)
+    given = with_operator(problem, A)
+    problem, token = with_conditions(given, method), inbox.set(recorder.reported)
+    try:
+        with np.errstate(all="ignore"):  # an overflow is reported by the status
+            start = problem.residual(x) if stop is None or rtol else math.nan
+            run = _Run(problem, x, stop, recorder)
             tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
-            judge = Judge(_iterates(method, problem, x_prev, x), tolerance)
-        status, message = run.iterate(judge, start, max_iter)
-        is_known = stop is None and not judge.may_skip()
-        residual = run.progress if is_known else _final_residual(problem, run.x)
-        status, message = judge.conclude(run.x, residual, status, message)
+            if isinstance(method, Estimating):
+                goal = Goal(problem, x, tol, rtol, start)
+                judge: Judge = ErrorJudge(method, problem, x, goal, stop is None)
+            elif stop is None and (pull := getattr(method, "pulls_towards", None)):
+                iterates = _iterates(method, given, x_prev, x)
+                judge = AnchorJudge(
+                    iterates, tolerance, with_operator(problem, A.__wrapped__), x, pull
+                )
+            else:
+                judge = Judge(_iterates(method, given, x_prev, x), tolerance)
+            status, message = run.iterate(judge, start, max_iter)
+            is_known = stop is None and not judge.may_skip()
+            residual = run.progress if is_known else _final_residual(problem, run.x)
+            status, message = judge.conclude(run.x, residual, status, message)
+            if isinstance(problem, WithFixedPoint) and status in ("max_iter", "stalled"):
+                message += f"; ‖x − Tx‖ is {problem.gap(run.x):.2g}"
+    finally:
+        inbox.reset(token)
     return Result(
         x=run.x,
         status=status,
@@ -129,39 +140,36 @@ def solve(
         error_estimate=judge.estimate,
         residual=residual,
         tolerance=judge.tolerance,
-        iterations=len(run.history) - 1,
         evaluations=A.calls,
-        seconds=time.perf_counter() - began,
         method=method_name(method),
         message=message,
-        history=np.array(run.history),
-        history_label="measure" if measure else "residual" if stop is None else "update length",
-        iterates=tuple(run.iterates) if keep_iterates else None,
+        **recorder.fields("residual" if stop is None else "update length"),
     )
 
 
+def with_conditions(problem: Inclusion, method: object) -> Inclusion:
+    """The problem, with the fixed points that the method itself seeks."""
+    for T in getattr(method, "fixed_points_of", ()):
+        problem = problem.with_fixed_point(T)
+    return problem
+
+
 class _Run:
-    """The last finite iterate, and the record of the way there."""
+    """The last finite iterate, and the way there."""
 
     def __init__(
         self,
         problem: Inclusion,
         x: Element,
         stop: Callable[[State], object] | None,
-        measure: Callable[[Element], float] | None,
-        keep: bool,
+        recorder: Recorder,
     ) -> None:
-        self._problem, self._stop, self._measure, self._keep = problem, stop, measure, keep
-        self.x = x
+        self._problem, self._stop, self._recorder, self.x = problem, stop, recorder, x
         self.progress = math.nan  # the residual of x, or under `stop` the length of its update
-        self.history: list[float] = []
-        self.iterates: list[Element] = []
 
     def _accept(self, x: Element, progress: float) -> None:
         self.x, self.progress = x, progress
-        self.history.append(progress if self._measure is None else float(self._measure(x)))
-        if self._keep:
-            self.iterates.append(x)
+        self._recorder.add(x, progress)
 
     def iterate(self, judge: Judge, start: float, max_iter: int) -> tuple[Status, str]:
         stop, unmoved, rising = self._stop, 0, 0
@@ -203,7 +211,7 @@ class _Run:
                     )
         except ConvergenceError as error:
             return "stalled", str(error)
-        if len(self.history) <= max_iter:
+        if len(self._recorder.progress) <= max_iter:
             return "stalled", "the method gave no more iterates"
         return "max_iter", f"the limit of max_iter={max_iter:,} was reached"
 
@@ -251,8 +259,10 @@ def check_options(problem: object, **options: Any) -> None:
         "measure": "lambda x: x.norm()",
     }
     for name, example in examples.items():
-        if options.get(name) is not None:
-            check_callable(name, options[name], example)
+        is_dict = name == "measure" and isinstance(options.get(name), Mapping)
+        for value in options[name].values() if is_dict else [options.get(name)]:
+            if value is not None:
+                check_callable(name, value, example)
 
 
 SOLVE_DEFAULTS = dict(solve.__kwdefaults__ or {})

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 
 from discretizations.support.arrays import EPS
+from funcspace.methods.fixed_points import conflict, merged
 from funcspace.methods.newton import NewtonRun
 from funcspace.problems import Inclusion
+from funcspace.problems.inclusion import with_operator
 from funcspace.problems.structured import judged
 from funcspace.solving.adaptive import has_settled, until
-from funcspace.solving.driver import check_options
+from funcspace.solving.driver import CountedOperator, check_options
 from funcspace.solving.rounds import Round, Rounds
 from funcspace.spaces import Element, distance
 from funcspace.spaces.memo import begin_solve
@@ -34,11 +36,14 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
     if not x.is_finite():
         return math.inf
     begin_solve()
+    problem = with_operator(problem, CountedOperator(problem.A))
     with np.errstate(all="ignore"):
         problem.residual(x)  # so that a fault of the problem is not blamed on another mesh
         functions = functions_in(x)
         if not functions:
-            _, found = NewtonRun(problem, x).outcome()
+            _, found = NewtonRun(merged(problem, x), x).outcome()
+            if conflict(problem, found.x, found.estimate()):
+                return math.inf
             return judged(problem, x - found.x).norm() + found.estimate()
         return _by_refinement(problem, x, functions[0])
 
@@ -57,7 +62,7 @@ def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:
     edges = function.breakpoints
     ends, cuts = (float(edges[0]), float(edges[-1])), edges[:: -(-len(edges) // _FIRST_CELLS)]
     try:
-        engine = Rounds(problem, partial(like, x.space), ends, x, tolerance, _MOST_STEPS)
+        engine = Rounds(merged(problem, x), partial(like, x.space), ends, x, tolerance, _MOST_STEPS)
     except ValueError as error:
         raise ValueError(
             "the true solution cannot be sought, since the problem holds on one mesh only: state "
@@ -70,6 +75,8 @@ def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:
     )
     best = min(rounds, key=lambda done: done.estimate)
     if status != "converged" and not has_settled(rounds, best, reason):
+        return math.inf
+    if conflict(problem, best.better, best.estimate):
         return math.inf
     # The richer solution is the nearer of the two, so little of the estimate is left in it.
     return math.hypot(away(best), best.estimate) if best.estimate > tolerance(best) else away(best)

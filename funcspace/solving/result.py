@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+import numpy as np
+
+from discretizations.support.arguments import unknown_name
 from discretizations.support.arrays import Array
 from funcspace.output.figures import axes, plot_histories
 from funcspace.output.files import PathLike
@@ -24,7 +27,9 @@ class Result:
     `converged` means that `residual`, that of `x`, is at most `tolerance`, and nothing else.
     `status` says why the run ended, and `message` says it in words. `iterations` counts updates
     and `evaluations` calls of A. `history` has a number for the start and for each update, of the
-    kind that `history_label` names.
+    kind that `history_label` names. `histories` has, by name, the same for each measure and for
+    each number that the method reported, and `times` the seconds at which they were reached. Time
+    spent on measures is not counted.
 
     `error_estimate` is about the distance from `x` to the nearest solution, and at least a tenth of
     it: on the mesh for `solve` with the default method or `Newton`, and of the problem itself for
@@ -45,10 +50,33 @@ class Result:
     history_label: str
     iterates: tuple[Element, ...] | None = None
     error_estimate: float | None = None
+    histories: dict[str, Array] = field(default_factory=dict)
+    times: Array | None = None
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the history; `result.x.plot()` draws the solution."""
-        return plot_histories(axes(ax), {self.method: self.history}, self.history_label)
+    def history_of(self, name: str | None = None) -> Array:
+        """One of the `histories`; by default, the `history`."""
+        if name is None or name == self.history_label:
+            return self.history
+        if name not in self.histories:
+            raise ValueError(unknown_name("history", name, {self.history_label, *self.histories}))
+        return self.histories[name]
+
+    def trace(self, name: str | None, against: str) -> tuple[Array, Array]:
+        """A history, after the "iteration" or the "time" of each entry."""
+        if against not in ("iteration", "time"):
+            raise ValueError(unknown_name("axis", against, ("iteration", "time")))
+        if against == "iteration":
+            return np.arange(len(self.history), dtype=float), self.history_of(name)
+        if self.times is None:
+            raise ValueError("this result holds no time for each update")
+        return self.times, self.history_of(name)
+
+    def plot(
+        self, ax: Axes | None = None, *, of: str | None = None, against: str = "iteration"
+    ) -> Axes:
+        """Draw a history; `result.x.plot()` draws the solution."""
+        curves = {self.method: self.trace(of, against)}
+        return plot_histories(axes(ax), curves, of or self.history_label, against=against)
 
     def save(self, path: PathLike) -> None:
         """Write one .npz file, whole or not at all, for `fs.load` to read."""
@@ -56,9 +84,11 @@ class Result:
         archive.write(path, "result", self.to_record(archive))
 
     def to_record(self, archive: Archive) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+        return {own.name: getattr(self, own.name) for own in fields(self)} | {
             "x": archive.add_element(self.x),
             "history": archive.add(self.history),
+            "histories": {name: archive.add(each) for name, each in self.histories.items()},
+            "times": None if self.times is None else archive.add(self.times),
             "iterates": self.iterates and list(map(archive.add_element, self.iterates)),
         }
 
@@ -67,6 +97,8 @@ class Result:
         restored: dict[str, Any] = {
             "x": archive.element(record["x"]),
             "history": archive.arrays[record["history"]],
+            "histories": {k: archive.arrays[v] for k, v in record.get("histories", {}).items()},
+            "times": record.get("times") and archive.arrays[record["times"]],
             "iterates": record["iterates"] and tuple(map(archive.element, record["iterates"])),
         }
         return cls(**record | restored)

@@ -17,7 +17,7 @@ from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
-from funcspace.solving.contacts import brackets, gaps
+from funcspace.solving.contacts import brackets, gaps, steepness, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants
 from funcspace.solving.mesh import Mesh, joined, nearest
 from funcspace.solving.refinement import Approximation, refined
@@ -30,7 +30,10 @@ from funcspace.spaces.survey import breakpoints_of, functions_used
 SpaceMaker: TypeAlias = Callable[[Discretization], Space]
 Solver: TypeAlias = Callable[[Element, float], Solved]
 
-NO_HELP = "refining no longer helps: the solution may not be in L², or tol is below rounding"
+NO_HELP = (
+    "refining no longer helps: the solution may not be in L² or in the domain of B, or tol is below"
+    " rounding"
+)
 
 _FIRST_DEGREE = 7
 _FEW_POINTS = 16  # named breakpoints that join the first mesh without being tried
@@ -44,6 +47,7 @@ _POLLUTED = 10  # the error, over that of the best approximation, from which A x
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
+_STEEPER = 1.7
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
 
@@ -168,6 +172,9 @@ class Rounds:
             for share in (0, 1)
         )
         gap = max(judged(problem, best.x - x).norm(), blur - floor)
+        if needs_newton(problem.B):
+            missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / _POLLUTED)
+            moved, gap = np.union1d(moved, missed), max(gap, hidden)
         return _Comparison(richer, x, best, found, moved, gap, floor)
 
     def _kinks(self, solved: Solved) -> Array:
@@ -183,14 +190,17 @@ class Rounds:
         iterations = own.iterations + (best is not own) * best.iterations
         done = Round(own.x, best.x, estimate, estimate, best.progress.gain, iterations)
         if needs_newton(problem.B):  # the residual would be a third solve, but it has this bound
-            force = (problem.A(seen.x) - problem.A(best.x)).norm()
-            return replace(done, residual=2 * estimate + force)
+            force = 0.0 if best is own else (problem.A(seen.x) - problem.A(best.x)).norm()
+            return replace(done, residual=estimate + force + min(estimate, force))
         if is_costly(problem.B) and not best.ending and math.inf > estimate > self._tolerance(done):
             return done  # the estimate stands in for it
         return replace(done, residual=problem.residual(_with_multipliers(problem, seen.x, best.x)))
 
     def _may_diverge(self, mesh: Mesh, seen: _Comparison) -> bool:
         """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
+        before, after = (steepness(self._problem.B, x) for x in (seen.x, seen.best.x))
+        if after > _STEEPER * before + seen.x.norm() ** 2:  # x may have to jump, and cannot
+            return True
         if seen.gap <= _CLEAR * seen.best.error + SOLVED * seen.x.norm():
             return False
         fine = np.array(seen.richer.domain)

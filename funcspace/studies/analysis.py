@@ -9,9 +9,13 @@ import numpy as np
 from discretizations.polynomials.subdivision import weighted_norm
 from discretizations.support.arrays import EPS
 from funcspace.solving import Result
-from funcspace.spaces import L2, Element
+from funcspace.spaces import Element
+from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import series_of
 from funcspace.studies.runs import finished
+
+_NO_FALL = 0.9
+_SLIGHT, _VANISHING = 0.01, 1e-3  # beside the solution, and beside the start
 
 
 class Judgement(NamedTuple):
@@ -60,11 +64,13 @@ def _hidden_error(x: Element) -> float:
 
     It shows only as a jump at that edge.
     """
-    if not isinstance(x.space, L2) or x.space.size is None:
+    if x.space.size is None or not has_series(x.space):
         return 0.0
     series = series_of(x)
     starts, ends = series.end_values()
-    jumps = np.where(np.isin(series.edges[1:-1], x.space.domain), 0, starts[1:] - ends[:-1])
+    jumps = np.where(
+        np.isin(series.edges[1:-1], x.space.interval.domain), 0, starts[1:] - ends[:-1]
+    )
     unseen = series.widths[1:] / (series.length * (series.length + 1))
     return weighted_norm(jumps, unseen / 8) if len(jumps) else 0.0
 
@@ -118,8 +124,23 @@ def judge_counts(levels: list[Result], complete: bool) -> Judgement:
     return Judgement(None, f"{counts} neither level off nor clearly grow")
 
 
-def judge_limit(levels: list[Result], gaps: list[float]) -> Judgement:
-    """Whether the solutions approach a limit, by the gaps between successive finished levels."""
+def judge_limit(
+    levels: list[Result], gaps: list[float], errors: list[float], start_size: float
+) -> Judgement:
+    """Whether the finished levels approach a solution. `errors` are NaN where they are unknown."""
+    verdict, reason = _judge_gaps(levels, gaps)
+    if verdict is None:
+        return Judgement(None, reason)
+    size, error = levels[-1].x.norm(), errors[-1]
+    if not verdict and size < _VANISHING * start_size:
+        return Judgement(None, f"{reason}, but the solutions are next to zero beside the start")
+    is_large = error > max(noise_level(levels[-1]), _SLIGHT * max(size, _VANISHING * start_size))
+    if verdict and is_large and error > _NO_FALL * max(errors[-4:-1]):
+        return Judgement(None, f"{reason}, but the error stays at {error:.2g}: is tol too loose?")
+    return Judgement(verdict, reason)
+
+
+def _judge_gaps(levels: list[Result], gaps: list[float]) -> Judgement:
     if len(levels) < 3 or unknowns(levels[-1]) < 2 * unknowns(levels[0]):
         return Judgement(
             None, "three levels that span a factor of 2 in unknowns must meet their stopping rule"
@@ -131,7 +152,7 @@ def judge_limit(levels: list[Result], gaps: list[float]) -> Judgement:
     widest = int(np.argmax(recent))
     if observed_order((recent[widest], recent[-1]), (sizes[widest], sizes[-1])) >= 0.2:
         return Judgement(True, f"{text} shrink")
-    if recent[-1] >= 0.9 * max(recent[:-1]) and recent[-1] > 0.01 * levels[-1].x.norm():
+    if recent[-1] >= _NO_FALL * max(recent[:-1]) and recent[-1] > _SLIGHT * levels[-1].x.norm():
         return Judgement(False, f"{text} do not shrink")
     return Judgement(None, f"{text} show no clear trend")
 

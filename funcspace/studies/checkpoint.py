@@ -1,147 +1,139 @@
 """A folder in which a study keeps its finished levels."""
 
 import contextlib
-import hashlib
 import json
-from collections.abc import Callable
-from itertools import islice
+import math
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
 import numpy as np
 
-from discretizations import PiecewisePolynomial
+from discretizations.support.arguments import user_stack_level
+from funcspace.methods.settings import Method
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.problems import Inclusion
-from funcspace.problems.inclusion import checked_image, with_operator
 from funcspace.solving import Result
-from funcspace.solving.archive import FORMAT_VERSION, describe_space, reading
-from funcspace.solving.driver import SOLVE_DEFAULTS, CountedOperator
-from funcspace.spaces import L2, Element, Space
-from funcspace.spaces.access import adopt
+from funcspace.solving.archive import FORMAT_VERSION, describe_space, reading, restore_space
+from funcspace.solving.driver import SOLVE_DEFAULTS, with_conditions
+from funcspace.spaces import SpaceLike
+from funcspace.studies.identity import agree, behaviour, describe, fingerprints
 from funcspace.studies.runs import Outcome
+
+_SAME, _SAME_ACROSS_RELEASES = 1e-10, 1e-6
+_SAME_RESIDUAL, _ROUNDING = 1e-3, 1e-13
 
 
 class Checkpoint:
-    """One file for each finished level, and a manifest that tells this study from any other.
-
-    A problem holds arbitrary code, so it is known by its behaviour: by what A, B, the starts and
-    the method give on a few fixed elements.
-    """
+    """A manifest that tells this study from any other, and a file for each of its spaces."""
 
     def __init__(
-        self, folder: PathLike, problem: Inclusion, spaces: list[Space], options: dict[str, Any]
+        self, folder: PathLike, problem: Inclusion, spaces: list[SpaceLike], options: dict[str, Any]
     ) -> None:
-        self._folder = Path(folder)
-        options = SOLVE_DEFAULTS | options
-        settings = {
-            key: _describe(value) for key, value in options.items() if key not in ("x0", "x1")
-        }
-        manifest = {
-            "version": FORMAT_VERSION,
-            "spaces": list(map(describe_space, spaces)),
-            "settings": settings,
-            "behaviour": _behaviour(problem, spaces[0], options),
-        }
-        path = self._folder / "study.json"
-        if path.exists() or any(self._folder.glob("level-*.npz")):
-            self._check_same(path, json.loads(json.dumps(manifest)))
-        else:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            with atomic_write(path) as stream:
-                stream.write(json.dumps(manifest, indent=1).encode())
+        self._folder, self._options = Path(folder), SOLVE_DEFAULTS | options
+        self._problem, self._has_warned, self._is_outdated = problem, False, False
+        wanted, path = list(map(describe_space, spaces)), self._manifest
+        is_new = not (path.exists() or any(self._folder.glob("level-*.npz")))
+        manifest = self._described(wanted) if is_new else self._accepted(wanted)
+        stored = 0 if is_new else len(manifest["spaces"])
+        known = manifest["spaces"]
+        known += [space for i, space in enumerate(wanted) if space not in known + wanted[:i]]
+        self._spaces, self._places = wanted, list(map(known.index, wanted))
+        self._is_usable = len(known) == stored
+        if not self._is_usable:
+            with self._warning_of_failure():
+                self._folder.mkdir(parents=True, exist_ok=True)
+                with atomic_write(path) as stream:
+                    stream.write(json.dumps(manifest, indent=1).encode())
+                self._is_usable = True
 
-    def _check_same(self, path: Path, ours: dict[str, Any]) -> None:
+    @property
+    def _manifest(self) -> Path:
+        return self._folder / "study.json"
+
+    def _described(self, spaces: list[Any]) -> dict[str, Any]:
+        settings = {k: v for k, v in self._options.items() if k not in ("x0", "x1")}
+        return {
+            "version": FORMAT_VERSION,
+            "spaces": list(spaces),
+            "settings": {key: describe(value) for key, value in settings.items()},
+            "behaviour": behaviour(self._problem, restore_space(spaces[0]), self._options),
+            "fingerprints": {k: fingerprints(settings[k]) for k in ("method", "stop", "measure")},
+        }
+
+    def _accepted(self, wanted: list[Any]) -> dict[str, Any]:
+        """The folder's manifest, if it is that of this study."""
         try:
-            theirs = json.loads(path.read_bytes())
-            differences = [key for key in ("version", "spaces") if theirs[key] != ours[key]]
-            differences += [
-                k for k, v in theirs["settings"].items() if ours["settings"].get(k) != v
-            ]
-            differences += [
-                k for k, v in theirs["behaviour"].items() if not _close(v, ours["behaviour"][k])
-            ]
+            theirs: dict[str, Any] = json.loads(self._manifest.read_bytes())
+            differences = list(dict.fromkeys(self._differences(theirs, wanted)))
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             differences = ["study.json, which is missing or damaged"]
         if differences:
             raise ValueError(
                 f"the checkpoint folder {self._folder} belongs to a different study (it differs "
-                f"in: {', '.join(dict.fromkeys(differences))}): choose another folder, or "
-                "delete this one"
+                f"in: {', '.join(differences)}): choose another folder, or delete this one"
             )
+        return theirs
 
-    def finished(self, count: int) -> dict[int, Outcome]:
-        """The levels that are on disk. A missing or damaged one is simply solved again."""
+    def _differences(self, theirs: dict[str, Any], wanted: list[Any]) -> Iterator[str]:
+        ours, is_old = self._described(theirs["spaces"]), "fingerprints" not in theirs
+        if theirs["version"] != ours["version"]:
+            yield "version"
+        pairs = zip(theirs["spaces"], wanted, strict=False)
+        if self._options["warm_start"] and any(a != b for a, b in pairs):
+            yield "spaces, whose order a warm start depends on"
+        yield from (k for k, v in theirs["settings"].items() if ours["settings"].get(k) != v)
+        for key, digests in theirs.get("fingerprints", {}).items():
+            if any(ours["fingerprints"][key].get(k, v) != v for k, v in digests.items()):
+                yield key
+        for key, values in theirs["behaviour"].items():
+            if agree(values, ours["behaviour"][key], _SAME_ACROSS_RELEASES if is_old else _SAME):
+                continue
+            if is_old and key == "method" and isinstance(self._options[key], Method):
+                self._is_outdated = True  # the method may have been corrected since
+            else:
+                yield key.partition(",")[0]
+
+    def finished(self) -> dict[int, Outcome]:
+        """The levels on disk that still hold. Any other is simply solved again."""
         outcomes = {}
-        for index in range(count):
-            with (
-                contextlib.suppress(OSError, ValueError),
-                reading(self._path(index)) as (archive, _, record),
-            ):
-                outcomes[index] = Outcome(Result.from_record(archive, record))
+        for index in range(0 if self._is_outdated else len(self._places)):
+            with contextlib.suppress(Exception), reading(self._path(index)) as (archive, _, record):
+                if self._holds(index, result := Result.from_record(archive, record)):
+                    outcomes[index] = Outcome(result)
+            if self._options["warm_start"] and index not in outcomes:
+                break
         return outcomes
 
+    def _holds(self, index: int, result: Result) -> bool:
+        """Whether the present problem gives the stored x the stored residual."""
+        if describe_space(result.x.space) != self._spaces[index]:
+            return False
+        with np.errstate(all="ignore"):
+            residual = with_conditions(self._problem, self._options["method"]).residual(result.x)
+        if not math.isfinite(result.residual):
+            return not math.isfinite(residual)
+        rounding = min(_ROUNDING * result.x.norm(), result.tolerance)
+        return abs(residual - result.residual) <= _SAME_RESIDUAL * result.residual + rounding
+
     def store(self, index: int, result: Result) -> None:
-        result.save(self._path(index))
+        if self._is_usable:
+            with self._warning_of_failure():
+                result.save(self._path(index))
+
+    @contextlib.contextmanager
+    def _warning_of_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    f"the checkpoint folder {self._folder} cannot be written ({error}), so the "
+                    "study goes on without it",
+                    stacklevel=user_stack_level(),
+                )
 
     def _path(self, index: int) -> Path:
-        return self._folder / f"level-{index}.npz"
-
-
-def _close(a: list[float], b: list[float]) -> bool:
-    if len(a) != len(b):
-        return False
-    sizes = np.repeat(np.abs(a[::2]), 2)  # each norm gives the scale of the moment after it
-    return bool(
-        np.isclose(a, b, rtol=0, atol=np.nan_to_num(1e-10 * sizes, posinf=0), equal_nan=True).all()
-    )
-
-
-def _behaviour(problem: Inclusion, space: Space, options: dict[str, Any]) -> dict[str, list[float]]:
-    if isinstance(space, L2):  # small whatever the study's size
-        space = L2(PiecewisePolynomial(3, 5, space.domain))
-    weight = space(np.cos) if isinstance(space, L2) else space.random(1)
-    noise = adopt(space, np.sin(np.arange(space.size) ** 2.0)) if space.size else weight
-    points = [scale * noise for scale in (0.01, 1.0, 100.0)]
-    counted = with_operator(problem, CountedOperator(problem.A))
-    method = options["method"]
-
-    def summary(images: Callable[[], list[Element]]) -> list[float]:
-        try:
-            with np.errstate(all="ignore"):
-                return [n for x in images() for n in (x.norm(), x.inner(weight) / weight.norm())]
-        except Exception:  # the levels will report it, if it is more than a dislike of noise
-            return []
-
-    return {
-        "A": summary(lambda: [checked_image("A", problem.A(x), x) for x in points]),
-        "B": summary(lambda: [problem.B.resolvent(x, 1.0) for x in points]),
-        "starts": summary(
-            lambda: [space(options[k]) for k in ("x0", "x1") if options[k] is not None]
-        ),
-        "method": summary(lambda: list(islice(method(counted, noise, noise), 3)) if method else []),
-    }
-
-
-def _describe(value: Any) -> str:
-    """Text for a setting. A function is known by its source's names and the numbers it holds."""
-    if isinstance(value, int | float):
-        return repr(float(value))
-    if not hasattr(value, "__code__"):
-        return type(value).__name__ if " at 0x" in repr(value) else repr(value)
-    captured = [cell.cell_contents for cell in value.__closure__ or ()] + list(
-        value.__defaults__ or ()
-    )
-    captured += [value.__globals__.get(name) for name in value.__code__.co_names]
-    numbers = [
-        item for item in captured if isinstance(item, int | float) and not isinstance(item, bool)
-    ]
-    return hashlib.sha256(repr((_constants(value.__code__), numbers)).encode()).hexdigest()[:16]
-
-
-def _constants(code: CodeType) -> list[object]:
-    """Bytecode is left out, because it changes with the version of Python."""
-    numbers = [c for c in code.co_consts if isinstance(c, int | float)]
-    inner = [_constants(c) for c in code.co_consts if isinstance(c, CodeType)]
-    return [code.co_names, numbers, inner]
+        return self._folder / f"level-{self._places[index]}.npz"

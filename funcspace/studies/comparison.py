@@ -1,148 +1,132 @@
-"""Running several methods from several starts."""
+"""The tables and plots of a comparison of methods."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from discretizations.support.arguments import check_keywords, unknown_name
-from funcspace.methods.settings import AnyMethod
+from discretizations.support.arguments import integer, unknown_name
 from funcspace.output.figures import axes, plot_histories
 from funcspace.output.files import PathLike
-from funcspace.output.table import Cell, Table
-from funcspace.problems import Inclusion
-from funcspace.solving import Result, solve
+from funcspace.output.table import Cell, Remark, Table
+from funcspace.solving import Result
 from funcspace.solving.archive import Archive
-from funcspace.solving.driver import SOLVE_DEFAULTS, check_options, method_name
-from funcspace.spaces import SpaceLike, as_space
-from funcspace.studies.runs import Outcome, Task, check_jobs, finished, run_all, space_label
+from funcspace.studies.runs import Outcome, finished
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Key: TypeAlias = tuple[str, str, str]  # the labels of a method, a start and a space
+Key: TypeAlias = tuple[str, ...]  # labels, in the order of _KINDS; a lone problem has none
+_KINDS = "method", "start", "space", "problem"
 _FIGURES = "iterations", "evaluations", "seconds", "residual"
-
-
-def _labelled(name: str, items: Any, label: Callable[[Any], str]) -> dict[str, Any]:
-    """A dict as it is; a list, or one item alone, under labels that are made distinct."""
-    labelled = {str(key): item for key, item in items.items()} if isinstance(items, Mapping) else {}
-    if not isinstance(items, Mapping):
-        is_many = isinstance(items, Iterable) and not callable(items)
-        for index, item in enumerate(items if is_many else [items], start=1):
-            text = label(item)
-            labelled[text if text and text not in labelled else f"{text or name} {index}"] = item
-    if not labelled:
-        raise ValueError(f"compare needs at least one {name}")
-    return labelled
-
-
-def _start_label(start: object) -> str:
-    label = f"{start:g}" if isinstance(start, int | float) else getattr(start, "__name__", "")
-    return "" if label == "<lambda>" else label
-
-
-def compare(
-    problem: Inclusion,
-    spaces: SpaceLike | Iterable[SpaceLike],
-    methods: Mapping[str, AnyMethod] | Iterable[AnyMethod],
-    starts: Mapping[str, object] | Iterable[object] = (0,),
-    *,
-    n_jobs: int = 1,
-    **solve_options: Any,
-) -> Comparison:
-    """Run every method from every start, on one space or on several.
-
-    `methods` and `starts` are lists, or dicts whose keys label them. Other options go to `solve`:
-    `stop` for a paper's own rule, and `measure` for its error.
-    """
-    check_keywords(
-        "compare", solve_options, ("starts", "n_jobs", *SOLVE_DEFAULTS.keys() - {"method", "x0"})
-    )
-    check_jobs(n_jobs)
-    named_methods = _labelled("method", methods, method_name)
-    for method in named_methods.values():
-        check_options(problem, method=method, **solve_options)
-    named_starts = _labelled("start", starts, _start_label)
-    named_spaces = _labelled("space", spaces, lambda space: space_label(as_space(space)))
-    keys = list(product(named_methods, named_starts, named_spaces))
-    tasks: list[Task] = [
-        partial(
-            solve,
-            problem,
-            named_spaces[H],
-            method=named_methods[m],
-            x0=named_starts[s],
-            **solve_options,
-        )
-        for m, s, H in keys
-    ]
-    return Comparison(dict(zip(keys, run_all(tasks, n_jobs, {}), strict=True)))
 
 
 class Comparison:
     """What `compare` returns. `results` and `failures` are keyed by (method, start, space) labels.
 
-    Trailing labels default to the first: `comparison["Tseng()"]` is that method's first result.
+    With several problems, the problem's label comes last. Trailing labels default to the first
+    that fit: `comparison["Tseng()"]` is that method's first result.
     """
 
     def __init__(self, outcomes: dict[Key, Outcome]) -> None:
         self._outcomes = outcomes
         self.results = {key: o.result for key, o in outcomes.items() if o.result}
         self.failures = {key: o.failure for key, o in outcomes.items() if o.failure}
-        self.methods, self.starts, self.spaces = (
-            list(dict.fromkeys(c)) for c in zip(*outcomes, strict=True)
-        )
+        self._labels = [list(dict.fromkeys(column)) for column in zip(*outcomes, strict=True)]
+        self.methods, self.starts, self.spaces, self.problems = [*self._labels, []][:4]
+
+    def _matching(self, labels: Sequence[str | None]) -> list[Key]:
+        for kind, label, known in zip(_KINDS, labels, [*self._labels, []], strict=False):
+            if label is not None and label not in known:
+                raise KeyError(unknown_name(kind, label, known))
+        keys = [
+            key
+            for key in self._outcomes
+            if all(label in (None, own) for label, own in zip(labels, key, strict=False))
+        ]
+        if not keys:
+            raise KeyError(f"no run has the labels {tuple(filter(None, labels))}")
+        return keys
 
     def __getitem__(self, labels: str | tuple[str, ...]) -> Result:
-        given = (labels,) if isinstance(labels, str) else labels
-        method, start, space = list(given) + ["", self.starts[0], self.spaces[0]][len(given) :]
-        for kind, label, known in (
-            ("method", method, self.methods),
-            ("start", start, self.starts),
-            ("space", space, self.spaces),
-        ):
-            if label not in known:
-                raise KeyError(unknown_name(kind, label, known))
-        if (method, start, space) in self.failures:
-            raise KeyError(f"that run failed: {self.failures[method, start, space]}")
-        return self.results[method, start, space]
+        key = self._matching((labels,) if isinstance(labels, str) else labels)[0]
+        if key in self.failures:
+            raise KeyError(f"that run failed: {self.failures[key]}")
+        return self.results[key]
 
-    def table(self, figure: str | None = None) -> Table:
-        """One row for each run; or one `figure`, such as "iterations", by method and start."""
+    def _measures(self) -> list[str]:
+        names = (name for r in self.results.values() for name in (r.history_label, *r.histories))
+        return [name for name in dict.fromkeys(names) if name not in _FIGURES]
+
+    def table(
+        self,
+        figure: str | Sequence[str] | None = None,
+        *,
+        after: int | Sequence[int] | None = None,
+        math: bool = False,
+    ) -> Table:
+        """One row for each run; or some figures, with a row for each method."""
         notes = [f"{', '.join(key)}: {failure}" for key, failure in self.failures.items()]
-        if figure is None:
-            measured = any(r.history_label == "measure" for r in self.results.values())
-            columns = ["method", "start", "space", "status", *_FIGURES, *["measure"] * measured]
-            rows = [
-                [*key, *_run_cells(o.result)][: len(columns)] for key, o in self._outcomes.items()
-            ]
-            return Table(columns, rows, notes=notes)
-        if figure not in _FIGURES:
-            raise ValueError(unknown_name("figure", figure, _FIGURES))
-        cases = list(product(self.starts, self.spaces))
-        headings = [
-            start if len(self.spaces) == 1 else f"{start}, {space}" for start, space in cases
-        ]
+        if figure is None and after is None:
+            figures = [*_FIGURES, *(m for m in self._measures() if m != "update length")]
+            rows = [[*key, *_run_cells(o.result, figures)] for key, o in self._outcomes.items()]
+            columns = [*_KINDS[: len(self._labels)], "status", *figures]
+            return Table(columns, rows, notes=notes, math=math)
+        figures = [figure] if isinstance(figure, str) else list(figure or self._first_history())
+        known = [*_FIGURES[2 * (after is not None) :], *self._measures()]
+        if unknown := [name for name in figures if name not in known]:
+            raise ValueError(unknown_name("figure", unknown[0], known))
+        counts = list(after) if isinstance(after, Iterable) else [after]
+        shown = list(product([n if n is None else integer("after", n, 0) for n in counts], figures))
+        cases = list(dict.fromkeys(key[1:] for key in self._outcomes))
         rows = [
-            [m, *(_figure_cell(self.results.get((m, *case)), figure) for case in cases)]
+            [
+                m,
+                *(
+                    _cell(self.results.get((m, *c)), f, n, f == figures[0])
+                    for c in cases
+                    for n, f in shown
+                ),
+            ]
             for m in self.methods
         ]
-        return Table(["method", *headings], rows, figure, notes)
+        names = [f if n is None else f"{f} at n = {n}" for n, f in shown]
+        headings = [
+            (self._heading(case), name) if len(names) > 1 else self._heading(case)
+            for case in cases
+            for name in names
+        ]
+        title = names[0] if len(names) == 1 else ""
+        return Table(["method", *headings], rows, title, notes, math=math)
+
+    def _first_history(self) -> list[str]:
+        return [result.history_label for result in self.results.values()][:1]
+
+    def _heading(self, case: Key) -> str:
+        start, space, *problem = case
+        return ", ".join([*problem, start, *[space] * (len(self.spaces) > 1)])
 
     def plot(
-        self, start: str | None = None, space: str | None = None, ax: Axes | None = None
+        self,
+        start: str | None = None,
+        space: str | None = None,
+        ax: Axes | None = None,
+        *,
+        problem: str | None = None,
+        of: str | None = None,
+        against: str = "iteration",
+        math: bool = False,
     ) -> Axes:
-        """Each method's history from one start on one space; by default, the first of each."""
-        case = start or self.starts[0], space or self.spaces[0]
-        runs = {m: self[(m, *case)] for m in self.methods if (m, *case) not in self.failures}
-        label = next((result.history_label for result in runs.values()), "")
-        title = f"start {case[0]}" if len(self.starts) > 1 else ""
-        return plot_histories(
-            axes(ax), {m: result.history for m, result in runs.items()}, label, title
-        )
+        """Each method's history in one case; by default, the first."""
+        case = self._matching([None, start, space, problem])[0][1:]
+        runs = {m: self.results[m, *case] for m in self.methods if (m, *case) in self.results}
+        # Not every method reports every number.
+        runs = {m: run for m, run in runs.items() if of in run.histories} or runs
+        label = of or next((result.history_label for result in runs.values()), "")
+        title = ", ".join([*case[2:], *[f"start {case[0]}"] * (len(self.starts) > 1)])
+        curves = {m: result.trace(of, against) for m, result in runs.items()}
+        return plot_histories(axes(ax), curves, label, title, against=against, math=math)
 
     def save(self, path: PathLike) -> None:
         """Write one .npz file, whole or not at all, for `fs.load` to read."""
@@ -165,14 +149,30 @@ class Comparison:
         return self.table().to_html()
 
 
-def _run_cells(result: Result | None) -> list[Cell]:
+def _value(result: Result, figure: str, n: int | None = None) -> float | None:
+    """The figure after n updates, or at the end. It is None if the run did not record it."""
+    if n is None and figure in _FIGURES:
+        value: float = getattr(result, figure)
+        return value
+    known = {**result.histories, result.history_label: result.history, "seconds": result.times}
+    return None if (values := known.get(figure)) is None else float(values[-1 if n is None else n])
+
+
+def _run_cells(result: Result | None, figures: list[str]) -> list[Cell]:
     if result is None:
-        return ["failed", *[None] * (len(_FIGURES) + 1)]
-    return [result.status, *(getattr(result, name) for name in _FIGURES), float(result.history[-1])]
+        return ["failed", *[None] * len(figures)]
+    return [result.status, *(_value(result, name) for name in figures)]
 
 
-def _figure_cell(result: Result | None, figure: str) -> Cell:
+def _cell(result: Result | None, figure: str, n: int | None, is_first: bool) -> Cell:
+    """If a run ended too soon, the first of its figures says so."""
     if result is None:
         return "failed"
-    value: float = getattr(result, figure)
-    return value if finished(result) else f"{value:.6g} ({result.status})"
+    is_short = n is not None and n > result.iterations
+    if (value := _value(result, figure, result.iterations if is_short else n)) is None:
+        return None
+    if not is_first:
+        return value
+    if is_short:
+        return Remark(value, f"n = {result.iterations}")
+    return value if n is not None or finished(result) else Remark(value, result.status)

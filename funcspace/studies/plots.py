@@ -73,6 +73,7 @@ def errors(ax: Axes, levels: list[Level]) -> Axes:
         )
     if any(0 < level.error < math.inf for level in levels):
         ax.set_yscale("log")
+    ax.margins(y=0.12)  # room for the legend
     return finish(ax, "unknowns $n$", "$L^2$ error")
 
 
@@ -86,7 +87,7 @@ def iterations(ax: Axes, levels: list[Level]) -> Axes:
 
 
 def histories(ax: Axes, levels: list[Level]) -> Axes:
-    lines = {space_label(level.result.x.space): level.result.history for level in levels}
+    lines = {space_label(v.result.x.space): v.result.trace(None, "iteration") for v in levels}
     return plot_histories(ax, lines, levels[0].result.history_label if levels else "")
 
 

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from discretizations.support.arguments import check_keywords
 from funcspace.output.files import PathLike
 from funcspace.problems import Inclusion
-from funcspace.solving import Result, solve
-from funcspace.solving.driver import SOLVE_DEFAULTS, check_options
-from funcspace.spaces import L2, Datum, SpaceLike, as_space, distance
+from funcspace.solving import Result, estimate_error, solve
+from funcspace.solving.driver import SOLVE_DEFAULTS, check_options, with_conditions
+from funcspace.spaces import Datum, Space, SpaceLike, as_space, distance
+from funcspace.spaces.abilities import has_series
 from funcspace.studies.checkpoint import Checkpoint
-from funcspace.studies.runs import Outcome, Task, check_jobs, run_all
+from funcspace.studies.runs import INTERRUPTED, Outcome, Task, check_jobs, numbers_from, run_all
 from funcspace.studies.study import Study
 
 
@@ -28,7 +30,7 @@ def refine(
 ) -> Study:
     """Solve on each space, and judge whether the counts level off and the solutions converge.
 
-    Errors are true L² distances to `exact`, or else estimates from the levels. `n_jobs` runs
+    Errors are true L² distances to `exact`, or else those of `estimate_error`. `n_jobs` runs
     levels in parallel through joblib. `warm_start` starts each level from the one before. With a
     `checkpoint` folder, a study that was killed resumes. Other options go to `solve`.
     """
@@ -36,21 +38,31 @@ def refine(
     check_keywords("refine", solve_options, (*own, *SOLVE_DEFAULTS))
     check_options(problem, **solve_options)
     check_jobs(n_jobs)
-    if not isinstance(spaces, Iterable) or not (levels := list(map(as_space, spaces))):
+    if not isinstance(spaces, Iterable) or not (levels := list(map(_level, spaces))):
         raise ValueError("spaces must be a list, such as [Chebyshev(n) for n in (8, 16, 32)]")
-    if len({(H.domain[0], H.domain[-1]) if isinstance(H, L2) else type(H) for H in levels}) > 1:
+    made = [H for H in levels if isinstance(H, Space)]
+    if (
+        len(
+            {
+                (H.interval.domain[0], H.interval.domain[-1]) if has_series(H) else type(H)
+                for H in made
+            }
+        )
+        > 1
+    ):
         raise ValueError(
             "all the levels must discretize one space, with the same ends of the domain"
         )
+    warm_start, smallest = bool(warm_start), as_space(min(levels, key=lambda H: H.size or 0))
     if warm_start and n_jobs != 1:
         raise ValueError("warm_start solves the levels in turn, so it needs n_jobs=1")
     if exact is not None:
         exact = Datum("exact", exact).value
-        distance(levels[0](0), exact)  # a bad one is refused now, not after the work
+        distance(smallest(0), exact)  # a bad one is refused now, not after the work
 
     described = solve_options | {"warm_start": warm_start}
     folder = None if checkpoint is None else Checkpoint(checkpoint, problem, levels, described)
-    done: dict[int, Outcome] = folder.finished(len(levels)) if folder else {}
+    done: dict[int, Outcome] = folder.finished() if folder else {}
 
     def solve_warm(index: int) -> Result:
         earlier = [r.x for i in range(index) if (r := done[i].result) and r.status != "diverged"]
@@ -64,8 +76,55 @@ def refine(
         for index, space in enumerate(levels)
     ]
     outcomes = run_all(tasks, n_jobs, done, folder.store if folder else None)
-    errors = [
-        distance(o.result.x, exact) if o.result and exact is not None else math.nan
-        for o in outcomes
+    results = [outcome.result for outcome in outcomes]
+    if exact is not None:
+        errors: list[float] | None = _errors(results, exact)
+    elif any(outcome.failure == INTERRUPTED for outcome in outcomes):
+        errors = None
+    else:
+        errors = _estimates(with_conditions(problem, solve_options.get("method")), results, n_jobs)
+    return Study(
+        levels, outcomes, errors, warm_start, exact is None, _size(smallest, solve_options)
+    )
+
+
+def _level(space: SpaceLike) -> SpaceLike:
+    """One that is too large to allocate is left to fail in its turn."""
+    try:
+        return as_space(space)
+    except MemoryError:
+        return space
+
+
+def _size(space: Space, options: dict[str, Any]) -> float:
+    """That of the start, beside which a solution may be as good as zero."""
+    try:
+        return space(options.get("x0", 0)).norm()
+    except (TypeError, ValueError):  # it does not fit each level
+        return 0.0
+
+
+def _errors(results: list[Result | None], exact: object) -> list[float]:
+    errors = [math.nan] * len(results)
+    for index, result in enumerate(results):
+        with suppress(MemoryError):
+            errors[index] = distance(result.x, exact) if result else math.nan
+    return errors
+
+
+def _estimates(problem: Inclusion, results: list[Result | None], n_jobs: int) -> list[float] | None:
+    """By `estimate_error`, or None if the true solution cannot be found."""
+    tasks = [
+        (index, partial(estimate_error, problem, result.x))
+        for index, result in enumerate(results)
+        if result and result.status != "diverged"
     ]
-    return Study(levels, outcomes, None if exact is None else errors, warm_start)
+    found: dict[int, Any] = {}
+    try:
+        for batch in (tasks[-1:], tasks[:-1]):  # one level is enough to show that it fails
+            found |= numbers_from(dict(batch), n_jobs)
+            if not found or any(error in (None, math.inf) for error in found.values()):
+                return None
+    except (Exception, KeyboardInterrupt):  # the levels are worth more than their errors
+        return None
+    return [found.get(index, math.nan) for index in range(len(results))]

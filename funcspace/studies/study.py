@@ -41,8 +41,15 @@ class Study:
     """
 
     def __init__(
-        self, spaces: list[Space], outcomes: list[Outcome], errors: list[float] | None, warm: bool
+        self,
+        spaces: list[Any],
+        outcomes: list[Outcome],
+        errors: list[float] | None,
+        warm: bool,
+        is_estimated: bool = False,
+        start_size: float = 0.0,
     ) -> None:
+        self._is_estimated, self._start_size = is_estimated, start_size
         self._outcomes, self._true_errors, self._warm = outcomes, errors, warm
         self.spaces = spaces
         self.results = [outcome.result for outcome in outcomes]
@@ -60,7 +67,7 @@ class Study:
 
     @cached_property
     def errors(self) -> list[float]:
-        """True L² errors if `exact` was given, or else estimates that err on the high side."""
+        """True L² errors if `exact` was given, or else estimates."""
         if self._true_errors is not None:
             return self._true_errors
         estimates = dict(
@@ -112,9 +119,13 @@ class Study:
         counts = analysis.judge_counts(self._by_size, complete)
         if self._warm:
             counts = analysis.Judgement(None, "warm starts make the counts incomparable")
+        known = dict(zip(self.results, self._true_errors or (), strict=False))
+        errors = [known.get(level, math.nan) for level in self._finished]
         return {
             "mesh_independent": counts,
-            "converging": analysis.judge_limit(self._finished, self._gaps),
+            "converging": analysis.judge_limit(
+                self._finished, self._gaps, errors, self._start_size
+            ),
         }
 
     @property
@@ -149,7 +160,10 @@ class Study:
             for name, (verdict, reason) in self._judgements.items()
         ]
         notes += [f"The error's decay is {self.decay}."] if self.decay else []
-        notes += ["Errors are estimated from the levels."] if self._true_errors is None else []
+        if self._true_errors is None:
+            notes += ["Errors are estimated from the gaps between the levels alone."]
+        elif self._is_estimated:
+            notes += ["Errors are estimated."]
         notes += [
             f"{space_label(H)}: {why}"
             for H, why in zip(self.spaces, self.failures, strict=True)
@@ -180,6 +194,8 @@ class Study:
             "outcomes": [outcome.to_record(archive) for outcome in self._outcomes],
             "errors": self._true_errors,
             "warm_start": self._warm,
+            "is_estimated": self._is_estimated,
+            "start_size": self._start_size,
         }
         archive.write(path, "study", record)
 
@@ -191,6 +207,8 @@ class Study:
             outcomes,
             record["errors"],
             record["warm_start"],
+            record.get("is_estimated", False),
+            record.get("start_size", 0.0),
         )
 
     def __repr__(self) -> str:

@@ -117,6 +117,16 @@ class Lifted:
                 parts.append(part.space(G.resolvent(unit * part, unit * unit * step)) / unit)
         return self.join(parts)
 
+    def switches(self, w: Element, step: float) -> list[Element]:
+        """Those of the bounds and thresholds on the parts of z, in the units of x."""
+        parts = zip(self.terms, self.split(w), self.units, strict=True)
+        return [
+            unit * switch
+            for G, part, unit in parts
+            if isinstance(G, Graph) and not G.is_inverted
+            for switch in G.switches(part, step)
+        ]
+
     @property
     def is_equation(self) -> bool:
         return all(isinstance(G, Graph) and G.is_zero for G in self.terms)

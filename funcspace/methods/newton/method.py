@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 from discretizations import ResolutionError
@@ -252,7 +253,8 @@ class NewtonRun:
                 is_determined = floor <= _DETERMINED * lifted.length(interior.z)
                 if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
-                    yield (best := Progress(x, error + floor, gain, interior.Az.norm()))
+                    switches = partial(lifted.switches, interior.guess(step).w, step)
+                    yield (best := Progress(x, error + floor, gain, interior.Az.norm(), switches))
                 is_last = error <= floor + _NEGLIGIBLE * lifted.length(interior.z)
                 if is_spent and (is_last or not is_determined):
                     break

@@ -116,7 +116,9 @@ class Point:
 
     def progress(self, error: float = math.inf, noise: float = 0.0) -> Progress:
         lifted = self.model.lifted
-        return Progress(lifted.primal(self.z), error, self.slope.gain, self.Az.norm() + noise)
+        x, force = lifted.primal(self.z), self.Az.norm() + noise
+        switches = partial(lifted.switches, self.w, self.step) if len(lifted.spaces) > 1 else list
+        return Progress(x, error, self.slope.gain, force, switches)
 
 
 class ResolventSlope:

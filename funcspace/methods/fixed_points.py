@@ -1,0 +1,42 @@
+"""How methods meet the condition x = T x."""
+
+from functools import partial
+
+from funcspace.methods.parts import probed_step
+from funcspace.operators.krylov import Map
+from funcspace.problems import Composite, Inclusion
+from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
+from funcspace.spaces import Element
+
+_CLEAR, _ROUNDING = 100, 1e-12  # times the error of x, and relative to x
+
+
+def fixed_point_map(problem: Inclusion, x: Element) -> Element:
+    """T x if the problem has a fixed-point condition, and otherwise x."""
+    return checked_image("T", problem.T(x), x) if isinstance(problem, WithFixedPoint) else x
+
+
+def merged(problem: Inclusion, x: Element) -> Inclusion:
+    """0 ∈ A x + c (x − T x) + B x, with c as large as A is near x.
+
+    If p solves both, the inner product with x − p shows that every solution has x = T x.
+    """
+    if not isinstance(problem, WithFixedPoint):
+        return problem
+    weight = 1 / probed_step(problem, x, checked_image("A", problem.A(x), x))
+    A = partial(_with_pull, problem.A, problem.T, weight)
+    is_pair = isinstance(problem.base, Composite)
+    return with_operator(problem.base, A) if is_pair else Inclusion(A, problem.B)
+
+
+def _with_pull(A: Map, T: Map, weight: float, x: Element) -> Element:
+    return checked_image("A", A(x), x) + weight * (x - checked_image("T", T(x), x))
+
+
+def conflict(problem: Inclusion, x: Element, error: float) -> str:
+    """The reason, if x solves the merged problem to this error but is no fixed point."""
+    if not isinstance(problem, WithFixedPoint):
+        return ""
+    if not (gap := problem.gap(x)) > _CLEAR * error + _ROUNDING * x.norm():
+        return ""
+    return f"no solution seems to be a fixed point of T: the best compromise is {gap:.2g} from one"

@@ -1,0 +1,163 @@
+"""What tells one study from another, though its problem and its settings are arbitrary code."""
+
+import dataclasses
+import hashlib
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import islice
+from numbers import Number
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from discretizations import PiecewisePolynomial
+from funcspace.problems import Inclusion
+from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
+from funcspace.solving.driver import CountedOperator
+from funcspace.spaces import L2, Element, Space
+from funcspace.spaces.abilities import has_series
+from funcspace.spaces.access import adopt, interval_of
+
+_LIBRARIES = {"discretizations", "funcspace", "numpy", "scipy", *sys.stdlib_module_names}
+_DEEPEST = 8
+_SCALES = (1e-6, 1e-3, 1.0, 1e3, 1e6, 1e12)
+
+
+def behaviour(problem: Inclusion, space: Space, options: dict[str, Any]) -> dict[str, list[float]]:
+    """What A, B, the starts and the method give on a few fixed elements.
+
+    Checkpoints hold these numbers, so a new probe needs a new key.
+    """
+    if is_interval := bool(has_series(space)):
+        space = L2(PiecewisePolynomial(3, 5, interval_of(space).domain))  # small, for any study
+    weight = space(np.cos) if is_interval else space.random(1)
+    noise = adopt(space, np.sin(np.arange(space.size) ** 2.0)) if space.size else weight
+    points = [scale * noise for scale in (0.01, 1.0, 100.0)]
+    # An operator may need a sign, and a bound may be far away.
+    signed = [sign * scale * (noise + 2) for scale in _SCALES for sign in (1, -1)]
+    counted, method = with_operator(problem, CountedOperator(problem.A)), options["method"]
+
+    def summary(images: Callable[[], list[Element]]) -> list[float]:
+        try:
+            with np.errstate(all="ignore"):
+                return [n for x in images() for n in (x.norm(), x.inner(weight) / weight.norm())]
+        except Exception:  # the levels will report it, if it is more than a dislike of noise
+            return []
+
+    def each(F: Callable[[Element], Any]) -> list[float]:
+        return [n for x in signed for n in summary(partial(_images, [F], [x]))]
+
+    def J(x: Element) -> Any:
+        return problem.B.resolvent(x, 1.0)
+
+    maps = problem.maps if isinstance(problem, WithFixedPoint) else []
+    return {
+        "A": summary(lambda: _images([problem.A], points)),
+        "B": summary(lambda: _images([J], points)),
+        "A, far out": each(problem.A),
+        "B, far out": each(J),
+        "T": summary(lambda: _images(maps, points)),
+        "starts": summary(
+            lambda: [space(options[k]) for k in ("x0", "x1") if options[k] is not None]
+        ),
+        "method": summary(lambda: list(islice(method(counted, noise, noise), 3)) if method else []),
+    }
+
+
+def _images(maps: list[Any], points: list[Element]) -> list[Element]:
+    return [checked_image("the operator", F(x), x) for F in maps for x in points]
+
+
+def agree(a: list[float], b: list[float], tol: float) -> bool:
+    """Whether two entries of `behaviour` are the same."""
+    if len(a) != len(b):
+        return False
+    sizes = np.repeat(np.abs(a[::2]), 2)  # each norm gives the scale of the moment after it
+    allowed = np.nan_to_num(tol * sizes, posinf=0)
+    return bool(np.isclose(a, b, rtol=0, atol=allowed, equal_nan=True).all())
+
+
+def fingerprints(value: object) -> dict[str, str]:
+    """Digests of all that a setting holds. Bytecode counts only within one version of Python."""
+    parts = list(_contents(value, set(), _DEEPEST))
+    portable = [part for part in parts if not isinstance(part, bytes)]
+    return {"any": _digest(portable), sys.implementation.cache_tag or "this": _digest(parts)}
+
+
+def _digest(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _contents(value: Any, seen: set[int], depth: int) -> Iterator[object]:
+    if value is None or isinstance(value, str | bytes | Number | np.generic):
+        yield value
+    elif isinstance(value, Element):
+        yield f"{value.norm():.9g} {value.inner(value.space(1)):.9g}"
+    elif isinstance(value, np.ndarray):
+        yield _digest(value.tolist()) if value.dtype.kind != "O" else value.shape
+    elif depth and id(value) not in seen:
+        seen.add(id(value))
+        for part in _held_by(value):
+            yield from _contents(part, seen, depth - 1)
+        seen.remove(id(value))
+
+
+def _held_by(value: Any) -> list[object]:
+    """A library's own objects go by their text, since they fill caches as they work."""
+    if isinstance(value, Mapping):
+        return [part for item in value.items() for part in item]
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, CodeType):
+        return [value.co_code, *value.co_names, *value.co_consts]
+    if isinstance(value, FunctionType) and not _is_library(value):
+        names = _names_in(value.__code__)
+        held = [cell.cell_contents for cell in value.__closure__ or ()]
+        held += [value.__globals__.get(name) for name in names]
+        modules = [m for m in held if isinstance(m, ModuleType) and not _is_library(m)]
+        held += [vars(module).get(name) for module in modules for name in names]
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, *held]
+    if isinstance(value, ModuleType | type | FunctionType):
+        return [value.__name__]
+    if dataclasses.is_dataclass(value):
+        own = [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+    elif isinstance(value, SimpleNamespace | Namespace) or not _is_library(type(value)):
+        own = [getattr(value, "__dict__", None)]
+    else:
+        own = [None if " at 0x" in repr(value) else repr(value)]
+    return [type(value), vars(type(value)).get("__call__"), *own]
+
+
+def _is_library(thing: Any) -> bool:
+    module = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
+    return module.partition(".")[0] in _LIBRARIES - {"__main__"}
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = (_names_in(c) for c in code.co_consts if isinstance(c, CodeType))
+    return [*code.co_names, *(name for names in inner for name in names)]
+
+
+def describe(value: Any) -> str:
+    """Text for a setting, as every checkpoint has it. It sees less than `fingerprints`."""
+    if isinstance(value, int | float):
+        return repr(float(value))
+    if not hasattr(value, "__code__"):
+        return type(value).__name__ if " at 0x" in repr(value) else repr(value)
+    held = [cell.cell_contents for cell in value.__closure__ or ()] + [*(value.__defaults__ or ())]
+    held += [value.__globals__.get(name) for name in value.__code__.co_names]
+    numbers = [n for n in held if isinstance(n, int | float) and not isinstance(n, bool)]
+    return _digest((_constants(value.__code__), numbers))
+
+
+def _constants(code: CodeType) -> list[object]:
+    numbers = [c for c in code.co_consts if isinstance(c, int | float)]
+    inner = [_constants(c) for c in code.co_consts if isinstance(c, CodeType)]
+    return [code.co_names, numbers, inner]
