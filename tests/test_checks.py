@@ -1,6 +1,7 @@
 import numpy as np
 
 import funcspace as fs
+from discretizations import QuadratureGrid
 
 V = fs.Volterra()
 
@@ -48,3 +49,45 @@ def test_gradient(H):
 
 def test_nan_is_a_counterexample():
     assert not fs.check_monotone(lambda x: x * np.nan, fs.Euclidean(2))
+
+
+def test_pseudomonotone(H):
+    def scaled(x):
+        return V(x) / (1 + x.norm() ** 2)
+
+    assert fs.check_pseudomonotone(scaled, H, trials=6)
+    assert not fs.check_monotone(lambda x: x / (1 + x.norm() ** 2), H, trials=6)
+
+    def one_bad_direction(x):
+        return x - 1.05 * x.integral()
+
+    x, y = fs.check_pseudomonotone(one_bad_direction, H, trials=6).counterexample
+    assert one_bad_direction(x).inner(y - x) > 0 > one_bad_direction(y).inner(y - x)
+
+
+def test_a_lipschitz_constant():
+    H, peak = (
+        fs.L2(QuadratureGrid(200)),
+        fs.Function(lambda t: np.exp(-((100 * (t - 0.3025)) ** 2))),
+    )
+    for A, constant in ((V, 2 / np.pi), (lambda x: peak * x + 5, 1)):
+        assert fs.check_lipschitz(A, H, 1.001 * constant)
+        x, y = fs.check_lipschitz(A, H, 0.98 * constant).counterexample
+        assert (A(x) - A(y)).norm() > 0.98 * constant * (x - y).norm()
+
+
+def test_each_check_stays_within_a_set():
+    H, C = fs.L2(QuadratureGrid(30)), fs.Box(1, 2)
+    entropy = fs.Smooth(lambda x: (x * np.log(x) - x).integral(), np.log)
+    assert fs.check_monotone(np.log, H, within=C)
+    assert fs.check_monotone_pair(np.log, np.sqrt, H, within=C)
+    assert fs.check_pseudomonotone(np.log, H, within=C)
+    assert fs.check_lipschitz(np.log, H, 1, within=C)
+    assert fs.check_firmly_nonexpansive(np.log, H, within=C)
+    assert fs.check_gradient(entropy, H, within=C)
+    assert fs.check_adjoint(V, H, within=C)
+    for verdict in (
+        fs.check_monotone(np.sin, H, within=C),
+        fs.check_lipschitz(np.log, H, 0.6, within=C),
+    ):
+        assert all(x in C for x in verdict.counterexample)

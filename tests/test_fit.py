@@ -168,6 +168,7 @@ def test_copied_rows_are_not_taken_for_a_lack_of_noise():
     [
         (6, {"offset": True}, "too few"),
         (100, {}, "cannot fit"),
+        (100, {"offset": True, "noise": 5}, "far less noise"),
         (100, {"offset": True, "noise": 0.02}, "given noise|cannot fit"),
     ],
 )

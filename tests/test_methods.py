@@ -173,7 +173,7 @@ def zero(n):
         lambda: (m.MultiStepContraction(inertia=0), m.ProximalContraction()),
         lambda: (
             m.UnconditionalContraction(inertia=0.2, gamma=1),
-            m.MultiStepContraction(inertia=0.2),
+            m.MultiStepContraction(inertia=lambda n: 0.2 * (n > 2)),  # k = n − 1, and α₁ = 0
         ),
         lambda: (
             m.FixedStepContraction(step=0.4, inertia=0, alpha=zero),
@@ -218,7 +218,7 @@ def test_a_perturbation_is_added():
 
 def test_the_online_rule_caps_the_inertia():
     x0, x1, x2 = iterates(m.MultiStepContraction(inertia=0.9, cap=1e-3, decay=1), count=2)
-    w = x1 + 1e-3 / (4 * (x1 - x0).norm() ** 2) * (x1 - x0)
+    w = x1 + 1e-3 / (x1 - x0).norm() ** 2 * (x1 - x0)
     assert (next(m.ProximalContraction()(OBSTACLE, w, w)) - x2).norm() < 1e-14
 
 
@@ -334,6 +334,16 @@ def test_kernel_constructions():
         (lambda: m.MannTseng(beta=0.9), "C5"),
         (lambda: m.ViscosityTseng(alpha=0.1), "C3"),
         (lambda: m.ChenDuan(beta=2), "beta > 3"),
+        (lambda: m.MannTseng(alpha=lambda n: 0.5), "tends to 0"),
+        (lambda: m.GuoCui(step=0.5, alpha=lambda n: 0.1 + 1 / (n + 1)), "tends to 0"),
+        (lambda: m.ViscosityTseng(alpha=lambda n: 1 / (n + 1) ** 2), "infinite sum"),
+        (lambda: m.ViscosityTseng(alpha=lambda n: 1 / 2**n), "infinite sum"),
+        (lambda: m.ViscosityTseng(epsilon=lambda n: 1 / n), "epsilon"),
+        (lambda: m.ChenDuan(epsilon=lambda n: 1 / n), "epsilon"),
+        (lambda: m.Jolaoso(step=0.5, epsilon=lambda n: 1 / n), "epsilon"),
+        (lambda: m.DoubleInertialTseng(growth=lambda n: 1 / n), "finite sum"),
+        (lambda: m.Halpern(alpha=0.5), "tends to 0"),
+        (lambda: m.MUSTARD(step=0.5, inertia=(1.5, 0.9)), "below 1"),
     ],
 )
 def test_leaving_the_theory_warns_once(build, condition):
@@ -355,6 +365,7 @@ def test_leaving_the_theory_warns_once(build, condition):
         (lambda: m.LorenzPock(step=1, metric=0), "metric"),
         (lambda: iterates(m.ForwardBackward(lambda n: 3 - n)), "step must be"),
         (lambda: iterates(m.DavisYin(1)), "fs.Sum"),
+        (lambda: iterates(m.SubgradientExtragradient(), fs.Inclusion(V, fs.L1Norm())), "a set"),
         (lambda: iterates(m.PrimalDual(step=1)), "fs.Composite"),
     ],
 )
@@ -395,3 +406,35 @@ def test_the_gain_follows_the_sum_of_the_inertias():
         for alphas in (0, 0.7, (0.6, 0.1))
     ]
     assert counts[1:] == pytest.approx([0.3 * counts[0]] * 2, rel=0.06)
+
+
+def test_admissible_sequences_give_no_warning():
+    for alpha in (lambda n: 1 / np.log(n + 2), lambda n: 1 / ((n + 2) * np.log(n + 2))):
+        assert m.MannTseng(alpha=alpha, epsilon=lambda n: 1 / n**1.5).alpha is alpha
+    assert m.DoubleInertialTseng(growth=lambda n: 1 / n**1.1).growth(1) == 1
+
+
+def test_inertia_whose_moves_grow_warns():
+    rotation = fs.Inclusion(fs.Matrix([[0, 1], [-1, 0]]))
+    with pytest.warns(m.TheoryWarning, match="cap="):
+        fs.solve(rotation, fs.Euclidean(2), method=m.MultiStepContraction(), x0=1, max_iter=1000)
+
+
+def test_a_method_reports_its_own_numbers(tmp_path):
+    def halving(problem, x_prev, x):
+        while True:
+            parts.report(size=x.norm())
+            yield (x := x / 2)
+
+    measures = {"norm": fs.Element.norm, "mean": fs.Element.integral}
+    result = fs.solve(
+        fs.Inclusion(ONE), Chebyshev(4), method=halving, x0=8, max_iter=3, measure=measures
+    )
+    result.save(tmp_path / "run.npz")
+    for run in (result, fs.load(tmp_path / "run.npz")):
+        assert run.histories["size"] == pytest.approx([np.nan, 8, 4, 2], nan_ok=True)
+        assert [*run.history, *run.histories["mean"]] == pytest.approx([8, 4, 2, 1] * 2)
+        line = run.plot(of="size", against="time").lines[0]
+        assert list(line.get_xdata()) == sorted(result.times)
+    steps = fs.solve(fs.Inclusion(4 * ONE), Chebyshev(4), method=m.Tseng(), x0=1).histories["step"]
+    assert steps[1:4] == pytest.approx([1, 1 / 8, 1 / 8])

@@ -93,7 +93,9 @@ def test_table_1_has_the_published_order():
 
 
 def test_table_3_is_within_a_factor_of_the_published():
-    assert all(1 / 1.5 < row["published"] / row["median"] < 1.5 for row in rows_of("tan-cho-5.3"))
+    assert all(
+        1 / 1.5 < row["published"] / row["median"] < 1.5 for row in rows_of("tan-cho-5.3", draws=3)
+    )
 
 
 @pytest.mark.parametrize("name", ["zhang-5.1", "zhang-5.2"])
@@ -167,3 +169,8 @@ def test_the_four_applications_of_tan_and_cho(H):
     ]:
         result = fs.solve(problem, H, method=method, stop=lambda state: state.n == 300)
         assert fs.distance(result.x, limit) < 0.03
+
+
+def test_the_corollaries_and_schemes_reach_their_solutions():
+    assert [row["error"] < 0.03 for row in rows_of("tan-cho-4")] == [True, True]
+    assert [row["error"] < 1e-7 for row in rows_of("le-schemes")] == [True, True]

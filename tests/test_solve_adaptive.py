@@ -230,3 +230,32 @@ def test_a_sweeping_process_meets_and_leaves_both_bounds():
     assert result.converged
     assert fs.distance(result.x, fs.Function(exact, turns)) < 1e-9
     assert result.x.space.size < 200
+
+
+@pytest.mark.parametrize("depth", [0.99, 0.9999])
+def test_a_contact_that_lies_between_two_nodes(depth):
+    a, problem = depth**0.5 / 2, fs.Inclusion(lambda u: 8, fs.Diffusion() + fs.Box(-depth))
+    exact = fs.Function(lambda t: 4 * max(a - min(t, 1 - t), 0) ** 2 - depth, [a, 1 - a])
+    x = fs.solve_adaptive(problem).x
+    assert fs.distance(x, exact) < 1e-10
+    assert fs.estimate_error(problem, x + 1e-6) == pytest.approx(1e-6, rel=0.3)
+
+
+def test_a_slip_that_lies_between_two_nodes():
+    start, rubbing = np.arcsin(0.9999), fs.Derivative(0) + fs.L1Norm(0.9999)
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: -np.sin(t), rubbing), domain=(0, 3.7))
+    fastest = 2 * np.cos(start) - 0.9999 * (np.pi - 2 * start)
+    assert result.x(np.pi - start) == pytest.approx(fastest, rel=1e-4)
+
+
+def test_a_bound_that_would_make_x_jump_gives_no_estimate():
+    step = fs.Function(t > 0.4, [0.4])
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 0, fs.Derivative(0) + fs.Box(step)), tol=1e-6)
+    assert (result.converged, result.error_estimate) == (False, np.inf)
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 2}, {"max_unknowns": 10}])
+def test_a_limit_on_a_sum_with_derivatives(limit):
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 20, fs.Diffusion() + fs.Box(-1)), **limit)
+    assert result.status == "max_iter"
+    assert next(iter(limit)) in result.message

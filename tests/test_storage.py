@@ -88,3 +88,27 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         fs.solve(DECAY.problem, Chebyshev(4)).save(tmp_path / "result.npz")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_flipped_bit_never_loads_as_other_values(tmp_path):
+    result, path = (
+        fs.solve(DECAY.problem, Chebyshev(600), method=fs.methods.Tseng()),
+        tmp_path / "r",
+    )
+    result.save(path)
+    whole = path.read_bytes()
+    start = whole.index(b"(600,)") - 70
+    for place in range(start, start + 90):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 2]) + whole[place + 1 :])
+        try:
+            assert (fs.load(path).x - result.x).norm() == 0
+        except ValueError as error:
+            assert "damaged" in str(error)
+
+
+def test_saving_keeps_a_link_and_the_permissions(tmp_path):
+    (target := tmp_path / "private").touch(0o600)
+    (link := tmp_path / "link").symlink_to(target)
+    fs.refine(DECAY.problem, [Chebyshev(4)], warm_start=np.True_).save(link)
+    assert (link.is_symlink(), target.stat().st_mode & 0o777) == (True, 0o600)
+    assert fs.load(target).results[0].converged

@@ -1,7 +1,8 @@
 import math
 import os
-import subprocess
 import sys
+import threading
+import time
 
 import joblib
 import numpy as np
@@ -143,11 +144,17 @@ def test_on_a_dask_cluster(tmp_path):
         (tmp_path / str(os.getpid())).touch()
         return x + V(x) - 1
 
+    def dying(x):
+        if x.space.size == 32:
+            time.sleep(0.5)  # so that the other level is safe
+            os._exit(1)
+        return x
+
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
         "worker_dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
     }
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
@@ -155,62 +162,13 @@ def test_on_a_dask_cluster(tmp_path):
         joblib.parallel_config(backend="dask"),
     ):
         remote = fs.refine(fs.Inclusion(A), CELLS, n_jobs=-1)
+        lock = threading.Lock()
+        stuck = fs.refine(fs.Inclusion(lambda x: lock and x), GRIDS, n_jobs=-1)
+        deadly = fs.refine(fs.Inclusion(dying), GRIDS[:2], exact=0, n_jobs=-1)
     assert not (tmp_path / str(os.getpid())).exists()
     assert same_results(remote, fs.refine(DECAY, CELLS))
-
-
-KILLABLE = """
-import os, signal, sys
-import funcspace as fs
-from discretizations import QuadratureGrid
-V = fs.Volterra()
-def A(x):
-    if x.space.size == int(sys.argv[2]):
-        os.kill(os.getpid(), signal.SIGTERM)
-    return x + V(x) - 1
-spaces = [QuadratureGrid(n) for n in (16, 32, 64, 128)]
-fs.refine(fs.Inclusion(A), spaces, checkpoint=sys.argv[1]).save(sys.argv[1] + ".npz")
-"""
-
-
-def test_a_killed_study_resumes_to_the_same_table(tmp_path):
-    def run(fatal_size):
-        return subprocess.run(
-            [sys.executable, "-c", KILLABLE, tmp_path / "folder", str(fatal_size)]
-        ).returncode
-
-    assert run(64) != 0
-    assert run(32) == 0  # it would die if it solved a finished level again
-    resumed, whole = fs.load(tmp_path / "folder.npz").table(), fs.refine(DECAY, GRIDS).table()
-    assert resumed.notes == whole.notes
-    for name in set(whole.columns) - {"seconds"}:
-        assert str(resumed.column(name)) == str(whole.column(name))
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        {"problem": fs.Inclusion(lambda x: x + V(x) - 1.001)},
-        {"problem": fs.Inclusion(DECAY.A, fs.Box(upper=50))},
-        {"spaces": GRIDS[:3]},
-        {"method": Tseng(mu=0.4)},
-        {"tol": 1e-6},
-        {"x0": np.sin},
-        {"stop": lambda state: state.n == 4},
-    ],
-)
-def test_a_checkpoint_of_another_study_is_refused(tmp_path, change):
-    settings = {
-        "problem": DECAY,
-        "spaces": GRIDS,
-        "method": Tseng(),
-        "stop": lambda state: state.n == 3,
-    }
-    first = fs.refine(**settings, checkpoint=tmp_path)
-    (tmp_path / "level-1.npz").write_bytes(b"PK damaged")
-    assert same_results(first, fs.refine(**settings, checkpoint=tmp_path))
-    with pytest.raises(ValueError, match="different study"):
-        fs.refine(**settings | change, checkpoint=tmp_path)
+    assert [bool(failure) for failure in deadly.failures] == [False, True]
+    assert all(stuck.failures)
 
 
 def test_compare():
@@ -261,3 +219,68 @@ def test_levels_that_all_miss_a_kink_are_not_flattered():
     study = fs.refine(case.problem, [PiecewisePolynomial(n) for n in (16, 32, 64)])
     assert fs.distance(study.results[1].x, study.results[2].x) < 1e-8
     assert 0.5 < study.errors[-1] / fs.distance(study.results[-1].x, case.exact) < 2
+
+
+@pytest.mark.parametrize("name", ["obstacle", "soft-threshold"])
+@pytest.mark.parametrize("backend", [Chebyshev, PiecewisePolynomial, QuadratureGrid])
+def test_estimates_at_a_kink(name, backend):
+    case = CASES[name]
+    study = fs.refine(case.problem, [backend(n) for n in (11, 23, 47)], method=Tseng())
+    true = [fs.distance(result.x, case.exact) for result in study.results]
+    assert study.errors == pytest.approx(true, rel=0.3)
+
+
+def test_solutions_that_are_next_to_zero_are_not_called_divergent():
+    problem = fs.VariationalInequality(lambda x: (x + V(x)) / (1 + x.norm() ** 2), fs.Ball(0, 2))
+    erratic = {"stop": lambda state: state.x.norm() < 1e-6 * (1 + state.x.space.size % 3)}
+    study = fs.refine(problem, GRIDS, exact=0, method=Tseng(), x0=1, **erratic)
+    assert max(study.errors) < 4e-6
+    assert study.converging is not False
+
+
+def test_levels_that_never_move_are_not_called_convergent():
+    study = fs.refine(fs.Inclusion(lambda x: 1e-9 * DECAY.A(x)), GRIDS, method=Tseng())
+    assert study.converging is None
+    assert study.errors == pytest.approx([0.6575] * 4, rel=0.2)
+
+
+def test_a_space_that_cannot_be_allocated_is_one_failure():
+    class Vast(QuadratureGrid):
+        @property
+        def vectors(self):
+            raise MemoryError("too large")
+
+    study = fs.refine(DECAY, [*GRIDS, Vast(256)], exact=EXACT)
+    assert study.failures == [None] * 4 + ["MemoryError: too large"]
+    assert "too large" in str(study.table())
+
+
+def test_the_usual_tables(tmp_path):
+    def heavy(problem, x_prev, x):
+        while True:
+            x_prev, x = x, (x + x_prev - problem.A(x)) / 2
+            yield x
+
+    problems = {
+        "zero": fs.Inclusion(lambda x: x),
+        "one": (fs.Inclusion(lambda x: x - 1), {"measure": {"error": lambda x: (x - 1).norm()}}),
+    }
+    measures = {"error": fs.Element.norm, "mean": fs.Element.integral}
+    runs = fs.compare(problems, Chebyshev(4), [heavy], [(8, -2)], measure=measures, max_iter=3)
+    runs.save(tmp_path / "runs.npz")
+    for each in (runs, fs.load(tmp_path / "runs.npz")):
+        assert (each.problems, each.starts) == (["zero", "one"], ["(8, -2)"])
+        assert each.table("error", after=[1, 2]).rows[0][1:] == pytest.approx((4, 1, 3.5, 1.5))
+        assert each.table("error", after=9).rows[0][1] == "2 (n = 3)"
+        table = each.table(["iterations", "mean"])
+        assert table.columns[1:3] == ("zero, (8, -2): iterations", "zero, (8, -2): mean")
+        assert table.rows[0][1:] == ("3 (max_iter)", pytest.approx(2), "3 (max_iter)", None)
+        line = each.plot(problem="one", against="time").lines[0]
+        assert list(line.get_xdata()) == list(each["heavy", "(8, -2)", each.spaces[0], "one"].times)
+
+
+def test_a_pair_on_a_product_is_an_element_unless_it_cannot_be():
+    H, problem = fs.Product(Chebyshev(2), Chebyshev(2)), fs.Inclusion(lambda x: x)
+    starts = [(3, 4), ((0, 0), (3, 4)), {"x0": 0, "x1": (3, 4)}]
+    runs = fs.compare(problem, H, [Tseng()], starts, max_iter=0)
+    assert [result.residual for result in runs.results.values()] == pytest.approx([5] * 3)

@@ -2,6 +2,7 @@ import csv
 import io
 import shutil
 import subprocess
+import sys
 
 import pytest
 
@@ -9,6 +10,7 @@ from funcspace.output.table import Table
 
 LABELS = [r"a_b & 50% #1 {$x$} \ ~^", "<b>x</b> | [red]y", "=SUM(A1)", "[1] α ≤ L² é 漢", "*\nnext"]
 TABLE = Table(["label", "n", "error"], [[label, 3, -1.23456789e-9] for label in LABELS], "<i>")
+GROUPED = Table(["a", (r"$\mu_1$ & b", "n"), (r"$\mu_1$ & b", "s")], [["-1", 2, 0.5]], math=True)
 
 
 def test_the_terminal_shows_labels_as_they_are():
@@ -38,8 +40,10 @@ def test_latex_compiles(tmp_path):
     Table(TABLE.columns, [*TABLE.rows, [everything, None, float("inf")]]).save(
         tmp_path / "table.tex"
     )
+    GROUPED.save(tmp_path / "grouped.tex")
     document = (
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+        r"\input{table}\input{grouped}\end{document}"
     )
     (tmp_path / "paper.tex").write_text(document)
     done = subprocess.run(
@@ -48,3 +52,16 @@ def test_latex_compiles(tmp_path):
         capture_output=True,
     )
     assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_groups_mathematics_and_numbers_as_labels():
+    assert r"\multicolumn{2}{c}{$\mu_1$ \& b} \\" in GROUPED.to_latex()
+    assert r"$\mu_1$ &amp; b: n" in GROUPED.to_markdown()
+    assert GROUPED.to_csv().splitlines()[1] == "-1,2,0.5"
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "latin-1", "cp1252"])
+def test_it_prints_in_any_encoding(encoding, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    print(TABLE, flush=True)
+    assert b"[1] alpha <= L" in stream.buffer.getvalue()

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from discretizations.backends.panels import PanelDiscretization
 from discretizations.polynomials.quadrature import legendre_moments
 from discretizations.polynomials.rules import gauss, weighted_basis
@@ -32,6 +34,11 @@ class PiecewisePolynomial(PanelDiscretization):
         moments = legendre_moments(function, self.panel_edges(), breakpoints, count)
         values = moments @ weighted_basis(count, count).T / self._rule.weights
         return self.vectors.from_array(values.ravel())
+
+    def upwind_damping(self) -> Array:
+        """What the upwind Galerkin method adds to V on a cell of width 1."""
+        top = np.polynomial.Legendre.basis(self.degree, (0, 1))(self._rule.points)
+        return np.asarray(np.outer(top, top * self._rule.weights) / 2)
 
     def _describe(self) -> str:
         return f"{self.cells}, degree={self.degree}"

@@ -22,11 +22,12 @@ class RunningSum:
     rule: Rule
     widths: Array
     nodes: Array | None = None
+    damping: Array | float = 0.0  # a self-adjoint block, which is added to that of each panel
 
     def block(self, adjoint: bool) -> Array:
         """The part of V, or of V† = J − V, within a panel of width 1."""
         local = self.rule.volterra(np.eye(self.rule.size)).T
-        return np.asarray(self.rule.weights - local if adjoint else local)
+        return np.asarray((self.rule.weights - local if adjoint else local) + self.damping)
 
     def by_nodes(self) -> RunningSum:
         """The midpoint rule on the same weights: a cheap approximation for long panels."""

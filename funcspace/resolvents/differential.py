@@ -17,6 +17,7 @@ from discretizations.support.arguments import integer, nonnegative, real
 from funcspace.operators import Affine, LinearOperator, Volterra
 from funcspace.operators.algebra import Square
 from funcspace.operators.green import Conduction, less_a_multiple
+from funcspace.operators.upwind import UpwindVolterra
 from funcspace.resolvents.base import Ends, SetValued, Step
 from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
@@ -25,7 +26,7 @@ from funcspace.resolvents.sums import Sum
 from funcspace.spaces import Element, Function, Space
 from funcspace.spaces.access import cached_element, interval_of, series_of
 
-_V = Volterra()
+_V, _UPWIND = Volterra(), UpwindVolterra()
 
 
 def _polynomials(space: Space, count: int) -> list[Element]:
@@ -93,7 +94,7 @@ class Derivative(_Differential):
     """
 
     def __init__(self, initial: float = 0) -> None:
-        super().__init__(_V, (real("initial", initial), None), 0)
+        super().__init__(_UPWIND, (real("initial", initial), None), 0)
 
     def value(self, x: Element) -> float:
         raise TypeError("Derivative is no subdifferential, so it has no value: use an Inclusion")

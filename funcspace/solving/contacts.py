@@ -89,8 +89,8 @@ def _corners(B: object, space: Space) -> Iterator[Element | float]:
             yield from (c for c in corners if isinstance(c, Element) or np.isfinite(c))
 
 
-def brackets(gap: Element) -> Array:
-    """Nodes on either side of each contact point."""
+def brackets(gap: Element, found: Array) -> Array:
+    """Nodes on either side of each contact point that has not been found."""
     nodes, edges = nodes_of(gap.space), gap.breakpoints
     changes = np.flatnonzero(np.diff(view(gap) == 0))
     # The nodes may chatter, so each cell gives only its first and its last change.
@@ -99,7 +99,9 @@ def brackets(gap: Element) -> Array:
         changes[np.diff(cells, prepend=-1) > 0],
         changes[np.diff(cells, append=len(edges)) > 0],
     )
-    return np.append(nodes[before], nodes[after + 1])
+    ends = np.array([nodes[before], nodes[after + 1]])
+    passed = np.searchsorted(found, ends)
+    return ends[:, passed[0] == passed[1]].ravel()
 
 
 def contacts(gaps: list[Element]) -> Array:

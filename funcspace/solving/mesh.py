@@ -48,7 +48,7 @@ def nearest(edges: Array, points: Array) -> Array:
 
 def decay(sizes: Array) -> Array:
     """The factor by which each row of coefficients falls for each degree, near its end."""
-    span = min(4, sizes.shape[1] - 2)
+    span = max(1, min(4, sizes.shape[1] - 2))
     last, earlier = sizes[:, -2:].sum(axis=1), sizes[:, -2 - span : -span].sum(axis=1)
     return np.asarray((last / (earlier + _TINIEST)) ** (1 / span))
 

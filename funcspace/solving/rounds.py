@@ -47,7 +47,7 @@ _POLLUTED = 10  # the error, over that of the best approximation, from which A x
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
-_STEEPER = 1.7
+_STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
 
@@ -150,10 +150,12 @@ class Rounds:
         found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
         series = [series_of(f) for f in functions_in(judged(problem, own.x))]
         resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
-        around = [brackets(gap) for own_gaps in resting for gap in own_gaps]
+        around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
         points = np.concatenate([found, *around])
         richer = mesh.richer(series, points, self._data, self.named)
-        if around:  # x is continuous, so a sliver would tell nothing, and it spoils the solve
+        if needs_newton(
+            problem.B
+        ):  # x is continuous, so a sliver would tell nothing, and it spoils the solve
             richer = mesh.without_slivers(richer, found)
         x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
@@ -174,7 +176,7 @@ class Rounds:
         gap = max(judged(problem, best.x - x).norm(), blur - floor)
         if needs_newton(problem.B):
             missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / _POLLUTED)
-            moved, gap = np.union1d(moved, missed), max(gap, hidden)
+            moved, gap = np.union1d(moved, missed), max(gap, min(hidden, x.norm() or hidden))
         return _Comparison(richer, x, best, found, moved, gap, floor)
 
     def _kinks(self, solved: Solved) -> Array:

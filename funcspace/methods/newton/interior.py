@@ -233,6 +233,9 @@ class InteriorPoint:
         """Whether the gap is so small that the path can take no further turn."""
         return self._gaps[-1] <= _SPENT * self._gaps[0] and self._untrodden <= _FEASIBLE
 
+    def is_closing(self) -> bool:
+        return self._gaps[-1] < self._gaps[-STUCK_STEPS] / 3
+
     def is_stuck(self) -> bool:
         """Whether a tiny gap has all but ceased to fall, as it does in rounding."""
         first, recent = self._gaps[0], self._gaps[-STUCK_STEPS:]

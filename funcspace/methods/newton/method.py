@@ -55,6 +55,7 @@ _IDLE_ROUNDS = 25  # proximal ones, which may pass without halving the residual
 _BALANCED = 1e-12
 _UNDERFLOW = 1e-290
 _INTERIOR_STEPS, _DOUBT = 100, 0.01
+_LONGEST_PATH = 300  # steps, for a path whose gap goes on falling
 _PROMISING = 0.005  # the shortest interior step for which a head start is kept
 _TAIL = 3  # the sum of all later interior steps, over the longest of the last three
 _DETERMINED = (
@@ -238,8 +239,8 @@ class NewtonRun:
         shrink steadily to the end, and the last ones measure the error."""
         lifted, doubt = interior.model.lifted, _DOUBT
         rest, moves, best = 0, list[float](), Progress(self._x)
-        for _ in range(_INTERIOR_STEPS):
-            if not interior.predict():
+        for n in range(_LONGEST_PATH):
+            if (n >= _INTERIOR_STEPS and not interior.is_closing()) or not interior.predict():
                 break
             if (rest := rest - 1) <= 0 and interior.is_decided(doubt):
                 guess = interior.guess(step)
