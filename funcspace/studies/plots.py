@@ -15,6 +15,8 @@ from funcspace.studies.runs import finished, space_label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LEGEND_ROW = 0.1  # of the height
+
 
 class Level(NamedTuple):
     result: Result
@@ -73,7 +75,8 @@ def errors(ax: Axes, levels: list[Level]) -> Axes:
         )
     if any(0 < level.error < math.inf for level in levels):
         ax.set_yscale("log")
-    ax.margins(y=0.12)  # room for the legend
+        low, high = ax.get_ylim()  # the legend gets a band of its own, so that it hides no point
+        ax.set_ylim(low, high * (high / low) ** (_LEGEND_ROW * len({v.family for v in levels})))
     return finish(ax, "unknowns $n$", "$L^2$ error")
 
 
