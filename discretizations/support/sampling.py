@@ -69,6 +69,14 @@ def accepts(function: Callable[..., Any], count: int) -> bool:
     return True
 
 
+def has_default(function: Callable[..., Any], place: int) -> bool:
+    """Whether the argument in this place, counted from 1, may be left out."""
+    if not isinstance(function, FunctionType):
+        return False
+    count = function.__code__.co_argcount
+    return count - len(function.__defaults__ or ()) < place <= count
+
+
 def is_chebfun(value: object) -> bool:
     """Whether the value is a ChebPy function, without importing ChebPy to find out."""
     module = sys.modules.get("chebpy.chebfun")
@@ -90,11 +98,13 @@ def check_finite(values: Array, *coordinates: Array) -> Array:
     bad = ~np.isfinite(values)
     if bad.any():
         place = ", ".join(f"{np.broadcast_to(c, bad.shape)[bad][0]:.16g}" for c in coordinates)
-        error = NotFinite(
-            f"the function is {values[bad][0]} at t = {place}. If that is a singular "
-            "point, make it an end or a breakpoint of the domain, and use a discretization with "
-            "no node there: Chebyshev, PiecewisePolynomial, or the midpoint or a Gauss rule"
+        advice = (
+            f"t = {place}. If that is a singular point, make it an end or a breakpoint of the "
+            "domain, and use a discretization with no node there: Chebyshev, PiecewisePolynomial, "
+            "or the midpoint or a Gauss rule"
         )
+        where = advice if len(coordinates) == 1 else f"({place}), where the mesh needs its value"
+        error = NotFinite(f"the function is {values[bad][0]} at {where}")
         error.is_nan = bool(np.isnan(values).any())
         raise error
     return values

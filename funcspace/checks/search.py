@@ -8,12 +8,13 @@ import scipy
 from discretizations.support.arguments import integer
 from discretizations.support.arrays import Array
 from funcspace.checks.verdict import Pair
-from funcspace.operators import Volterra
+from funcspace.operators import Green, Volterra
 from funcspace.operators.derivative import differentiate
 from funcspace.operators.krylov import Map
 from funcspace.resolvents import Zero, as_set
 from funcspace.spaces import Element, Product, Space, SpaceLike, as_space
 from funcspace.spaces.abilities import has_series
+from funcspace.spaces.access import region_of
 
 _SUBSPACE, _POWER_STEPS = 40, 40
 _NEIGHBOUR = 0.01  # its distance, relative to the point or to the set
@@ -22,6 +23,8 @@ _NEIGHBOUR = 0.01  # its distance, relative to the point or to the set
 def _smoothed(x: Element) -> Element:
     if isinstance(x.space, Product):
         return x.space([_smoothed(part) for part in x])
+    if region_of(x.space):
+        return (Green()(x) + x.integral() / 10) / x.space(1).integral()
     return Volterra()(x) + x.integral() if has_series(x.space) else x
 
 

@@ -5,8 +5,9 @@ import numpy as np
 from discretizations.support.arguments import positive
 from funcspace.operators.algebra import Square
 from funcspace.operators.integral import Volterra
+from funcspace.operators.poisson import Poisson
 from funcspace.spaces import Datum, Element, Euclidean, Function, Space
-from funcspace.spaces.access import cached_element, interval_of
+from funcspace.spaces.access import cached_element, interval_of, region_of
 from funcspace.spaces.function import needs_mesh
 from funcspace.spaces.tape import Inner, Outer
 
@@ -26,6 +27,7 @@ class Conduction(Square):
 
     def __init__(self, coefficient: object, held: tuple[bool, bool]) -> None:
         self.coefficient, self._held = Datum("coefficient", coefficient), held
+        self.in_the_plane = Poisson(self.coefficient, any(held))
         if self.coefficient.number is not None:
             positive("coefficient", self.coefficient.number)
 
@@ -45,6 +47,8 @@ class Conduction(Square):
         return 1 / c
 
     def apply(self, x: Element) -> Element:
+        if region_of(x.space):
+            return self.in_the_plane(x)
         # The flux is gathered from the end that has none, and the slope from the one that is held.
         outer, inner = (_V_ADJOINT, _V) if self._held == (False, True) else (_V, _V_ADJOINT)
         resistance = self.resistance(x.space)

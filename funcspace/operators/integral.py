@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from discretizations.kernels.nystrom import nystrom_operator
 from discretizations.polynomials.layout import RunningSum, Staged
 from discretizations.protocol import Kernel, LinearMap
 from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum, WithMatrix
 from discretizations.support.arguments import check_callable, real
-from discretizations.support.arrays import Array
+from discretizations.support.arrays import Array, real_array
 from discretizations.support.sampling import accepts, call
 from funcspace.operators.algebra import LinearOperator, Square
 from funcspace.operators.elementary import Onto
 from funcspace.operators.sampling import AtPoints, check_inside
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import Deferred, Element, Function, Space
-from funcspace.spaces.access import cached, integrated, interval_of, on_data, watched
+from funcspace.spaces.abilities import not_an_interval
+from funcspace.spaces.access import cached, integrated, interval_of, on_data, region_of, watched
 from funcspace.spaces.function import check_domain
 
 _SHIFTS = (-1e-14, 1e-14, -1e-10, 1e-10)
@@ -44,9 +46,27 @@ def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
     return values
 
 
-def _kernel(function: Any, example: str, power: float | None, log: bool, **form: Any) -> Kernel:
+def _in_the_plane(kernel: Callable[..., Any], *coordinates: Array) -> Array:
+    """The values of k(x, y, x′, y′), or of k(p, q) with the two coordinates along a first axis."""
+    if accepts(kernel, 4):
+        values = call(kernel, *coordinates)
+    else:
+        p, q = np.split(np.array(np.broadcast_arrays(*coordinates)), 2)
+        with np.errstate(all="ignore"):
+            values = real_array("the kernel's values", kernel(p, q))
+        if values.shape not in ((), p.shape[1:]):
+            raise TypeError("in the plane, the kernel must take (x, y, u, v), for two points")
+        values = np.broadcast_to(values, p.shape[1:])
+    if not np.isfinite(values).all():
+        raise ValueError("in the plane, the kernel must be smooth, but it is not finite at a node")
+    return values
+
+
+def _kernel(
+    function: Any, example: str, power: float | None, log: bool, planar: bool = False, **form: Any
+) -> Kernel:
     check_callable("kernel", function, example)
-    if not accepts(function, 1 if form.get("stationary") else 2):
+    if not (accepts(function, 1 if form.get("stationary") else 2) or planar):
         raise TypeError(f"the kernel must take its arguments as {example} does")
     if not isinstance(log, bool | np.bool_):
         raise TypeError(f"log must be True or False, not {log!r:.60}")
@@ -185,15 +205,27 @@ class Fredholm(_IntegralOperator):
         log: bool = False,
         onto: Iterable[float] | None = None,
     ) -> None:
-        self._kernel = _kernel(kernel, "lambda t, s: np.minimum(t, s)", power, log, causal=False)
+        example, self._given = "lambda t, s: np.minimum(t, s)", kernel
+        self._kernel = _kernel(kernel, example, power, log, accepts(kernel, 4), causal=False)
         self._onto = None if onto is None else Onto(onto)
         self._changes_interval, self._keeps_space = onto is not None, onto is None
 
     def _range(self, space: Space, adjoint: bool) -> Space | None:
-        interval_of(space)
+        if region_of(space) is None:
+            interval_of(space)
         return space if self._onto is None else None if adjoint else self._onto.target(space)
 
+    def kernel_on(self, space: Space) -> Kernel:
+        if not accepts(self._given, 2):
+            raise TypeError("on an interval, the kernel must take t and s")
+        return super().kernel_on(space)
+
     def _assemble(self, space: Space) -> _Maps:
+        if region := region_of(space):
+            if self._onto or self._kernel.power or self._kernel.log:
+                raise not_an_interval(space, "each of onto, power and log")
+            values = watched(space, self, partial(_in_the_plane, self._given))
+            return nystrom_operator(values, region)
         if self._onto is None:
             return super()._assemble(space)
         target = interval_of(self._onto.target(space))

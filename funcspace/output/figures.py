@@ -93,6 +93,19 @@ def plot_histories(
     return ax
 
 
+def colour_map(
+    ax: Axes, nodes: Array, triangles: Array, values: Array, style: dict[str, Any]
+) -> None:
+    """A function on triangles, with a colour bar that takes the style's `label`."""
+    style = {"shading": "gouraud", "rasterized": True, **style}
+    label = style.pop("label", "")
+    from matplotlib.tri import Triangulation
+
+    colours = ax.tripcolor(Triangulation(nodes[0], nodes[1], triangles.T), values, **style)
+    ax.figure.colorbar(colours, ax=ax, label=label)
+    ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+
+
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write a figure in the format that the file's suffix names."""
     with atomic_write(path) as stream:

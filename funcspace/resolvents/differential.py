@@ -7,6 +7,7 @@ may have a null vector, so it is never inverted: a resolvent is a solve of the s
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -23,8 +24,8 @@ from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.rules import Inverse
 from funcspace.resolvents.sums import Sum
-from funcspace.spaces import Element, Function, Space
-from funcspace.spaces.access import cached_element, interval_of, series_of
+from funcspace.spaces import Datum, Element, Function, Space
+from funcspace.spaces.access import cached_element, interval_of, region_of, series_of, view
 
 _V, _UPWIND = Volterra(), UpwindVolterra()
 
@@ -68,20 +69,23 @@ class _Differential(SetValued):
         """The u with B u = 0 that has the boundary values."""
         return space(next((value for value in self.ends if value is not None), 0.0))
 
+    def _check(self, space: Space) -> None:
+        interval_of(space)
+
     def _resolvent(self, x: Element, step: Step) -> Element:
-        interval_of(x.space)
+        self._check(x.space)
         away = _without(self.null_space(x.space), x - self._rest(x.space))
         return x - self._compressed.resolvent(away, 1 / float(step))
 
     def _terms(self, space: Space) -> list[Term]:
-        interval_of(space)
+        self._check(space)
         inverse: Any = Affine(self._compressed, self._rest(space))
         if self._free:
             inverse = Sum(inverse, AffineSet(self.null_space(space), np.zeros(self._free)))
         return [Term(None, Inverse(inverse))]
 
     def ends_on(self, space: Space) -> Ends:
-        return self.ends
+        return (None, None) if region_of(space) else self.ends
 
     def null_space(self, space: Space) -> list[Element]:
         return _polynomials(space, self._free)
@@ -110,6 +114,8 @@ class Diffusion(_Differential):
     """
 
     def __init__(self, coefficient: object = 1, boundary: Any = (0, 0)) -> None:
+        self._boundary = Datum("boundary", boundary) if callable(boundary) else None
+        boundary = 0 if callable(boundary) else boundary
         given = (boundary, boundary) if boundary is None or isinstance(boundary, Real) else boundary
         if not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
             raise TypeError(
@@ -119,7 +125,18 @@ class Diffusion(_Differential):
         self._conduction = Conduction(coefficient, (left is not None, right is not None))
         super().__init__(self._conduction, (left, right), int(left is None and right is None))
 
+    def _check(self, space: Space) -> None:
+        if region_of(space) is None:
+            interval_of(space)
+            if self._boundary is not None:
+                raise TypeError("on an interval, boundary must be a pair, such as (0, 1)")
+        elif self.ends[0] != self.ends[1]:
+            raise TypeError("in the plane, boundary must be one number, a function or None")
+
     def _rest(self, space: Space) -> Element:
+        if self._boundary is not None:
+            harmonic = partial(self._conduction.in_the_plane.harmonic, boundary=self._boundary)
+            return cached_element(space, self, "rest", harmonic)
         left, right = self.ends
         if left is None or right is None or left == right:
             return super()._rest(space)
@@ -131,13 +148,19 @@ class Diffusion(_Differential):
         return cached_element(space, self, "rest", ramp)
 
     def value(self, x: Element) -> float:
+        self._check(x.space)
+        if region_of(x.space):
+            stiffness, u = self._conduction.in_the_plane.stiffness(x.space), view(x)
+            missed = (u - view(self._rest(x.space)))[stiffness.held] * (self.ends[0] is not None)
+            ramps = stiffness.matrix.diagonal()[stiffness.held] @ missed**2
+            return float(u @ (stiffness.matrix @ u) + ramps) / 2
         self._conduction.resistance(x.space)
         c = self._conduction.coefficient
         weight = c.value if isinstance(c.value, Function) else x.space(c.pointwise(x.space))
         return energy(series_of(x), 1, weight, self.ends) / 2
 
     def __repr__(self) -> str:
-        return f"Diffusion({self._conduction.coefficient}, boundary={self.ends})"
+        return f"Diffusion({self._conduction.coefficient}, boundary={self._boundary or self.ends})"
 
 
 class Roughness(_Differential):
@@ -154,6 +177,7 @@ class Roughness(_Differential):
     def _terms(self, space: Space) -> list[Term]:
         if not self.weight:
             return [Term(None, Graph())]
+        self._check(space)
         constraints = AffineSet(self.null_space(space), np.zeros(self.order))
         return [Term(None, Inverse(Sum(self._compressed / self.weight, constraints)))]
 

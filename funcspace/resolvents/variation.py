@@ -9,12 +9,21 @@ from funcspace.operators import Matrix
 from funcspace.resolvents.base import ConvexSet, SetValued, Step
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.spaces import Element, Product, Space
-from funcspace.spaces.access import adopt, isotonic, series_of, view
+from funcspace.spaces.abilities import not_an_interval
+from funcspace.spaces.access import adopt, isotonic, region_of, series_of, view
 from funcspace.spaces.recording import leave_gap
 
 
 def _rises(size: int) -> Matrix:
     return Matrix(scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size)))
+
+
+def _check_order(B: object, space: Space) -> None:
+    """The nodes of a region follow one another in no order that means anything."""
+    if region_of(space):
+        raise not_an_interval(space, type(B).__name__)
+    for factor in space.spaces if isinstance(space, Product) else ():
+        _check_order(B, factor)
 
 
 def _level_means(y: Element, d: Element) -> Element:
@@ -38,12 +47,14 @@ class Nondecreasing(ConvexSet):
     """The nondecreasing functions or vectors; the projection is isotonic regression."""
 
     def _project(self, x: Element) -> Element:
+        _check_order(self, x.space)
         return isotonic(x)
 
     def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
         return _level_means(y, d)
 
     def _terms(self, space: Space) -> list[Term]:
+        _check_order(self, space)
         if isinstance(space, Product) or (size := len(space.weights)) == 1:
             return [Term(None, self)]
         return [Term(_rises(size), Graph(lower=0.0))]
@@ -63,6 +74,7 @@ class TotalVariation(SetValued):
     def _resolvent(self, x: Element, step: Step) -> Element:
         if isinstance(x.space, Product):
             return x.space([self._resolvent(part, step) for part in x])
+        _check_order(self, x.space)
         from discretizations.vectors.taut import denoised
 
         weights, values = (np.array(a, dtype=float) for a in (x.space.weights, view(x)))
@@ -76,6 +88,7 @@ class TotalVariation(SetValued):
     def _terms(self, space: Space) -> list[Term]:
         if isinstance(space, Product):
             return [Term(None, self)]
+        _check_order(self, space)
         if not self._weight or (size := len(space.weights)) == 1:
             return [Term(None, Graph())]
         return [Term(_rises(size), Graph(-self._weight, self._weight, is_inverted=True))]
@@ -83,6 +96,7 @@ class TotalVariation(SetValued):
     def value(self, x: Element) -> float:
         if isinstance(x.space, Product):
             return sum(map(self.value, x))
+        _check_order(self, x.space)
         if x.space.size is None:
             values = np.column_stack(monotone_pieces(series_of(x)).end_values()).ravel()
         else:

@@ -12,6 +12,7 @@ import numpy as np
 
 from discretizations import Discretization, PiecewisePolynomial
 from discretizations.polynomials.meshes import check_domain
+from discretizations.protocol import Region
 from discretizations.support.arguments import (
     check_callable,
     check_keywords,
@@ -41,8 +42,9 @@ from funcspace.solving.result import Result
 from funcspace.solving.rounds import NO_HELP, Round, Rounds, SpaceMaker
 from funcspace.solving.settling import Ending, Solved
 from funcspace.spaces import L2, Element, Product, Space, as_space
+from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
-from funcspace.spaces.meshes import like
+from funcspace.spaces.meshes import is_planar, like
 
 _MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
 _PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it
@@ -85,6 +87,9 @@ def solve_adaptive(
     """
     check_keywords("solve_adaptive", unknown, (solve_adaptive.__kwdefaults__ or {}).keys())
     check_options(problem, method=method, max_iter=max_iter, rtol=rtol)
+    for where in (space, x0.space if isinstance(x0, Element) else None, domain):
+        if isinstance(where, Region) or (isinstance(where, Space) and is_planar(where)):
+            raise not_an_interval(where, "solve_adaptive")
     tol, domain = (nonnegative if rtol else positive)("tol", tol), check_domain(domain)
     check_callable("space", space, "lambda d: fs.Product(fs.L2(d), fs.Euclidean(2))")
     integer("max_rounds", max_rounds)
@@ -191,7 +196,9 @@ def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:
 
 def _space_for(problem: Inclusion, space: SpaceMaker, x0: object, mesh: Discretization) -> Space:
     if space is not L2:
-        return as_space(space(mesh))
+        if is_planar(made := as_space(space(mesh))):
+            raise not_an_interval(made, "solve_adaptive")
+        return made
     if isinstance(problem, Composite):
         own = _space_for(problem.base, space, x0[0] if _is_pair(x0) else x0, mesh)
         return Product(own, problem.T.range(own))

@@ -14,12 +14,16 @@ from funcspace.problems.structured import judged
 from funcspace.solving.adaptive import has_settled, until
 from funcspace.solving.driver import CountedOperator, check_options
 from funcspace.solving.rounds import Round, Rounds
+from funcspace.solving.settling import settle
 from funcspace.spaces import Element, distance
+from funcspace.spaces.access import sampled
 from funcspace.spaces.memo import begin_solve
-from funcspace.spaces.meshes import functions_in, like
+from funcspace.spaces.meshes import functions_in, is_planar, like, refined
 
 _SHARE = 0.2  # of the distance, within which the solution is found
 _FIRST_CELLS = 32
+_PLANAR_UNKNOWNS, _PLANAR_SHARE = 2000, 0.01  # for the finest mesh, and for each solve's error
+_CLEAR, _ROUNDING, _NO_FALL = 10, 1e-11, 0.95
 _MOST_UNKNOWNS, _MOST_ROUNDS, _MOST_STEPS = 100_000, 60, 2000
 
 
@@ -39,6 +43,8 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
     problem = with_operator(problem, CountedOperator(problem.A))
     with np.errstate(all="ignore"):
         problem.residual(x)  # so that a fault of the problem is not blamed on another mesh
+        if is_planar(x.space):
+            return _by_halving(problem, x)
         functions = functions_in(x)
         if not functions:
             _, found = NewtonRun(merged(problem, x), x).outcome()
@@ -46,6 +52,29 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
                 return math.inf
             return judged(problem, x - found.x).norm() + found.estimate()
         return _by_refinement(problem, x, functions[0])
+
+
+def _by_halving(problem: Inclusion, x: Element) -> float:
+    """The distance to a solution on a finer mesh, plus what further halvings would change."""
+    inclusion, space, found, gaps = merged(problem, x), x.space, list[Element](), list[float]()
+    while len(found) < 2 or len(space.weights) < _PLANAR_UNKNOWNS:
+        space = refined(space) if found else space
+        start = sampled(space, found[-1] if found else x)
+
+        def accuracy(y: Element, start: Element = start) -> float:
+            return _PLANAR_SHARE * judged(problem, y - start).norm() + 100 * EPS * y.norm()
+
+        solved = settle(inclusion, start, accuracy, _MOST_STEPS)
+        if solved.has_failed or solved.error == math.inf:
+            return math.inf
+        gaps += [judged(problem, solved.x - start).norm()] * bool(found)
+        found.append(solved.x)
+    is_clear = len(gaps) > 1 and gaps[-1] > _CLEAR * solved.error + _ROUNDING * solved.x.norm()
+    ratio = max(gaps[-1] / (gaps[-2] or math.inf), 0.25) if is_clear else 0.25
+    rest = gaps[-1] * ratio / (1 - ratio) + solved.error if ratio < _NO_FALL else math.inf
+    if conflict(problem, solved.x, rest):
+        return math.inf
+    return distance(judged(problem, x), judged(problem, solved.x)) + rest
 
 
 def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:

@@ -13,8 +13,16 @@ class HoldsFunctions:
     @property
     def interval(self) -> Discretization:
         if not isinstance(self.discretization, Discretization):
-            raise TypeError(f"this needs functions on an interval, which {self} does not hold")
+            raise not_an_interval(self)
         return self.discretization
+
+
+def not_an_interval(space: object, feature: str = "this") -> TypeError:
+    return TypeError(
+        f"{feature} belongs to an interval, but {space} is not on one. In the plane there are "
+        "solve and refine, pointwise sets and penalties, Diffusion, Green, Multiplication, "
+        "Functionals and Fredholm"
+    )
 
 
 def has_series(space: object) -> TypeGuard[HoldsFunctions]:

@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from discretizations.polynomials.series import Series
-from discretizations.protocol import Data, Discretization, LinearMap
+from discretizations.protocol import Data, Discretization, LinearMap, Region
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized
+from funcspace.spaces.abilities import HoldsFunctions, not_an_interval
 from funcspace.spaces.core import Element, Meshless, Space
 
 T = TypeVar("T")
@@ -78,12 +79,20 @@ def on_data(function: LinearMap, x: Element, target: Space | None = None) -> Ele
 
 def interval_of(space: Space) -> Discretization:
     """The discretization, for an integral operator."""
-    if space._interval is None:
-        raise TypeError(
-            f"an integral operator acts on L² of an interval, not on {space}: use fs.Matrix on "
-            "vectors, and fs.Block on products"
-        )
-    return space._interval
+    if space._interval is not None:
+        return space._interval
+    if isinstance(space, HoldsFunctions):
+        raise not_an_interval(space)
+    raise TypeError(
+        f"an integral operator acts on L² of an interval, not on {space}: use fs.Matrix on "
+        "vectors, and fs.Block on products"
+    )
+
+
+def region_of(space: Space) -> Region | None:
+    """The backend, if the space holds functions on a region of the plane."""
+    backend = space.discretization if isinstance(space, HoldsFunctions) else None
+    return backend if isinstance(backend, Region) else None
 
 
 def nodes_of(space: Space) -> Array:

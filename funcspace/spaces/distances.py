@@ -1,6 +1,7 @@
 """True distances, which count what a mesh misses."""
 
 import math
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
@@ -10,6 +11,7 @@ from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import NotFinite
 from funcspace.spaces.abilities import NoFixedNodes, has_series
+from funcspace.spaces.access import region_of
 from funcspace.spaces.core import Element
 from funcspace.spaces.function import Function, check_covers, needs_mesh
 from funcspace.spaces.l2 import L2
@@ -37,11 +39,18 @@ def distance(x: object, y: object) -> float:
         return math.hypot(*(distance(a, b) for a, b in zip(x, others, strict=True)))
     if not isinstance(space, L2):
         return (x - space(y)).norm()
+    if isinstance(y, Element) and region_of(y.space) and region_of(space):
+        if y.space is space:
+            return space.discretization.distance((x - y)._data, lambda x, y: 0 * x, np.empty(0))
+        if len(y.space.weights) > len(space.weights):  # the finer mesh has more of the kinks
+            return distance(y, x)
     if isinstance(y, Function) and needs_mesh(y):
         y = _resolved(y, x, space)
     if isinstance(y, Element) and has_series(y.space) and has_series(x.space):
         check_covers(x.breakpoints, *y.breakpoints[[0, -1]])
-    function, breakpoints = space._as_function(space(y) if isinstance(y, Real) else y)
+    if isinstance(y, Real):
+        return distance(x, space(y))
+    function, breakpoints = space._as_function(y)
 
     def off_the_poles(*points: Array) -> Array:
         try:
@@ -59,6 +68,10 @@ def distance(x: object, y: object) -> float:
 
 def _resolved(image: Function, x: Element, space: L2) -> Element:
     """An operator's image as it truly is. On x's mesh, it would share the errors of x."""
+    if region := region_of(space):
+        finer = region.refined()
+        with suppress(ValueError):  # it holds an element, so it belongs to this very space
+            return L2(finer.refined() if (finer.size or 0) < _MOST_UNKNOWNS else finer)(image)
     if not has_series(space):
         return space(image)
     try:

@@ -15,7 +15,14 @@ import numpy as np
 from discretizations.support.arguments import check_callable
 from discretizations.support.arrays import Array, finite_array, real_array
 from discretizations.support.graphs import fold, in_order
-from discretizations.support.sampling import NotFinite, Vectorized, call, is_chebfun
+from discretizations.support.sampling import (
+    NotFinite,
+    Vectorized,
+    accepts,
+    call,
+    has_default,
+    is_chebfun,
+)
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import cached, cached_element, watched
 from funcspace.spaces.core import Element, Meshless, Space
@@ -38,6 +45,7 @@ class Function(Meshless):
     _operands: tuple[Any, ...] = ()
     _inputs: tuple[Function, ...] = ()  # those that are not numbers, the deepest first
     _depth = 0
+    _arity = 0  # the number of coordinates that the callable is known to take
 
     def __init__(self, callable: Callable[..., Any], breakpoints: Iterable[float] = ()) -> None:
         check_callable("the argument of Function", callable, "lambda t: 1 - t")
@@ -104,10 +112,21 @@ class Function(Meshless):
         if self._operands:
             values = [value_of(o) if isinstance(o, Function) else o for o in self._operands]
             return np.asarray(self._function(*values), dtype=float)
+        if len(points) != self._arity:
+            self._check_arity(len(points))
         function: Vectorized = partial(call, self._function)
         if space is not None and not isinstance(self._function, np.ufunc | Element | BrokenLine):
             function = watched(space, self, function)
         return function(*points)
+
+    def _check_arity(self, count: int) -> None:
+        """A ufunc would take y for its output, and `lambda t, k=3` for its k."""
+        source = self._function
+        is_of_t = isinstance(source, BrokenLine) or is_chebfun(source)
+        if not accepts(source, count) or (count > 1 and (is_of_t or has_default(source, count))):
+            wanted = "t alone, on an interval" if count == 1 else "x and y, in the plane"
+            raise TypeError(f"a function must take {wanted}, but {self} does not")
+        self._arity = count
 
     def clip(self, lower: Any = None, upper: Any = None, *, out: None = None) -> Function:
         """The nearest function between two bounds, as `np.clip` gives it."""

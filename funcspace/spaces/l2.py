@@ -13,9 +13,9 @@ from discretizations.protocol import Vectors
 from discretizations.protocol.backend import projects
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized, check_finite
-from funcspace.output.figures import finish
+from funcspace.output.figures import colour_map, finish
 from funcspace.spaces.abilities import HoldsFunctions, has_series
-from funcspace.spaces.access import series_of
+from funcspace.spaces.access import region_of, series_of, view
 from funcspace.spaces.core import Element, Space
 from funcspace.spaces.function import Function, check_covers, check_domain
 
@@ -72,6 +72,8 @@ class L2(Space, HoldsFunctions):
             series, (start, *_, end) = series_of(value), self.domain
             check_covers(series.edges, start, end)
             return series, series.edges  # unchecked, so that NaN is passed on
+        if isinstance(value, Element) and (region := region_of(value.space)):
+            return region.extended(value._data), np.empty(0)
         function = value if isinstance(value, Function) else Function(value)
         if has_series(self):
             check_domain(function, self.domain[0], self.domain[-1])
@@ -81,6 +83,9 @@ class L2(Space, HoldsFunctions):
         return check_finite(function._values(*points, space=self), *points)
 
     def draw(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
+        if region := region_of(self):
+            colour_map(ax, region.nodes, region.triangles, view(x), style)
+            return
         series = series_of(x)
         pieces = np.arange(0, len(series.widths), -(-len(series.widths) // 4000))
         points = np.linspace(0, 1, max(2, 2000 // len(pieces)))

@@ -2,8 +2,8 @@
 
 from discretizations import Discretization, PiecewisePolynomial
 from discretizations.protocol.interval import on_interval
-from funcspace.spaces.abilities import has_series
-from funcspace.spaces.access import interval_of, sampled
+from funcspace.spaces.abilities import has_series, not_an_interval
+from funcspace.spaces.access import interval_of, region_of, sampled
 from funcspace.spaces.core import Element, Space
 from funcspace.spaces.l2 import L2
 from funcspace.spaces.product import Product, atoms
@@ -15,11 +15,27 @@ def like(space: Space, mesh: Discretization) -> Space:
     """The space with this mesh for each of its functions, carried to their own intervals."""
     if isinstance(space, Product):
         return Product(*(like(factor, mesh) for factor in space.spaces))
+    if region_of(space):
+        raise not_an_interval(space, "a mesh that the library picks")
     if not has_series(space):
         return space
     start, *_, end = space.interval.domain
     is_same = (start, end) == (mesh.domain[0], mesh.domain[-1])
     return L2(mesh if is_same else on_interval(mesh, (start, end)))
+
+
+def refined(space: Space) -> Space:
+    """The space with half the spacing on each of its regions."""
+    if isinstance(space, Product):
+        return Product(*map(refined, space.spaces))
+    return L2(region.refined()) if (region := region_of(space)) else space
+
+
+def is_planar(space: Space) -> bool:
+    """Whether it holds a function on a region of the plane."""
+    return (
+        any(map(is_planar, space.spaces)) if isinstance(space, Product) else bool(region_of(space))
+    )
 
 
 def functions_in(x: Element) -> list[Element]:

@@ -12,6 +12,7 @@ from funcspace.solving import Result
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import series_of
+from funcspace.spaces.meshes import is_planar
 from funcspace.studies.runs import finished
 
 _NO_FALL = 0.9
@@ -26,6 +27,11 @@ class Judgement(NamedTuple):
 def unknowns(result: Result) -> float:
     """A mesh-free level counts as finer than any mesh."""
     return result.x.space.size or math.inf
+
+
+def dimension(result: Result) -> int:
+    """An order is a power of the spacing, and the unknowns are this power of its inverse."""
+    return 2 if is_planar(result.x.space) else 1
 
 
 def noise_level(*results: Result) -> float:

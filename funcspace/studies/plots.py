@@ -10,6 +10,7 @@ import numpy as np
 
 from funcspace.output.figures import finish, line_style, plot_histories
 from funcspace.solving import Result
+from funcspace.studies.analysis import dimension
 from funcspace.studies.runs import finished, space_label
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def errors(ax: Axes, levels: list[Level]) -> Axes:
         orders = [level.order for level in known[-3:]]
         if len(orders) < 2 or np.ptp(orders) > 1.5:
             continue
-        slope, end = round(2 * float(np.mean(orders))) / 2, known[-1]
+        slope, end = round(2 * float(np.mean(orders))) / 2 / dimension(known[-1].result), known[-1]
         if slope in drawn:
             continue
         drawn.add(slope)
@@ -95,6 +96,8 @@ def histories(ax: Axes, levels: list[Level]) -> Axes:
 
 
 def solutions(ax: Axes, levels: list[Level]) -> Axes:
+    if levels and dimension(levels[0].result) == 2:  # colour maps cannot lie on one another
+        return max(levels, key=lambda level: level.size).result.x.plot(ax)
     for index, level in enumerate(levels):
         level.result.x.plot(ax, label=space_label(level.result.x.space), **line_style(index))
     return finish(ax, ax.get_xlabel(), "$x$")

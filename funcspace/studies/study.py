@@ -91,9 +91,8 @@ class Study:
                 and family(a.x.space) == family(b.x.space)
                 and min(errors) > analysis.noise_level(a, b)
             ):
-                orders.append(
-                    analysis.observed_order(errors, (analysis.unknowns(a), analysis.unknowns(b)))
-                )
+                sizes = analysis.unknowns(a), analysis.unknowns(b)
+                orders.append(analysis.dimension(a) * analysis.observed_order(errors, sizes))
             else:
                 orders.append(math.nan)
         return orders

@@ -15,7 +15,7 @@ from funcspace.spaces.tape import Times
 _LONG_ROW = 64  # a value with longer rows becomes an unknown, or products would fill in
 _LONG_STAGED_ROW = 16
 # Pivots stay on the diagonal unless they are tiny, which fills in several times less.
-_FOR_A_PRECONDITIONER = {
+ON_THE_DIAGONAL = {
     "permc_spec": "MMD_AT_PLUS_A",
     "diag_pivot_thresh": 1e-6,
     "options": {"SymmetricMode": True},
@@ -31,7 +31,7 @@ class Sparse:
         room = sum(sizes) + sum(len(network.source_of(slot).weights) for slot in forms)
         room += sum(form.inner.shape[0] for form in forms.values() if isinstance(form, Staged))
         is_rough = any(isinstance(form, Staged) and not form.is_exact for form in forms.values())
-        self._options = _FOR_A_PRECONDITIONER if is_rough else {}
+        self._options = ON_THE_DIAGONAL if is_rough else {}
         self._count, equations = 0, []
 
         def unknowns(size: int) -> Any:
