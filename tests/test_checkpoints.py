@@ -78,6 +78,13 @@ def by_a_dict(settings):
     return lambda state: is_still(state, settings["tol"])
 
 
+def by_a_class(tol):
+    class Settings:
+        TOL = tol
+
+    return lambda state: is_still(state, Settings.TOL)
+
+
 @pytest.mark.parametrize(
     ("settings", "values"),
     [
@@ -86,6 +93,8 @@ def by_a_dict(settings):
         (lambda c: {"problem": fs.Inclusion(lambda x: x - 500, fs.Box(upper=c))}, (200, 300)),
         (lambda c: {"stop": partial(is_still, tol=c)}, (1e-6, 1e-2)),
         (lambda c: {"stop": by_a_dict({"tol": c})}, (1e-6, 1e-2)),
+        (lambda c: {"stop": by_a_class(c)}, (1e-6, 1e-2)),
+        (lambda c: {"stop": lambda state, ends=frozenset({c, 99}): state.n in ends}, (3, 4)),
         (lambda c: {"method": ForwardBackward(lambda n: 0.5 if n < 5 else c)}, (0.5, 0.1)),
     ],
 )

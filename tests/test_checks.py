@@ -91,3 +91,14 @@ def test_each_check_stays_within_a_set():
         fs.check_lipschitz(np.log, H, 0.6, within=C),
     ):
         assert all(x in C for x in verdict.counterexample)
+
+
+def test_faults_at_the_rim_of_a_set():
+    H, unit = fs.L2(QuadratureGrid(30)), fs.Box(0, 1)
+    assert not fs.check_monotone(lambda x: (1.5 - x.norm()) * x, H, within=fs.Ball(0, 1))
+    assert fs.check_monotone(lambda x: (2 - x.norm()) * x, H, within=fs.Ball(0, 1))
+    assert not fs.check_lipschitz(np.sqrt, H, 100, within=unit)
+    assert not fs.check_lipschitz(np.square, H, 1.95, within=unit)
+    assert fs.check_lipschitz(np.square, H, 2, within=unit)
+    assert not fs.check_firmly_nonexpansive(np.sin, H, within=fs.Box(-1, 1.8))
+    assert fs.check_firmly_nonexpansive(fs.Ball(0, 0.5), H, within=unit)

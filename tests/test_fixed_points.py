@@ -130,3 +130,40 @@ def test_the_subgradient_extragradient_step():
     half_space = fs.HalfSpace(forward - y, (forward - y).inner(y))
     step = next(m.SubgradientExtragradient(0.2)(problem, x, x))
     assert (step - half_space.project(x - 0.2 * problem.A(y))).norm() < 1e-14
+
+
+@pytest.mark.parametrize("kind", [m.HybridProjection, m.ShrinkingProjection])
+def test_a_start_that_solves_is_not_the_anchors_choice(kind):
+    problem = fs.Inclusion(lambda x: x.integral() - 1)
+    result = fs.solve(problem, MESH, method=kind(anchor=t), x0=1, tol=1e-6)
+    assert fs.distance(result.x, t + 0.5) < 1e-5
+
+
+def test_a_weak_anchor_is_not_taken_to_have_arrived():
+    problem, method = fs.Inclusion(lambda x: x.integral() - 1), m.Halpern(anchor=0, alpha=weak)
+    result = fs.solve(problem, MESH, method=method, x0=2 * t, tol=1e-3, max_iter=50)
+    assert result.status == "max_iter"
+    assert "anchor" in result.message
+
+
+def weak(n):
+    return 1e-4 / n
+
+
+@pytest.mark.parametrize("lift", [0, 0.1])
+def test_the_estimate_is_of_the_nearest_solution(lift):
+    problem = fs.Inclusion(lambda x: x.integral() - 1, fs.Box(0))
+    x = fs.L2(MESH)(0.5 + 1.5 * t**2 + lift)
+    assert fs.estimate_error(problem, x) == pytest.approx(lift, rel=0.3, abs=1e-7)
+
+
+def test_a_solution_of_zero():
+    problem = fs.VariationalInequality(lambda x: V(x) / (1 + x.norm() ** 2), fs.Ball(0, 1))
+    result = fs.solve_adaptive(problem.with_fixed_point(lambda x: x / 2), x0=np.cos)
+    assert result.converged
+    assert result.x.norm() < 1e-10
+
+
+def test_an_anchor_that_never_lets_go():
+    with pytest.warns(m.TheoryWarning, match="tends to 0"):
+        m.Halpern(alpha=lambda n: 1e-4 + 1 / (n + 2))

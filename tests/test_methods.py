@@ -435,6 +435,6 @@ def test_a_method_reports_its_own_numbers(tmp_path):
         assert run.histories["size"] == pytest.approx([np.nan, 8, 4, 2], nan_ok=True)
         assert [*run.history, *run.histories["mean"]] == pytest.approx([8, 4, 2, 1] * 2)
         line = run.plot(of="size", against="time").lines[0]
-        assert list(line.get_xdata()) == sorted(result.times)
+        assert list(line.get_xdata()) == sorted(result.times[1:])
     steps = fs.solve(fs.Inclusion(4 * ONE), Chebyshev(4), method=m.Tseng(), x0=1).histories["step"]
     assert steps[1:4] == pytest.approx([1, 1 / 8, 1 / 8])

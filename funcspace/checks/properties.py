@@ -6,7 +6,7 @@ from typing import Any
 from discretizations.support.arguments import check_callable, nonnegative, positive
 from discretizations.support.arrays import EPS
 from funcspace.checks.search import Search
-from funcspace.checks.verdict import Verdict, judge
+from funcspace.checks.verdict import Pair, Verdict, judge
 from funcspace.operators import Linear, LinearOperator
 from funcspace.operators.algebra import ends
 from funcspace.resolvents import as_set_valued
@@ -14,12 +14,17 @@ from funcspace.resolvents.base import has_resolvent
 from funcspace.spaces import Element, SpaceLike
 
 Operator = Callable[[Element], Any]
+_SHORT, _TINY = 1e-2, 1e-6  # shares of a chord
 _TURNS = 6  # points at which A is examined closely, where it need not be linear
 
 
 def _into_space(name: str, F: Operator) -> Operator:
     check_callable(name, F, "lambda x: x + V(x)")
     return lambda x: x.space(F(x))
+
+
+def _all_pairs(search: Search) -> list[Pair]:
+    return search.pairs() + search.short_pairs(_SHORT) + search.short_pairs(_TINY)
 
 
 def _itself(x: Element) -> Element:
@@ -34,7 +39,7 @@ def _monotone(name: str, F: Operator, v: Operator, search: Search, tol: float) -
         return -dF.inner(dv), size
 
     weakest = [(near.x, near.along(near.least(F, v))) for near in search.neighbourhoods()]
-    return judge(name, search.pairs() + weakest, sides, tol)
+    return judge(name, _all_pairs(search) + weakest, sides, tol)
 
 
 def check_monotone(
@@ -83,7 +88,7 @@ def check_pseudomonotone(
         size = (Ax.norm() + Ay.norm()) * (d.norm() + x.norm())
         return min(Ax.inner(d), -Ay.inner(d)), size
 
-    pairs = search.pairs()
+    pairs = _all_pairs(search)
     for near in search.neighbourhoods(_TURNS):  # across A x, it must be monotone
         d = near.least(F, _itself, normal=F(near.x))
         pairs.append((near.along(-d), near.along(d)))
@@ -110,7 +115,7 @@ def check_lipschitz(
         return (Ax - Ay).norm() - allowed - rounding, allowed
 
     steepest = [(n.x, n.along(d)) for n in search.neighbourhoods(_TURNS) for d in n.steepest(F)]
-    return judge(f"{L:g}-Lipschitz", search.pairs() + steepest, sides, tol)
+    return judge(f"{L:g}-Lipschitz", _all_pairs(search) + steepest, sides, tol)
 
 
 def check_adjoint(
@@ -157,7 +162,8 @@ def check_firmly_nonexpansive(
         change = J(x) - J(y)
         return change.inner(change - (x - y)), (x - y).inner(x - y)
 
-    return judge("firmly nonexpansive", Search(space, within, trials, seed).pairs(), sides, tol)
+    search = Search(space, within, trials, seed)
+    return judge("firmly nonexpansive", search.pairs() + search.short_pairs(_SHORT), sides, tol)
 
 
 def check_gradient(

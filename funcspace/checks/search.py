@@ -17,6 +17,7 @@ from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import region_of
 
 _SUBSPACE, _POWER_STEPS = 40, 40
+_FAR, _RIM = 100.0, 16  # a constant whose projection lies far out, and how many points are tried
 _NEIGHBOUR = 0.01  # its distance, relative to the point or to the set
 
 
@@ -58,6 +59,17 @@ class Search:
 
     def pairs(self) -> list[Pair]:
         return list(zip(self.points(0), self.points(1), strict=True))
+
+    def short_pairs(self, share: float) -> list[Pair]:
+        """Within a set, this share of some chords: from its boundary, and along the constants."""
+        if self._is_free:
+            return []
+        low, high = (self._project(self.space(sign * _FAR)) for sign in (-1, 1))
+        rim = [low, high, self._project(self.space(0)), *self.points(4, _RIM)]
+        middle = sum(rim[1:], rim[0]) / len(rim)
+        chords = [(x, middle) for x in rim] + [(high, low)]
+        chords += [(low + float(s) * (high - low), high) for s in np.arange(_RIM) / _RIM]
+        return [(x, x + share * (y - x)) for x, y in chords if (y - x).norm() > share * x.norm()]
 
     def neighbourhoods(self, count: int = 2) -> Iterator["Neighbourhood"]:
         """Random pairs would miss one bad direction among many good ones."""

@@ -16,14 +16,14 @@ def fixed_point_map(problem: Inclusion, x: Element) -> Element:
     return checked_image("T", problem.T(x), x) if isinstance(problem, WithFixedPoint) else x
 
 
-def merged(problem: Inclusion, x: Element) -> Inclusion:
-    """0 ∈ A x + c (x − T x) + B x, with c as large as A is near x.
+def merged(problem: Inclusion, x: Element, share: float = 1.0) -> Inclusion:
+    """0 ∈ A x + c (x − T x) + B x, where c is this share of the size of A′ near x.
 
     If p solves both, the inner product with x − p shows that every solution has x = T x.
     """
     if not isinstance(problem, WithFixedPoint):
         return problem
-    weight = 1 / probed_step(problem, x, checked_image("A", problem.A(x), x))
+    weight = share / probed_step(problem, x, checked_image("A", problem.A(x), x))
     A = partial(_with_pull, problem.A, problem.T, weight)
     is_pair = isinstance(problem.base, Composite)
     return with_operator(problem.base, A) if is_pair else Inclusion(A, problem.B)
@@ -39,4 +39,7 @@ def conflict(problem: Inclusion, x: Element, error: float) -> str:
         return ""
     if not (gap := problem.gap(x)) > _CLEAR * error + _ROUNDING * x.norm():
         return ""
-    return f"no solution seems to be a fixed point of T: the best compromise is {gap:.2g} from one"
+    return (
+        f"no solution seems to be a fixed point of T: the best compromise is {gap:.2g} from one. "
+        "If that is small, the mesh may be too coarse to hold a common solution"
+    )

@@ -62,14 +62,20 @@ def _check_is_set(B: Any, x: Element) -> None:
 
 
 @dataclass(frozen=True, repr=False)
-class HybridProjection(_Projecting):
-    """The hybrid or CQ method: project the anchor onto two half-spaces that hold all solutions."""
-
+class _Anchored(_Projecting):
     _: KW_ONLY
     anchor: Any = datum()
 
+    def pulls_towards(self, x: Element, start: Element) -> Element:
+        return start if self.anchor is None else x.space(self.anchor.on(x.space))
+
+
+@dataclass(frozen=True, repr=False)
+class HybridProjection(_Anchored):
+    """The hybrid or CQ method: project the anchor onto two half-spaces that hold all solutions."""
+
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        x = anchor = x if self.anchor is None else self.anchor.on(x.space)
+        x = anchor = self.pulls_towards(x, x)
         step = self.initial_step
         for given, share in self._terms("step", "averaging"):
             trial = self._trial(problem, x, problem.A(x), given, step)
@@ -79,14 +85,11 @@ class HybridProjection(_Projecting):
 
 
 @dataclass(frozen=True, repr=False)
-class ShrinkingProjection(_Projecting):
+class ShrinkingProjection(_Anchored):
     """Project the anchor onto all the half-spaces so far."""
 
-    _: KW_ONLY
-    anchor: Any = datum()
-
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        C = ShrinkingSet(x if self.anchor is None else self.anchor.on(x.space))
+        C = ShrinkingSet(self.pulls_towards(x, x))
         step = self.initial_step
         for given, share in self._terms("step", "averaging"):
             trial = self._trial(problem, x, problem.A(x), given, step)

@@ -10,6 +10,7 @@ _FAR = (10**2, 10**3, 10**4, 10**5, 10**6)
 _WINDOW = 12  # terms, for a sequence that oscillates
 _STEEP = 5  # an exponent beyond which later terms are not asked for: they may overflow
 _SLIGHT = 0.005
+_LEVELLING = 4  # the fall of the exponent in one decade that shows a limit above 0
 _LOGARITHM = 0.09  # what a factor log n adds to the exponent, that far out
 
 
@@ -17,7 +18,7 @@ def decay(sequence: Indexed) -> float:
     """The p for which the far terms fall like n⁻ᵖ. It is NaN if they cannot be had."""
     if not callable(sequence):
         return 0.0 if sequence else math.inf
-    exponent, before = math.nan, math.nan
+    exponent = earlier = before = math.nan
     for start in _FAR:
         try:
             size = max(abs(float(sequence(n))) for n in range(start, start + _WINDOW))
@@ -25,10 +26,11 @@ def decay(sequence: Indexed) -> float:
             break
         if not size:
             return math.inf
-        if (exponent := math.log10(before / size or 1e-300)) > _STEEP:
+        earlier, exponent = exponent, math.log10(before / size or 1e-300)
+        if exponent > _STEEP:
             break
         before = size
-    return exponent
+    return 0.0 if exponent < min(earlier / _LEVELLING, _LOGARITHM) else exponent
 
 
 def has_infinite_sum(sequence: Indexed) -> bool:

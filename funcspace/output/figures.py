@@ -76,7 +76,9 @@ def plot_histories(
     logarithmic = (values > 0).any() and not (values < 0).any()
     floor = values[values > 0].min() / 30 if logarithmic else 0.0
     for index, (label, (places, history)) in enumerate(curves.items()):
-        style, zero = line_style(index), np.equal(history, 0)
+        is_known = ~np.isnan(history)  # a number may be reported in some updates only
+        places, history = places[is_known], history[is_known]
+        style, zero = line_style(index, marked=len(history) == 1), np.equal(history, 0)
         ax.plot(places, np.where(zero, floor, history), label=literal(label, math), **style)
         if logarithmic and zero.any():
             ax.plot(places[zero.argmax()], floor, "v", color=style["color"], markersize=5)

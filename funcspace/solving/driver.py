@@ -120,9 +120,8 @@ def solve(
                 judge: Judge = ErrorJudge(method, problem, x, goal, stop is None)
             elif stop is None and (pull := getattr(method, "pulls_towards", None)):
                 iterates = _iterates(method, given, x_prev, x)
-                judge = AnchorJudge(
-                    iterates, tolerance, with_operator(problem, A.__wrapped__), x, pull
-                )
+                uncounted = with_operator(problem, A.__wrapped__)
+                judge = AnchorJudge(iterates, tolerance, uncounted, x, pull, recorder.paused)
             else:
                 judge = Judge(_iterates(method, given, x_prev, x), tolerance)
             status, message = run.iterate(judge, start, max_iter)
@@ -205,15 +204,18 @@ class _Run:
                     )
                 unmoved = unmoved + 1 if progress == before and (x - x_prev).norm() == 0 else 0
                 if unmoved == _STALL_LENGTH:
-                    return (
-                        "stalled",
-                        "the iterate no longer moves: is the tolerance below rounding?",
-                    )
+                    return "stalled", f"the iterate no longer moves: {self._why_it_rests()}"
         except ConvergenceError as error:
             return "stalled", str(error)
         if len(self._recorder.progress) <= max_iter:
             return "stalled", "the method gave no more iterates"
         return "max_iter", f"the limit of max_iter={max_iter:,} was reached"
+
+    def _why_it_rests(self) -> str:
+        problem = self._problem
+        if isinstance(problem, WithFixedPoint) and problem.gap(self.x) > self.progress / 2:
+            return "does the method use T?"
+        return "is the tolerance below rounding?"
 
 
 def _final_residual(problem: Inclusion, x: Element) -> float:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from discretizations import PiecewisePolynomial
 from discretizations.support.arrays import EPS
 from funcspace.methods.fixed_points import conflict, merged
 from funcspace.methods.newton import NewtonRun
@@ -13,10 +14,11 @@ from funcspace.problems.inclusion import with_operator
 from funcspace.problems.structured import judged
 from funcspace.solving.adaptive import has_settled, until
 from funcspace.solving.driver import CountedOperator, check_options
+from funcspace.solving.nearest import drawn, other_choice, towards
 from funcspace.solving.rounds import Round, Rounds
 from funcspace.solving.settling import settle
 from funcspace.spaces import Element, distance
-from funcspace.spaces.access import sampled
+from funcspace.spaces.access import interval_of, sampled
 from funcspace.spaces.memo import begin_solve
 from funcspace.spaces.meshes import functions_in, is_planar, like, refined
 
@@ -43,6 +45,8 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
     problem = with_operator(problem, CountedOperator(problem.A))
     with np.errstate(all="ignore"):
         problem.residual(x)  # so that a fault of the problem is not blamed on another mesh
+        if _has_many_solutions(problem, x):
+            problem = drawn(problem, x, towards(x))
         if is_planar(x.space):
             return _by_halving(problem, x)
         functions = functions_in(x)
@@ -52,6 +56,19 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
                 return math.inf
             return judged(problem, x - found.x).norm() + found.estimate()
         return _by_refinement(problem, x, functions[0])
+
+
+def _has_many_solutions(problem: Inclusion, x: Element) -> bool:
+    """Whether two anchors choose two solutions. A small mesh is enough to tell."""
+    try:
+        for function in functions_in(x)[: not is_planar(x.space)]:
+            domain = interval_of(function.space).domain
+            x = like(x.space, PiecewisePolynomial(_FIRST_CELLS, 1, (domain[0], domain[-1])))(x)
+        away = x.space.random()
+        anchor = x + (x.norm() or x.space(1).norm()) / away.norm() * away
+        return other_choice(problem, x, towards(anchor)) is not None
+    except ValueError:  # the problem holds on one mesh only
+        return False
 
 
 def _by_halving(problem: Inclusion, x: Element) -> float:

@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 
 from funcspace.methods.fixed_points import conflict, merged
 from funcspace.methods.newton import NewtonRun
 from funcspace.methods.newton.method import ROUNDING
 from funcspace.methods.progress import Estimating, Progress
+from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import checked_image
 from funcspace.resolvents.base import is_costly
 from funcspace.solving.accuracy import Goal, warn_of_accuracy
 from funcspace.solving.mesh_free import is_mesh_free, mesh_free_steps
+from funcspace.solving.nearest import other_choice
 from funcspace.solving.result import Status
-from funcspace.solving.settling import settle
 from funcspace.spaces import Element
 
-_UNOPPOSED = 10  # a move, over the residual, that only the anchor's pull explains
-_APART, _PROBE_STEPS = 1e-3, 300
+_NEAR = 10  # the distance to the chosen solution that will do, over the tolerance
 
 
 class Judge:
@@ -45,7 +46,11 @@ class Judge:
 
 
 class AnchorJudge(Judge):
-    """For a method that chooses among the solutions, and so may pass through others on its way."""
+    """For a method that chooses among the solutions, and so may pass through others on its way.
+
+    At the first solution, it finds out whether the anchor would choose another. `off_the_clock`
+    keeps that out of the method's time.
+    """
 
     def __init__(
         self,
@@ -54,31 +59,26 @@ class AnchorJudge(Judge):
         problem: Inclusion,
         start: Element,
         pulls_towards: Callable[[Element, Element], Element],
+        off_the_clock: Callable[[], AbstractContextManager[None]],
     ) -> None:
         super().__init__(self._followed(iterates), tolerance)
-        self._problem, self._start, self._pulls_towards = problem, start, pulls_towards
-        self._x, self._before, self._has_choice = start, start, False
+        self._problem, self._x, self._off_the_clock = problem, start, off_the_clock
+        self._pull: Map = lambda x: x.space(pulls_towards(x, start))
+        self._limit: Element | None = None
 
     def _followed(self, iterates: Iterator[Element]) -> Iterator[Element]:
         for x in iterates:
-            self._before, self._x = self._x, checked_image("the method", x, self._x)
+            self._x = checked_image("the method", x, self._x)
             yield self._x
 
     def accepts(self, residual: float) -> bool:
         if not residual <= self.tolerance:
             return False
-        x, anchor = self._x, self._x.space(self._pulls_towards(self._x, self._start))
-        move = math.inf if x is self._start else (x - self._before).norm()
-        if min(move, (anchor - x).norm()) <= max(self.tolerance, _UNOPPOSED * residual):
-            return True
-        self._has_choice = self._has_choice or self._differ(x, (x + anchor) / 2)
-        return not self._has_choice
-
-    def _differ(self, x: Element, y: Element) -> bool:
-        """Whether the default method finds two solutions from these two points."""
-        problem, apart = merged(self._problem, x), _APART * (x - y).norm()
-        first, second = (settle(problem, z, lambda _: apart / 10, _PROBE_STEPS) for z in (x, y))
-        return (first.x - second.x).norm() > apart
+        x = self._x
+        if self._limit is None and (self._pull(x) - x).norm() > self.tolerance:
+            with self._off_the_clock():
+                self._limit = other_choice(self._problem, x, self._pull)
+        return self._limit is None or (x - self._limit).norm() <= _NEAR * self.tolerance
 
     def conclude(
         self, x: Element, residual: float, status: Status, message: str

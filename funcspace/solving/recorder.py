@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,19 +26,24 @@ class Recorder:
         self.progress: list[float] = []
         self.reported: dict[str, float] = {}
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        now = time.perf_counter()
+        yield
+        self._began += time.perf_counter() - now
+
     def add(self, x: Element, progress: float) -> None:
-        n, now = len(self.progress), time.perf_counter()
         self.progress.append(progress)
-        self._times.append(now - self._began)
+        self._times.append(time.perf_counter() - self._began)
         if self._measures:
-            self.reported.update({name: each(x) for name, each in self._measures.items()})
-            self._began += time.perf_counter() - now
+            with self.paused():
+                self.reported.update({name: each(x) for name, each in self._measures.items()})
         while self.reported:
             name, number = self.reported.popitem()
             if name not in self._series:
                 self._series[name] = {}
             try:
-                self._series[name][n] = float(number)
+                self._series[name][len(self.progress) - 1] = float(number)
             except (TypeError, ValueError):
                 raise TypeError(f"{name} must be a number, not {number!r:.60}") from None
         if self._iterates is not None:

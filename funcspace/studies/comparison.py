@@ -76,6 +76,8 @@ class Comparison:
         figures = [figure] if isinstance(figure, str) else list(figure or self._first_history())
         known = [*_FIGURES[2 * (after is not None) :], *self._measures()]
         if unknown := [name for name in figures if name not in known]:
+            if unknown[0] in _FIGURES:
+                raise ValueError(f"{unknown[0]} belongs to a whole run: it cannot go with after=")
             raise ValueError(unknown_name("figure", unknown[0], known))
         counts = list(after) if isinstance(after, Iterable) else [after]
         shown = list(product([n if n is None else integer("after", n, 0) for n in counts], figures))

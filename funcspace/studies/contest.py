@@ -5,12 +5,14 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from discretizations.support.arguments import check_keywords
 from funcspace.methods.settings import AnyMethod
 from funcspace.problems import Inclusion
 from funcspace.solving import Result, solve
 from funcspace.solving.driver import SOLVE_DEFAULTS, check_options, method_name
-from funcspace.spaces import SpaceLike, as_space
+from funcspace.spaces import Space, SpaceLike, as_space
 from funcspace.studies.comparison import Comparison, Key
 from funcspace.studies.runs import Task, check_jobs, run_all, space_label
 
@@ -37,7 +39,8 @@ def compare(
         check_keywords(f"the problem {name}", own, ("spaces", "starts", *_OPTIONS))
         options = solve_options | own
         named_starts = _labelled("start", options.pop("starts", starts), _start_label)
-        named_spaces = _labelled("space", options.pop("spaces", spaces), _space_label)
+        given = _labelled("space", options.pop("spaces", spaces), _space_label)
+        named_spaces = {label: as_space(space) for label, space in given.items()}
         for method in named_methods.values():
             check_options(posed, method=method, **options)
         for m, s, H in product(named_methods, named_starts, named_spaces):
@@ -46,16 +49,23 @@ def compare(
     return Comparison(dict(zip(tasks, run_all(list(tasks.values()), n_jobs, {}), strict=True)))
 
 
-def _run(problem: Inclusion, space: SpaceLike, start: Any, **options: Any) -> Result:
+def _run(problem: Inclusion, H: Space, start: Any, **options: Any) -> Result:
+    options |= _as_options(start, H)
+    with np.errstate(all="ignore"):  # so that the first method does not pay for the assembly
+        problem.A(H(options.get("x0", 0)))
+    return solve(problem, H, **options)
+
+
+def _as_options(start: Any, space: Space) -> dict[str, Any]:
     if isinstance(start, Mapping):
         check_keywords("a start", start, ("x0", "x1"))
-        return solve(problem, space, **options | dict(start))
+        return dict(start)
     if isinstance(start, tuple | list) and len(start) == 2:
         try:
-            start = as_space(space)(start)
+            start = space(start)
         except (TypeError, ValueError):  # it is no element of a product or of ℝ², so it is a pair
-            return solve(problem, space, **options | {"x0": start[0], "x1": start[1]})
-    return solve(problem, space, x0=start, **options)
+            return {"x0": start[0], "x1": start[1]}
+    return {"x0": start}
 
 
 def _labelled(name: str, items: Any, label: Callable[[Any], str]) -> dict[str, Any]:

@@ -96,6 +96,8 @@ def _contents(value: Any, seen: set[int], depth: int) -> Iterator[object]:
         yield value
     elif isinstance(value, Element):
         yield f"{value.norm():.9g} {value.inner(value.space(1)):.9g}"
+    elif isinstance(value, set | frozenset):  # whose order changes from process to process
+        yield sorted(_digest(list(_contents(part, seen, depth))) for part in value)
     elif isinstance(value, np.ndarray):
         yield _digest(value.tolist()) if value.dtype.kind != "O" else value.shape
     elif depth and id(value) not in seen:
@@ -124,6 +126,11 @@ def _held_by(value: Any) -> list[object]:
         modules = [m for m in held if isinstance(m, ModuleType) and not _is_library(m)]
         held += [vars(module).get(name) for module in modules for name in names]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, *held]
+    if isinstance(value, staticmethod | classmethod | property):
+        return [value.fget if isinstance(value, property) else value.__func__]
+    if isinstance(value, type) and not _is_library(value):
+        own: list[object] = [item for item in vars(value).items() if item[0][:2] != "__"]
+        return [value.__name__, *own, *value.__bases__]
     if isinstance(value, ModuleType | type | FunctionType):
         return [value.__name__]
     if dataclasses.is_dataclass(value):

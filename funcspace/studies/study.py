@@ -155,7 +155,7 @@ class Study:
                 run = [r.status, r.iterations, r.evaluations, r.seconds, r.residual]
             rows.append([space_label(space), space.size, *run, *more])
         notes = [
-            f"{name}: {verdict}, as {reason}."
+            f"{name}: {verdict}, as {reason}{'' if reason.endswith('?') else '.'}"
             for name, (verdict, reason) in self._judgements.items()
         ]
         notes += [f"The error's decay is {self.decay}."] if self.decay else []
