@@ -11,6 +11,7 @@ import default_method
 import fitting
 import iteration
 import kernels
+import plane
 import resources
 
 SECTIONS = {
@@ -21,6 +22,8 @@ SECTIONS = {
     "default": default_method.default_method,
     "newton": default_method.newton_scaling,
     "kernels": kernels.second_kind,
+    "plane": plane.poisson_control,
+    "independence": plane.mesh_independence,
     "samples": fitting.many_samples,
     "abel": fitting.abel_inversion,
     "scaling": resources.scaling,

@@ -4,8 +4,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import quadpy
+import skfem
 
-from discretizations import AdaptiveChebyshev, Chebyshev, PiecewisePolynomial, QuadratureGrid
+from discretizations import (
+    AdaptiveChebyshev,
+    Chebyshev,
+    PiecewisePolynomial,
+    QuadratureGrid,
+    Triangles,
+)
 
 UNEVEN = (0, 0.1, 0.4, 1)
 # A closed rule whose ends have different weights, so a shared node takes unequal shares.
@@ -33,6 +40,24 @@ FIXED = {
 }
 ALL = FIXED | {"adaptive": lambda domain=(0, 1): AdaptiveChebyshev(domain=domain)}
 THREE = ("chebyshev", "piecewise", "midpoint")
+
+
+def l_shape(halvings):
+    """Graded towards its inner corner."""
+    mesh = skfem.MeshTri.init_lshaped().refined(halvings)
+    return Triangles(skfem.MeshTri(mesh.p * np.abs(mesh.p).max(axis=0) ** 0.5, mesh.t))
+
+
+def with_a_hole():
+    mesh = skfem.MeshTri().refined(4)
+    return Triangles(mesh.restrict(lambda p: np.abs(p - 0.5).max(axis=0) > 0.25))
+
+
+PLANAR = {
+    "square": lambda: Triangles(skfem.MeshTri().refined(3)),
+    "graded": lambda: l_shape(3),
+    "with a hole": with_a_hole,
+}
 
 
 def accuracy(space):

@@ -1,6 +1,6 @@
 import matplotlib
 import pytest
-from backends import ALL, FIXED, THREE
+from backends import ALL, FIXED, PLANAR, THREE, UNEVEN
 from hypothesis import HealthCheck, settings
 
 import funcspace as fs
@@ -21,6 +21,13 @@ settings.load_profile("quick")
 def backend(request):
     """A function from a domain to a discretization, for every backend and rule."""
     return ALL[request.param]
+
+
+@pytest.fixture(params=[*ALL, *PLANAR])
+def any_space(request):
+    """L² on every backend, of an interval or of a region."""
+    name = request.param
+    return fs.L2(PLANAR[name]() if name in PLANAR else ALL[name](UNEVEN))
 
 
 @pytest.fixture(params=FIXED)

@@ -12,9 +12,20 @@ from hypothesis import strategies as st
 import funcspace as fs
 from discretizations import Chebyshev
 
-V = fs.Volterra()
+V, G = fs.Volterra(), fs.Green()
 seeds = st.integers(0, 2**32)
 domains = st.sampled_from([(0, 1), UNEVEN, (-3, -2.5, -2)])
+
+
+def bump(*point):
+    return np.cos(sum(point))
+
+
+@given(seeds)
+def test_greens_operator_is_symmetric_and_monotone(any_space, seed):
+    x, y = any_space.random(seed) + 0.3, any_space.random(seed + 1)
+    assert abs(G(x).inner(y) - x.inner(G(y))) <= 1e-13 * x.norm() * y.norm()
+    assert G(x).inner(x) > 0
 
 
 @given(seeds, domains)
@@ -26,8 +37,8 @@ def test_the_volterra_adjoint_is_exact_on_noise(backend, seed, domain):
 
 
 @given(seeds, st.floats(-10, 10))
-def test_the_inner_product_is_symmetric_and_linear(backend, seed, a):
-    H = fs.L2(backend(UNEVEN))
+def test_the_inner_product_is_symmetric_and_linear(any_space, seed, a):
+    H = any_space
     x, y, z = (H.random(seed + i) for i in range(3))
     assert (a * x + y).inner(z) == pytest.approx(a * z.inner(x) + z.inner(y), abs=1e-12)
     assert x.norm() ** 2 == pytest.approx(x.inner(x), rel=1e-13)
@@ -113,17 +124,17 @@ def test_conversions(backend):
     assert x.to_chebfun()(t) == pytest.approx(x(t), abs=1e-13)
 
 
-def test_pickling(backend):
-    x = fs.L2(backend(UNEVEN)).random()
-    restored, adjoint, ball = pickle.loads(pickle.dumps((x, V.adjoint, fs.Ball(np.sin, 0.1))))
+def test_pickling(any_space):
+    x = any_space.random()
+    restored, adjoint, ball = pickle.loads(pickle.dumps((x, G.adjoint, fs.Ball(bump, 0.1))))
     assert (restored + x - 2 * x).norm() == 0
-    assert (adjoint(restored) - V.adjoint(x)).norm() == 0
-    assert (ball.project(x) - x.space(np.sin)).norm() == pytest.approx(0.1)
+    assert (adjoint(restored) - G.adjoint(x)).norm() == 0
+    assert (ball.project(x) - x.space(bump)).norm() == pytest.approx(0.1)
 
 
-def test_results_are_stored_and_pickled_whole(backend, tmp_path):
-    problem = fs.Inclusion(lambda x: x + V(x) - 1)
-    result = fs.solve(problem, backend(UNEVEN), keep_iterates=True)
+def test_results_are_stored_and_pickled_whole(any_space, tmp_path):
+    problem = fs.Inclusion(lambda x: x + G(x) - 1)
+    result = fs.solve(problem, any_space, keep_iterates=True)
     result.save(tmp_path / "result.npz")
     for copy in (fs.load(tmp_path / "result.npz"), pickle.loads(pickle.dumps(result))):
         assert (copy.x - result.x).norm() == 0
@@ -133,11 +144,10 @@ def test_results_are_stored_and_pickled_whole(backend, tmp_path):
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
-def test_norms_near_the_ends_of_the_float_range(backend, scale):
-    H = fs.L2(backend(UNEVEN))
-    x = H(lambda t: scale * np.cos(t))
-    assert x.norm() / scale == pytest.approx(H(np.cos).norm(), rel=1e-12)
-    assert fs.distance(x, 0) / scale == pytest.approx(H(np.cos).norm(), rel=1e-4)
+def test_norms_near_the_ends_of_the_float_range(any_space, scale):
+    x, plain = any_space(lambda *point: scale * bump(*point)), any_space(bump)
+    assert x.norm() / scale == pytest.approx(plain.norm(), rel=1e-12)
+    assert fs.distance(x, 0) / scale == pytest.approx(fs.distance(plain, 0), rel=1e-10)
 
 
 @pytest.mark.parametrize(("a", "length"), [(0, 1e-100), (0, 1e100), (1e6, 1), (-5, 1e-6)])
@@ -148,8 +158,8 @@ def test_tiny_huge_and_far_off_intervals(backend, a, length):
     assert fs.distance(result.x, lambda t: np.exp((a - t) / length)) < 1e-4 * length**0.5
 
 
-def test_nan_is_passed_on(backend):
-    x = fs.L2(backend())(np.cos) * np.nan
-    for y in (x + 1, V(x), x.clip(0, 1), x.shrink(0.5), np.sin(x)):
+def test_nan_is_passed_on(any_space):
+    x = any_space(bump) * np.nan
+    for y in (x + 1, G(x), x.clip(0, 1), x.shrink(0.5), np.sin(x)):
         assert not y.is_finite()
         assert np.isnan(y.norm())

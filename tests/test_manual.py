@@ -48,7 +48,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(page):
         elif not code.startswith("python3 -m venv"):  # .ci/run tries the installation
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert (program, main(arguments)) == ("funcspace", 0)
-    for target in re.findall(r"\]\(([^)#]+)", text):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", text):
         assert (page.parent / target).exists()
 
 
@@ -63,6 +63,8 @@ EXAMPLES = {
     "new_algorithm": lambda v: v["study"].mesh_independent and v["study"].converging,
     "noisy_derivative": lambda v: v["errors"][0] < 0.8 * v["errors"][1] < 0.2,
     "nonlinear_volterra": lambda v: v["error"] < 1e-11,
+    "obstacle": lambda v: v["study"].errors[-1] < v["study"].errors[0] / 40,
+    "poisson_control": lambda v: v["G"](v["result"].x)(-0.5, -0.5) == pytest.approx(1, abs=0.15),
     "papers_beside_newton": lambda v: fs.distance(v["runs"]["Newton"].x, v["exact"]) < 1e-10,
     "relaxation_times": lambda v: fs.distance(v["result"].x, v["two_processes"]) < 0.1,
     "sparse_control": lambda v: v["result"].converged and 0.4 < v["idle"] < 0.7,

@@ -67,3 +67,4 @@ class Green(Conduction):
 
     def __init__(self, coefficient: object = 1) -> None:
         super().__init__(coefficient, (True, True))
+        self.in_the_plane.has_dear_form = True  # it smooths, so a coarse mesh will do for most

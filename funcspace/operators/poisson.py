@@ -18,6 +18,8 @@ from funcspace.spaces import Datum, Element, Function, Space
 from funcspace.spaces.access import adopt, cached, data_of, region_of, view, watched
 from funcspace.spaces.function import needs_mesh
 
+_COARSENING, _WORTH_COARSENING = 12, 3000  # nodes for each coarse one, and in all
+
 
 class Stiffness:
     """The matrix of ∫ c ∇u · ∇v, and its one factorization on the nodes that are `free`."""
@@ -27,6 +29,7 @@ class Stiffness:
         # With no flux, u is known but for a constant, so holding any one node will do.
         self.held = region.boundary_nodes if is_held else self.weights.argmax(0, keepdims=True)
         self.free = np.setdiff1d(np.arange(len(self.weights)), self.held)
+        self._rim = region.boundary_nodes
         self._inner = self.matrix[self.free][:, self.free].tocsc()
         if not is_held and scipy.sparse.csgraph.connected_components(self.matrix != 0)[0] > 1:
             raise ValueError("with no flux through the boundary, the mesh must be in one piece")
@@ -40,13 +43,32 @@ class Stiffness:
         u[self.free] = self._factors.solve(loads[self.free]) if len(self.free) else 0
         return u
 
-    def staged(self) -> Staged:
-        size, diagonal = len(self.weights), self._inner.diagonal()
-        choose = scipy.sparse.eye_array(size, format="csr")[self.free]
-        scaled = scipy.sparse.diags_array(1 / diagonal)
-        inner = scipy.sparse.eye_array(len(diagonal)) - scaled @ self._inner
-        into = scaled @ choose @ scipy.sparse.diags_array(self.weights)
-        return Staged(scipy.sparse.csr_array((size, size)), into, inner.tocsr(), choose.T.tocsr())
+    def staged(self, interpolation: Any) -> Staged:
+        """The solve, by Galerkin's method on the columns of this matrix."""
+        size, is_exact = len(self.weights), interpolation.shape[1] == len(self.free)
+        stiffness = interpolation.T @ self.matrix @ interpolation
+        scaled = scipy.sparse.diags_array(1 / stiffness.diagonal())
+        inner = (scipy.sparse.eye_array(stiffness.shape[0]) - scaled @ stiffness).tocsr()
+        into = scaled @ interpolation.T @ scipy.sparse.diags_array(self.weights)
+        return Staged(scipy.sparse.csr_array((size, size)), into, inner, interpolation, is_exact)
+
+    def each_node(self) -> Any:
+        return scipy.sparse.eye_array(len(self.weights), format="csc")[:, self.free].tocsr()
+
+    def few_nodes(self, nodes: Array) -> Any:
+        """Linear interpolation from some free nodes, evenly spread, that is 0 at the held ones."""
+        points = nodes.T - nodes.mean(axis=1)
+        order = scipy.spatial.KDTree(points[self.free], leafsize=1).indices
+        chosen = self.free[order[::_COARSENING]]
+        coarse = scipy.spatial.Delaunay(points[np.append(chosen, self._rim)])
+        cells = coarse.find_simplex(points[self.free])
+        maps = coarse.transform[cells]
+        shares = np.einsum("nij,nj->ni", maps[:, :2], points[self.free] - maps[:, 2])
+        shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
+        places = np.repeat(self.free, 3), coarse.simplices[cells].ravel()
+        matrix = scipy.sparse.csc_array((shares.ravel(), places), (len(points), coarse.npoints))
+        kept = np.append(chosen >= 0, ~np.isin(self._rim, self.held))
+        return matrix[:, kept].tocsr()
 
 
 class Poisson(Square, Leaf):
@@ -76,7 +98,15 @@ class Poisson(Square, Leaf):
         return self.apply(y)
 
     def form(self, source: Space) -> Staged:
-        return self.stiffness(source).staged()
+        stiffness = self.stiffness(source)
+        return stiffness.staged(stiffness.each_node())
+
+    def cheap_form(self, source: Space) -> Staged:
+        stiffness, region = self.stiffness(source), region_of(source)
+        if region is None or len(stiffness.free) < _WORTH_COARSENING:
+            return self.form(source)
+        few = cached(source, self, "few nodes", lambda _: stiffness.few_nodes(region.nodes))
+        return stiffness.staged(few)
 
     def harmonic(self, space: Space, boundary: Datum) -> Element:
         """The u with −div(c ∇u) = 0 that has these values on the boundary."""

@@ -203,10 +203,8 @@ class NewtonRun:
         lengths: list[float] = []
         correction, reach = None, _FLIGHT * (point.w.norm() + point.F.norm() / point.gain)
         while True:
-            if (
-                point.w.norm() < EPS * reach / _FLIGHT
-                and (zero := point.moved(-point.w)).F.norm() == 0
-            ):
+            is_vanishing = point.w.norm() < EPS * reach / _FLIGHT
+            if is_vanishing and (zero := point.moved(-point.w)).F.norm() == 0:
                 point = zero  # no relative test would ever end the way there
             correction = Correction(point := point.rescaled(), correction)
             lengths.append(length := correction.length)

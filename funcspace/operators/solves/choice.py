@@ -48,7 +48,7 @@ def structured(network: Network, *, with_kernels: bool) -> tuple[Structure, bool
         source, target = network.source_of(slot), network.spaces[slot]
         if isinstance(link, Times) or is_small(source) or is_small(target):
             continue
-        form = form_of(link, source, target) if with_kernels or not _is_kernel(link) else None
+        form = form_of(link, source, target, is_cheap=not with_kernels)
         if isinstance(form, tuple) and form[0].rule.size > _LONGEST_PANEL:
             form, is_exact = (form[0].by_nodes(), form[1]), False
         if form is None or len(forms) == _MOST_SUMS:

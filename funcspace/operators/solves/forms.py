@@ -28,10 +28,14 @@ class Leaf:
     """An operator that is not made of others, and that tells a linear solve its form."""
 
     is_integration = False  # whether it is x ↦ ∫ₐᵗ x
-    has_dear_form = False  # whether its form is an approximation that takes long to factorize
+    has_dear_form = False  # whether its form takes long to factorize
 
     def form(self, source: Space) -> Any:
         """A `RunningSum`, a `Staged` approximation, a sparse matrix on nodal values, or None."""
+        return None
+
+    def cheap_form(self, source: Space) -> Any:
+        """What stands in for a dear form, for as long as GMRES is quick."""
         return None
 
     def matrix(self, source: Space) -> Array | None:
@@ -39,11 +43,15 @@ class Leaf:
         return None
 
 
-def form_of(link: Any, source: Space, target: Space) -> tuple[RunningSum, bool] | Any:
+def form_of(
+    link: Any, source: Space, target: Space, is_cheap: bool
+) -> tuple[RunningSum, bool] | Any:
     """A running sum and whether the link is its adjoint; a sparse matrix; or None."""
     adjoint = isinstance(link, AdjointOf)
     T = link.operator if adjoint else link
-    form = T.form(target if adjoint else source) if isinstance(T, Leaf) else None
+    if not isinstance(T, Leaf):
+        return None
+    form = (T.cheap_form if is_cheap and T.has_dear_form else T.form)(target if adjoint else source)
     if isinstance(form, RunningSum):
         return form, adjoint
     if form is None or not adjoint:

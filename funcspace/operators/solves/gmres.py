@@ -11,6 +11,8 @@ from funcspace.spaces import Element, Space
 from funcspace.spaces.access import adopt, view
 
 _RESTART = 120
+LOOSE = 1e-4  # an accuracy at which a few steps' own account of the residual needs no check
+_FEW = 4
 
 
 class _Basis:
@@ -53,10 +55,12 @@ def gmres(
     residual = b - apply(x) if is_direct else b
     remaining = residual.norm()
     while steps > 0 and rtol * size < remaining < math.inf:
-        change, taken = _cycle(
+        change, taken, has_arrived = _cycle(
             lambda r: apply(guess(r)), residual, rtol * size, min(steps, _RESTART)
         )
         candidate = x + guess(change)
+        if has_arrived and rtol >= LOOSE and taken <= _FEW:
+            return candidate, rtol
         left = b - apply(candidate)
         before, steps = remaining, steps - taken
         if (length := left.norm()) < remaining:
@@ -66,11 +70,13 @@ def gmres(
     return x, remaining / size
 
 
-def _cycle(apply: Map, b: Element, target: float, steps: int) -> tuple[Element, int]:
-    """The x that minimizes ‖b − apply(x)‖ in a Krylov space, and the dimension of that."""
+def _cycle(apply: Map, b: Element, target: float, steps: int) -> tuple[Element, int, bool]:
+    """The x that minimizes ‖b − apply(x)‖ in a Krylov space, the dimension of that, and whether
+    the target is met."""
     size, basis = b.norm(), _Basis(b.space, steps)
     latest, hessenberg = b / size, np.zeros((steps + 1, steps))
     left_null = np.ones(steps + 1)  # the residual is size / ‖left_null‖
+    has_arrived = False
     for k in range(steps):
         basis.append(latest)
         w = b.space(apply(latest))
@@ -80,12 +86,12 @@ def _cycle(apply: Map, b: Element, target: float, steps: int) -> tuple[Element, 
             w = w - basis.combination(overlaps)
         hessenberg[k + 1, k] = length = w.norm()
         if not math.isfinite(length):
-            return b.space(0), steps
+            return b.space(0), steps, False
         if length <= 1e-14 * np.abs(hessenberg[:, k]).max():
             break
         left_null[k + 1] = -(left_null[: k + 1] @ hessenberg[: k + 1, k]) / length
-        if size <= target * np.linalg.norm(left_null[: k + 2]):
+        if has_arrived := bool(size <= target * np.linalg.norm(left_null[: k + 2])):
             break
         latest = w / length
     factors = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0], 1e-15)[0]
-    return basis.combination(factors * size), k + 1
+    return basis.combination(factors * size), k + 1, has_arrived

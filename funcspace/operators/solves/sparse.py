@@ -62,17 +62,47 @@ class Sparse:
         images = network.circuit.fold(list(map(inputs.get, range(network.circuit.inputs))), apply)
         rows = [0 * inputs[part] if images[part] is None else images[part] for part in parts]
         self._matrix = sparse.vstack([*rows, *equations], format="csr")[:, : self._count]
+        size = sum(sizes)
+        is_diagonal = is_rough and _is_diagonal(self._matrix[:size, :size])
+        self._reduced = _Reduced(self._matrix, size) if is_diagonal else None
 
     def factor(self, shift: Array, scale: Array) -> Solve:
+        if self._reduced is not None:
+            return self._reduced.factor(shift, scale)
         size, extra = len(shift), (0, self._count - len(shift))
         diagonal = scipy.sparse.diags_array
         matrix = diagonal(np.pad(scale, extra, constant_values=1)) @ self._matrix
         matrix = (matrix + diagonal(np.pad(shift, extra))).tocsr()
-        largest = abs(matrix).max(axis=1).toarray()  # so that no row's units decide the pivots
-        if not ((largest > 0) & (largest < np.inf)).all():
+        solve = _lu(matrix, self._options)
+        return lambda r: solve(np.pad(r, extra))[:size]
+
+
+class _Reduced:
+    """[[D, U], [W, Z]] with a diagonal D, which is eliminated far more quickly than by SuperLU."""
+
+    def __init__(self, matrix: Any, size: int) -> None:
+        self._D, self._U = matrix.diagonal()[:size], matrix[:size, size:]
+        self._W, self._Z = matrix[size:, :size], matrix[size:, size:]
+
+    def factor(self, shift: Array, scale: Array) -> Solve:
+        if not (pivots := shift + scale * self._D).all():
             return singular
-        try:
-            lu = scipy.sparse.linalg.splu((diagonal(1 / largest) @ matrix).tocsc(), **self._options)
-        except RuntimeError:
-            return singular
-        return lambda r: lu.solve(np.pad(r, extra) / largest)[:size]
+        U = scipy.sparse.diags_array(scale / pivots) @ self._U
+        rest = _lu(self._Z - self._W @ U, ON_THE_DIAGONAL)
+        return lambda r: r / pivots + U @ rest(self._W @ (r / pivots))
+
+
+def _is_diagonal(matrix: Any) -> bool:
+    return bool(matrix.count_nonzero() == np.count_nonzero(matrix.diagonal()) == matrix.shape[0])
+
+
+def _lu(matrix: Any, options: dict[str, Any]) -> Solve:
+    largest = abs(matrix).max(axis=1).toarray()  # so that no row's units decide the pivots
+    if not ((largest > 0) & (largest < np.inf)).all():
+        return singular
+    try:
+        scaled = scipy.sparse.diags_array(1 / largest) @ matrix
+        lu = scipy.sparse.linalg.splu(scaled.tocsc(), **options)
+    except RuntimeError:
+        return singular
+    return lambda r: lu.solve(r / largest)

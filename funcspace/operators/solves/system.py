@@ -17,7 +17,7 @@ from funcspace.operators.network import Network
 from funcspace.operators.solves.choice import has_kernels, structured
 from funcspace.operators.solves.dense import Dense, dense_matrix
 from funcspace.operators.solves.forms import Solve, Structure, by_columns
-from funcspace.operators.solves.gmres import gmres
+from funcspace.operators.solves.gmres import LOOSE, gmres
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import adopt, view
 
@@ -117,7 +117,7 @@ class Factored:
                 self._guess = partial(_on_elements, self.on_arrays)
         self._structure = system.plan.structure
 
-    def roughly(self, r: Element, accuracy: float = ROUGH) -> Element:
+    def roughly(self, r: Element, accuracy: float = LOOSE) -> Element:
         """The solution, unchecked if the factorization is exact."""
         is_exact = self._system.plan.is_exact and self._structure is self._system.plan.structure
         return self._guess(r) if is_exact else self(r, accuracy)
