@@ -91,6 +91,7 @@ def mesh_independence(output):
     G, alpha, w = fs.Green(), 1e-3, fs.Function(wave)
     exact = np.minimum(np.maximum(2 * w, -1), 1)
     cost = fs.LeastSquares(G, G(exact) + 10 * np.pi**2 * alpha * w) + fs.SquaredNorm(alpha)
+    sides = [np.linspace(0, 1, n) for n in (10, 32, 100, 317)]
     regions = {
         "square": [
             skfem.MeshTri.init_tensor(*2 * [np.linspace(0, 1, n)]) for n in (10, 32, 100, 317)
