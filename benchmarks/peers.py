@@ -42,9 +42,6 @@ class NumPy:
     def shrink(self, x, threshold):
         return x - x.clip(-threshold, threshold)
 
-    def positive_part(self, x):
-        return np.maximum(x, 0)
-
 
 class ODL:
     """ODL's spaces and arithmetic. It has no Volterra operator, so that one is NumPy's.
@@ -77,9 +74,6 @@ class ODL:
     def shrink(self, x, threshold):
         return self.space.element(self.arrays.shrink(x.data, threshold))
 
-    def positive_part(self, x):
-        return self.space.element(np.maximum(x.data, 0))
-
 
 class ChebPy:
     def __init__(self, n=None):
@@ -107,9 +101,6 @@ class ChebPy:
     def shrink(self, x, threshold):
         return (x - threshold).maximum(0) + (x + threshold).minimum(0)
 
-    def positive_part(self, x):
-        return x.maximum(0)
-
 
 def split_feasibility(peer):
     """A and the resolvent of Tan and Cho's Example 5.2."""
@@ -132,11 +123,6 @@ def soft_threshold(peer):
     return lambda x: x + peer.volterra(x) - f, lambda x, step: peer.shrink(x, 0.5 * step)
 
 
-def obstacle(peer):
-    f = peer.element(lambda t: 1 - 2 * t)
-    return lambda x: x + peer.volterra(x) - f, lambda x, step: peer.positive_part(x)
-
-
 def viscosity_tseng(peer, A, resolvent, x, iterations):
     x_prev, step = x, 1.0
     for n in range(1, iterations + 1):
@@ -150,12 +136,6 @@ def viscosity_tseng(peer, A, resolvent, x, iterations):
         x_prev, x = x, (0.5 * alpha) * x + (1 - alpha) * (y + step * change)
         if size := peer.norm(change):
             step = min(step, 0.5 * peer.norm(w - y) / size)
-    return x
-
-
-def forward_backward(A, resolvent, x, step, iterations):
-    for _ in range(iterations):
-        x = resolvent(x - step * A(x), step)
     return x
 
 
@@ -184,8 +164,3 @@ def pyproximal_control(n, step, iterations):
         return V.rmatvec(V.matvec(x) - data) + 1e-4 * x
 
     return lambda: _proximal_gradient(gradient, box, n, step, iterations, "fista")
-
-
-def pyproximal_inclusion(problem, n, step, iterations):
-    prox = pyproximal.Box(0, np.inf) if problem is obstacle else pyproximal.L1(0.5)
-    return _proximal_gradient(problem(NumPy(n))[0], prox, n, step, iterations)

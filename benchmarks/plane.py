@@ -93,9 +93,7 @@ def mesh_independence(output):
     cost = fs.LeastSquares(G, G(exact) + 10 * np.pi**2 * alpha * w) + fs.SquaredNorm(alpha)
     sides = [np.linspace(0, 1, n) for n in (10, 32, 100, 317)]
     regions = {
-        "square": [
-            skfem.MeshTri.init_tensor(*2 * [np.linspace(0, 1, n)]) for n in (10, 32, 100, 317)
-        ],
+        "square": [skfem.MeshTri.init_tensor(side, side) for side in sides],
         "graded L": [l_shape(k) for k in (2, 4, 6, 8)],
     }
     rows = []

@@ -112,20 +112,22 @@ def bandwidth(output):
     return Table(columns, rows, f"Memory traffic of ViscosityTseng, on {count} threads")
 
 
+def vectors_in(arguments):
+    """The arrays of a whole vector that a compiled loop reads or writes."""
+    for part in arguments:
+        if isinstance(part, tuple):
+            yield from vectors_in(part)
+        elif isinstance(part, np.ndarray) and part.size >= 2**20:
+            yield id(part)
+
+
 def count_passes(solve):
     passes, originals = [], {}
 
     def counting(loop):
         def call(*arguments):
             if arguments[0] == 0:  # once for all the threads
-                read = {
-                    id(a)
-                    for part in arguments
-                    if isinstance(part, tuple)
-                    for a in part[0]
-                    if a.size
-                }
-                passes.append(len(read) + isinstance(arguments[-1], np.ndarray))
+                passes.append(len(set(vectors_in(arguments[3:]))))
             return loop(*arguments)
 
         return call

@@ -6,19 +6,19 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-import accuracy
 import default_method
 import fitting
+import headline
 import iteration
 import kernels
 import plane
 import resources
 
 SECTIONS = {
+    "headline": headline.headline,
     "iteration": iteration.viscosity_tseng,
     "chebpy": iteration.chebpy,
     "fista": iteration.fista,
-    "accuracy": accuracy.time_to_accuracy,
     "default": default_method.default_method,
     "newton": default_method.newton_scaling,
     "kernels": kernels.second_kind,
@@ -41,6 +41,7 @@ if __name__ == "__main__":
         parser.error(f"unknown section {unknown.pop()}: choose from {', '.join(SECTIONS)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
     packages = ("numpy", "scipy", "numba", "odl", "pyproximal", "pylops", "chebfun", "cvxpy")
+    packages += ("clarabel", "casadi", "scikit-fem")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
     for name in arguments.sections or SECTIONS:

@@ -167,3 +167,17 @@ def test_a_solution_of_zero():
 def test_an_anchor_that_never_lets_go():
     with pytest.warns(m.TheoryWarning, match="tends to 0"):
         m.Halpern(alpha=lambda n: 1e-4 + 1 / (n + 2))
+
+
+@pytest.mark.parametrize("start", [5 * np.cos(t), 5, 9 * np.sin(t)])
+def test_a_start_on_the_rim_of_the_solutions(start):
+    H, C = fs.L2(MESH), fs.Ball(t + 1, 0.5)
+    problem, method = fs.Inclusion(lambda x: x - C.project(x)), m.ShrinkingProjection(anchor=3 * t)
+    result = fs.solve(problem, H, method=method, x0=C.project(H(start)), tol=1e-4)
+    assert (result.x - C.project(H(3 * t))).norm() < 1e-3
+
+
+def test_a_composite_has_an_estimate_and_may_have_an_anchor():
+    problem = fs.Composite(fs.Inclusion(lambda u: u - 1), fs.Identity(), fs.Box(upper=0.3))
+    x = fs.solve(problem, fs.Product(MESH, MESH), method=m.Halpern(), tol=1e-2).x
+    assert fs.estimate_error(problem, x) == pytest.approx(fs.distance(x[0], 0.3), rel=0.3)

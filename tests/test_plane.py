@@ -111,6 +111,34 @@ def test_the_estimate_includes_the_mesh():
     assert fs.estimate_error(problem, x) == pytest.approx(fs.distance(x, wave), rel=0.3)
 
 
+def test_the_estimate_sees_a_thin_barrier():
+    def exact(x, y):
+        return (x + 9999 * np.clip(x - 0.505, 0, 0.005)) / (1 + 9999 * 0.005)
+
+    barrier = fs.Diffusion(lambda x, y: np.where(abs(x - 0.5075) < 0.0025, 1e-4, 1), exact)
+    x = fs.solve(problem := fs.Inclusion(lambda u: 0, barrier), square(5)).x
+    assert fs.estimate_error(problem, x) > fs.distance(x, exact) / 3
+
+
+@pytest.mark.parametrize(
+    "B",
+    [
+        fs.Diffusion(1, 1) + fs.Box(upper=0.5),
+        2 * fs.Diffusion() + fs.Box(lower=lambda x, y: x - 0.99),
+        fs.Diffusion() + fs.Diffusion(1, lambda x, y: x),
+    ],
+)
+def test_a_bound_that_contradicts_the_boundary(B):
+    with pytest.raises(ValueError, match="no function meets"):
+        fs.solve(fs.Inclusion(lambda u: -1, B), square(3))
+
+
+def test_a_bound_that_meets_the_boundary():
+    B = fs.Diffusion() + fs.Box(lower=lambda x, y: 1 - x**2 - y**2)
+    held, free = (fs.solve(fs.Inclusion(lambda u: -8, B), disc(3)).x for B in (B, fs.Diffusion()))
+    assert (held - free).norm() < 1e-8
+
+
 @pytest.fixture(params=PLANAR)
 def P(request):
     return fs.L2(PLANAR[request.param]())
@@ -121,13 +149,16 @@ def test_linear_functions_are_exact(P):
     px, py = P.discretization.quadrature()[0][:, ::7]
     assert x(px, py) == pytest.approx(1 + 2 * px - py)
     assert x(*P.discretization.nodes) == pytest.approx(x.values)
-    finer = fs.L2(P.discretization.refined())
+    finer = fs.L2(Triangles(P.discretization.mesh.refined()))
     assert fs.distance(finer(x), x) < 1e-13
     assert fs.distance(P(finer(x)), lambda x, y: 1 + 2 * x - y) < 1e-13
 
 
 def test_distance_is_not_lumped():
     H = fs.L2(square(1))
+    assert fs.distance(H(0), lambda x, y: x > 0.505) == pytest.approx(0.495**0.5, rel=1e-3)
+    pole = fs.distance(H(0), lambda x, y: (x + y) ** -0.5)
+    assert pole == pytest.approx(np.log(4) ** 0.5, rel=1e-4)
     assert fs.distance(H(lambda x, y: x), 0) == pytest.approx(3**-0.5, rel=1e-12)
     assert fs.distance(H(0), lambda x, y: x**2 + y**2 < 0.5) == pytest.approx(
         (pi / 8) ** 0.5, rel=1e-3

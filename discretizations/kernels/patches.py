@@ -98,7 +98,7 @@ def _integrated(
                 blur = np.choose(rougher, sample.blurs)
                 is_noise = error <= sample.noise
                 is_done = is_good | is_noise | (blur > _CRAMPED) | is_last
-                np.add.at(blocks, own[is_done], sample.blocks(is_done, t.modes, s.modes))
+                _add_to(blocks, own[is_done], sample.blocks(is_done, t.modes, s.modes))
                 np.add.at(sizes, own[is_done], sample.sizes[is_done])
                 doubt = np.where(is_done & ~is_good & ~(is_noise & (blur < _SHARP)), error, 0.0)
                 doubt *= np.where((blur > _SHARP) | integrand.has_undeclared_pole, _AT_A_POLE, 1)
@@ -112,6 +112,12 @@ def _integrated(
         owners, corners, rougher = map(np.concatenate, zip(*unfinished, strict=True))
         owners, corners = np.repeat(owners, 2), _split(corners, rougher)
     return _Means(blocks, sizes, doubts, place)
+
+
+def _add_to(totals: Array, owners: Array, terms: Array) -> None:
+    """As `np.add.at`, but quick where the terms of one owner lie together."""
+    if len(firsts := np.flatnonzero(np.diff(owners, prepend=-1))):
+        np.add.at(totals, owners[firsts], np.add.reduceat(terms, firsts))
 
 
 def _rules(integrand: Integrand, t: Cells, s: Cells, is_at_pole: bool) -> tuple[Rule, Rule]:
@@ -139,6 +145,8 @@ def _split(corners: Array, direction: Array) -> Array:
 
 
 def _between(ends: Array, share: Array) -> Array:
+    if share.ndim == 1:
+        return np.reshape(ends.reshape(-1, 2) @ [1 - share, share], (*ends.shape[:-1], len(share)))
     return np.asarray(ends[..., :1] * (1 - share) + ends[..., 1:] * share)
 
 
@@ -210,15 +218,30 @@ class _Sample:
         return integrand.smooth(t, s, t)
 
     def blocks(self, chosen: Array, rows: int, columns: int) -> Array:
-        weighted = self._weighted[chosen]
-        shape = len(weighted), weighted.shape[1] * weighted.shape[2]
-        left = _basis(self._on_grid(X, chosen).reshape(shape), rows)
-        right = _basis(self._on_grid(Y, chosen).reshape(shape), columns)
-        return np.asarray((left * weighted.reshape(shape)[:, None]) @ right.mT)
+        count, points = int(chosen.sum()), self._weighted[0].size
+        grids = self._on_grid(X, chosen), self._on_grid(Y, chosen), self._weighted[chosen]
+        x, y, weighted = (grid.reshape(count, points) for grid in grids)
+        moments = np.empty((count, rows, columns))
+        for part in slices(count, points * (rows + columns)):
+            left = _chebyshev(x[part], rows, weighted[part])
+            moments[part] = left @ _chebyshev(y[part], columns, 1.0).mT
+        return np.asarray(_to_legendre(rows) @ moments @ _to_legendre(columns).T)
 
 
-def _basis(points: Array, count: int) -> Array:
-    return legendre_basis(points, count).swapaxes(1, 2)
+def _chebyshev(points: Array, count: int, factor: Array | float) -> Array:
+    """The factor times each polynomial, along the middle axis. Their recurrence is the cheapest."""
+    basis, twice = np.empty((count, *points.shape)), 4 * points - 2
+    basis[0], basis[1:2] = factor, factor * twice / 2
+    for k in range(2, count):
+        np.multiply(twice, basis[k - 1], out=basis[k])
+        basis[k] -= basis[k - 2]
+    return basis.swapaxes(0, 1)
+
+
+@lru_cache(maxsize=64)
+def _to_legendre(count: int) -> Array:
+    rule = gauss(count)
+    return rule.coefficients(legendre_basis(rule.points, count).T)
 
 
 def _pole_weights(integrand: Integrand, rule: Rule, reach: Array) -> Array:

@@ -1,7 +1,7 @@
 """The second level of the protocol in the plane: what a backend on a region adds."""
 
 from abc import abstractmethod
-from typing import Any, Self
+from typing import Any
 
 from discretizations.protocol.backend import Backend
 from discretizations.protocol.vectors import Data
@@ -42,5 +42,5 @@ class Region(Backend):
         """The function, also a little beyond the boundary, where another mesh may have nodes."""
 
     @abstractmethod
-    def refined(self) -> Self:
-        """The same region, with half the spacing."""
+    def stricter(self) -> "Region":
+        """The same region with half the spacing, on which this one's error shows."""

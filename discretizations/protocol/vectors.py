@@ -70,6 +70,10 @@ class Vectors(ABC):
         """Two norms, which a backend may find in one pass."""
         return self.norm(a), self.norm(b)
 
+    def multiply(self, a: Data, b: Data) -> Data:
+        """The pointwise product."""
+        return self.map(np.multiply, (a, b), ())
+
     def clip(self, a: Data, lower: Data, upper: Data) -> Data:
         """The nearest function between two bounds, which are data or floats."""
         switches = (lambda x, low, _: x - low, lambda x, _, high: x - high)

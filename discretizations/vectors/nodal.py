@@ -26,6 +26,10 @@ def _clip(a: Array, lower: Array | float, upper: Array | float) -> Array:
     return clipped
 
 
+def is_plain_square(square: float) -> bool:
+    return _LEAST < square < _MOST
+
+
 class NodalVectors(Vectors):
     """Plain NumPy arrays. `weights` is one float if all the nodes have the same."""
 
@@ -55,11 +59,12 @@ class NodalVectors(Vectors):
         return self.common_weight * float(_vdot(a, b))
 
     def norm(self, a: Data) -> float:
-        square = self.inner(a, a)
+        weight = self.common_weight  # as in `inner`, whose call would cost as much as the sum
+        square = weight * float(_vdot(a, a)) if weight else float(_vdot(self.weights * a, a))
         return math.sqrt(square) if _LEAST < square < _MOST else self._root(square, a)
 
     def _root(self, square: float, a: Data) -> float:
-        if _LEAST < square < _MOST:
+        if is_plain_square(square):
             return math.sqrt(square)
         return (
             0.0 if square == 0 and self._is_zero(a) else weighted_norm(self.array(a), self.weights)
@@ -85,6 +90,9 @@ class NodalVectors(Vectors):
     ) -> Data:
         values = function(*[a if type(a) is float else self.array(a) for a in arguments])
         return self.from_array(np.asarray(values, dtype=float))
+
+    def multiply(self, a: Data, b: Data) -> Data:
+        return self.from_array(self.array(a) * self.array(b))
 
     def clip(self, a: Data, lower: Data, upper: Data) -> Data:
         return _clip(a, lower, upper)

@@ -1,5 +1,6 @@
 """How methods meet the condition x = T x."""
 
+import math
 from functools import partial
 
 from funcspace.methods.parts import probed_step
@@ -8,6 +9,7 @@ from funcspace.problems import Composite, Inclusion
 from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
 from funcspace.spaces import Element
 
+_NEARBY = 1e-3
 _CLEAR, _ROUNDING = 100, 1e-12  # times the error of x, and relative to x
 
 
@@ -23,10 +25,19 @@ def merged(problem: Inclusion, x: Element, share: float = 1.0) -> Inclusion:
     """
     if not isinstance(problem, WithFixedPoint):
         return problem
-    weight = share / probed_step(problem, x, checked_image("A", problem.A(x), x))
-    A = partial(_with_pull, problem.A, problem.T, weight)
+    A = partial(_with_pull, problem.A, problem.T, share * _gain(problem, x))
     is_pair = isinstance(problem.base, Composite)
     return with_operator(problem.base, A) if is_pair else Inclusion(A, problem.B)
+
+
+def _gain(problem: Inclusion, x: Element) -> float:
+    """Where A x is mere rounding, A may be flat along it, so the constants are tried too."""
+    Ax, one = checked_image("A", problem.A(x), x), x.space(1)
+    gains = [1 / probed_step(problem, x, Ax)]
+    for sign in (-1, 1):
+        move = sign * _NEARBY * (x.norm() / one.norm() or 1.0) * one
+        gains.append((checked_image("A", problem.A(x + move), x) - Ax).norm() / move.norm())
+    return max(gain for gain in gains if gain < math.inf)
 
 
 def _with_pull(A: Map, T: Map, weight: float, x: Element) -> Element:

@@ -66,7 +66,11 @@ def datum() -> Any:
 def _sequence(name: str, value: Indexed | None, limits: tuple[Any, ...]) -> Iterator[Any]:
     if not callable(value):
         return repeat(value)
-    return (real(name, value(n), *limits) for n in count(1))
+    low, high = limits[:2]
+    return (
+        term if type(term) is float and low < term < high else real(name, term, *limits)
+        for term in map(value, count(1))
+    )
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

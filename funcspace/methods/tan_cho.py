@@ -74,11 +74,10 @@ class _Tseng(_Anchored):
     initial_step: float = number(1.0, POSITIVE)
     mu: float = number(0.5, "(0, 1)")
 
-    def _correct(self, problem: Inclusion, w: Element, step: float) -> tuple[Element, float]:
-        """Tseng's z, and the next step by (38). The paper prints A x where its proof has A w."""
-        trial = parts.trial_step(problem, w, step)
-        parts.report(step=step)
-        return parts.tseng_correction(trial), parts.adaptive_step(trial, self.mu, step)
+    def _next_step(self, trial: parts.Trial) -> float:
+        """By (38). The paper prints A x where its proof has A w."""
+        parts.report(step=trial.step)
+        return parts.adaptive_step(trial, self.mu, trial.step)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -111,8 +110,10 @@ class MannTseng(_Tseng, _Mann):
         step = self.initial_step
         for theta, epsilon, alpha, beta in self._terms("inertia", "epsilon", "alpha", "beta"):
             w = parts.bounded_inertia(x, x_prev, theta, epsilon)
-            z, step = self._correct(problem, w, step)
-            x_prev, x = x, parts.mann(z, w, alpha, beta)
+            trial = parts.trial_step(problem, w, step)
+            x_prev, x = x, parts.mann(parts.tseng_correction(trial), w, alpha, beta)
+            step = self._next_step(trial)
+            del trial  # so that its memory serves the next one
             yield x
 
 
@@ -124,8 +125,11 @@ class ViscosityTseng(_Tseng, _Viscosity):
         step = self.initial_step
         for theta, epsilon, alpha in self._terms("inertia", "epsilon", "alpha"):
             w = parts.bounded_inertia(x, x_prev, theta, epsilon)
-            z, step = self._correct(problem, w, step)
-            x_prev, x = x, parts.viscosity(z, self.contraction(x), alpha)
+            trial = parts.trial_step(problem, w, step)
+            x_prev, anchor = x, self.contraction(x)
+            x = parts.viscosity(parts.tseng_correction(trial), anchor, alpha)
+            step = self._next_step(trial)
+            del trial  # so that its memory serves the next one
             yield x
 
 

@@ -19,8 +19,7 @@ from funcspace.spaces.recording import is_recorded, plain, with_derivative
 Step: TypeAlias = float | Element
 
 
-Ends: TypeAlias = tuple[float | None, float | None]
-_UNBOUNDED = np.outer([-1, 1], [np.inf, np.inf])
+_UNBOUNDED = np.array([[-np.inf], [np.inf]])
 
 
 def _not_an_element(x: object) -> TypeError:
@@ -91,12 +90,12 @@ class SetValued(SuggestsKeywords):
         """The convex function whose subdifferential this is."""
         raise TypeError(f"{self} is given by its resolvent alone, and has no value")
 
-    def ends_on(self, space: Space) -> Ends:
-        """The values that it demands at the two ends of the interval."""
-        return None, None
+    def ends_on(self, space: Space) -> Array | None:
+        """The values that it demands, or NaN, at the two ends or at a region's boundary nodes."""
+        return None
 
     def end_bounds(self, space: Space) -> Array:
-        """The least values that it allows at the two ends, and in a second row the greatest."""
+        """The least values that it allows at those points, and in a second row the greatest."""
         return _UNBOUNDED
 
     def null_space(self, space: Space) -> list[Element]:
@@ -197,8 +196,8 @@ class _UserSet(ConvexSet):
         return _projection(self._original, x)
 
 
-def ends_of(B: object, space: Space) -> Ends:
-    return B.ends_on(space) if isinstance(B, SetValued) else (None, None)
+def ends_of(B: object, space: Space) -> Array | None:
+    return B.ends_on(space) if isinstance(B, SetValued) else None
 
 
 def end_bounds_of(B: object, space: Space) -> Array:

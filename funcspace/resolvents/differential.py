@@ -9,23 +9,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from discretizations.polynomials.energy import energy
 from discretizations.support.arguments import integer, nonnegative, real
+from discretizations.support.arrays import Array
 from funcspace.operators import Affine, LinearOperator, Volterra
 from funcspace.operators.algebra import Square
 from funcspace.operators.green import Conduction, less_a_multiple
 from funcspace.operators.upwind import UpwindVolterra
-from funcspace.resolvents.base import Ends, SetValued, Step
+from funcspace.resolvents.base import SetValued, Step
 from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.rules import Inverse
 from funcspace.resolvents.sums import Sum
 from funcspace.spaces import Datum, Element, Function, Space
 from funcspace.spaces.access import cached_element, interval_of, region_of, series_of, view
+
+Ends: TypeAlias = tuple[float | None, float | None]
 
 _V, _UPWIND = Volterra(), UpwindVolterra()
 
@@ -70,7 +73,7 @@ class _Differential(SetValued):
         return space(next((value for value in self.ends if value is not None), 0.0))
 
     def _check(self, space: Space) -> None:
-        interval_of(space)
+        interval_of(space, type(self).__name__)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         self._check(x.space)
@@ -84,8 +87,13 @@ class _Differential(SetValued):
             inverse = Sum(inverse, AffineSet(self.null_space(space), np.zeros(self._free)))
         return [Term(None, Inverse(inverse))]
 
-    def ends_on(self, space: Space) -> Ends:
-        return (None, None) if region_of(space) else self.ends
+    def ends_on(self, space: Space) -> Array | None:
+        self._check(space)
+        if self.ends == (None, None):
+            return None
+        if region := region_of(space):
+            return np.asarray(view(self._rest(space))[region.boundary_nodes])
+        return np.array(self.ends, dtype=float)
 
     def null_space(self, space: Space) -> list[Element]:
         return _polynomials(space, self._free)

@@ -10,7 +10,6 @@ from discretizations.support.arguments import positive
 from discretizations.support.arrays import Array
 from funcspace.operators import Affine, Identity, LinearOperator
 from funcspace.resolvents.base import (
-    Ends,
     SetValued,
     Step,
     as_set,
@@ -62,12 +61,9 @@ class Shifted(_Derived, _MaybeSet):
         shift = self._moved(x.space)
         return shift + x.space(self.B.resolvent(x - shift, step))
 
-    def ends_on(self, space: Space) -> Ends:
-        if (ends := ends_of(self.B, space)) == (None, None):
-            return ends
-        moves = np.mean(self._shift.at_ends(space), axis=0)
-        left, right = (end if end is None else end + c for end, c in zip(ends, moves, strict=True))
-        return left, right
+    def ends_on(self, space: Space) -> Array | None:
+        ends = ends_of(self.B, space)
+        return None if ends is None else ends + np.mean(self._shift.at_ends(space), axis=0)
 
     def end_bounds(self, space: Space) -> Array:
         return np.asarray(end_bounds_of(self.B, space) + np.array(self._shift.at_ends(space)))
@@ -130,7 +126,7 @@ class Scaled(_Derived):
         super().__init__(B)
         self._factor = positive("factor", factor)
 
-    def ends_on(self, space: Space) -> Ends:
+    def ends_on(self, space: Space) -> Array | None:
         return ends_of(self.B, space)
 
     def end_bounds(self, space: Space) -> Array:

@@ -12,7 +12,6 @@ from funcspace.operators import ConvergenceError, linearize
 from funcspace.operators.elementary import Opaque
 from funcspace.resolvents.base import (
     ConvexSet,
-    Ends,
     SetValued,
     as_set,
     as_set_valued,
@@ -23,6 +22,7 @@ from funcspace.resolvents.base import (
 )
 from funcspace.resolvents.graphs import Graph, Term, merged
 from funcspace.spaces import Element, Space
+from funcspace.spaces.access import region_of
 from funcspace.spaces.recording import leave_gap
 
 _END_ROUNDING = 1e-12
@@ -33,15 +33,22 @@ def _resolved(B: Any, step: float, x: Element) -> Element:
     return x.space(B.resolvent(x, step))
 
 
-def _check_ends(ends: Ends, bounds: Array) -> None:
+def _place(space: Space, index: int) -> str:
+    if region := region_of(space):
+        x, y = region.nodes[:, region.boundary_nodes[index]]
+        return f"at ({x:.6g}, {y:.6g})"
+    return f"at the {('left', 'right')[index]} end"
+
+
+def _check_ends(space: Space, ends: Array, bounds: Array) -> None:
     """Refuse a bound that contradicts a boundary value. A mesh would only hide that in a layer."""
-    for value, side, (lower, upper) in zip(ends, ("left", "right"), bounds.T, strict=True):
-        if value is None or lower - (slack := _END_ROUNDING * abs(value)) <= value <= upper + slack:
-            continue
-        name, bound = ("lower", lower) if value < lower else ("upper", upper)
+    slack = _END_ROUNDING * np.nanmax(np.abs(ends))
+    lower, upper = np.broadcast_to(bounds, (2, len(ends)))
+    for i in np.flatnonzero((ends < lower - slack) | (ends > upper + slack))[:1]:
+        name, bound = ("lower", lower[i]) if ends[i] < lower[i] else ("upper", upper[i])
         raise ValueError(
-            f"no function meets both terms: it must have the value {value:g} at the {side} end, "
-            f"but the {name} bound there is {bound:.6g}"
+            f"no function meets both terms: it must have the value {ends[i]:g} "
+            f"{_place(space, int(i))}, but the {name} bound there is {bound:.6g}"
         )
 
 
@@ -68,29 +75,24 @@ class Sum(SetValued):
         self.is_costly = len(self.terms) > 1 and not are_pointwise
 
     def _terms(self, space: Space) -> list[Term]:
-        if (ends := self.ends_on(space)) != (None, None):
-            _check_ends(ends, self.end_bounds(space))
+        if (ends := self.ends_on(space)) is not None:
+            _check_ends(space, ends, self.end_bounds(space))
         return [term for B in self.terms for term in terms_of(B, space)]
 
     def end_bounds(self, space: Space) -> Array:
-        lower, upper = np.array([end_bounds_of(B, space) for B in self.terms]).swapaxes(0, 1)
-        return np.array([lower.max(axis=0), upper.min(axis=0)])
+        bounds = np.array(np.broadcast_arrays(*(end_bounds_of(B, space) for B in self.terms)))
+        return np.array([bounds[:, 0].max(axis=0), bounds[:, 1].min(axis=0)])
 
-    def ends_on(self, space: Space) -> Ends:
-        agreed: list[float | None] = []
-        for side, ends in zip(
-            ("left", "right"),
-            zip(*(ends_of(B, space) for B in self.terms), strict=True),
-            strict=True,
-        ):
-            values = [value for value in ends if value is not None]
-            if values and np.ptp(values) > _END_ROUNDING * np.abs(values).max():
-                raise ValueError(
-                    f"no function meets all the terms: they ask for {min(values):g} and for "
-                    f"{max(values):g} at the {side} end. Give each the same value there"
-                )
-            agreed.append(values[0] if values else None)
-        return agreed[0], agreed[1]
+    def ends_on(self, space: Space) -> Array | None:
+        if not (demands := [ends for B in self.terms if (ends := ends_of(B, space)) is not None]):
+            return None
+        least, most = np.fmin.reduce(demands), np.fmax.reduce(demands)
+        for i in np.flatnonzero(most - least > _END_ROUNDING * np.nanmax(np.abs(demands)))[:1]:
+            raise ValueError(
+                f"no function meets all the terms: they ask for {least[i]:g} and for {most[i]:g} "
+                f"{_place(space, int(i))}. Give each the same value there"
+            )
+        return np.asarray(least)
 
     def _graph(self, space: Space) -> Graph | None:
         """The sum in closed form, if it has one."""

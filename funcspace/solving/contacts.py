@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import energy
 from discretizations.polynomials.meshes import locate, with_points
@@ -145,7 +146,9 @@ def _multiple_root(piece: Chebyshev, node: float) -> list[float]:
     size, (left, right) = np.abs(piece.coef).max(), piece.domain
     radius = (right - left) / 2
     reach = max(radius / 2, 2 * (abs(node - left - radius) - radius))
-    derivatives = [piece.deriv(k) * radius**k for k in range(_HIGHEST_CONTACT)]
+    derivatives = [piece]
+    while len(derivatives) < _HIGHEST_CONTACT:
+        derivatives.append(Chebyshev(chebder(derivatives[-1].coef), piece.domain))
     for order in reversed(range(_HIGHEST_CONTACT)):
         zeros = derivatives[order].trim().roots()
         zeros = zeros[(zeros.imag == 0) & (np.abs(zeros - node) < reach)].real

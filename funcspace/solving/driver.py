@@ -164,14 +164,14 @@ class _Run:
         recorder: Recorder,
     ) -> None:
         self._problem, self._stop, self._recorder, self.x = problem, stop, recorder, x
-        self.progress = math.nan  # the residual of x, or under `stop` the length of its update
+        self.progress = math.nan  # the residual of x, unless there is a `stop` rule
 
     def _accept(self, x: Element, progress: float) -> None:
         self.x, self.progress = x, progress
         self._recorder.add(x, progress)
 
     def iterate(self, judge: Judge, start: float, max_iter: int) -> tuple[Status, str]:
-        stop, unmoved, rising = self._stop, 0, 0
+        stop, record, unmoved, rising = self._stop, self._recorder.add, 0, 0
         self._accept(self.x, start if stop is None else math.nan)
         if stop is None and not math.isfinite(start):
             return "diverged", "A gives NaN or infinity at the start: choose another x0"
@@ -184,15 +184,16 @@ class _Run:
                     x = checked_image("the method", x, x_prev)
                 if not x.is_finite():
                     return "diverged", f"update {n} holds NaN or infinity; x is the one before"
-                if stop is None and judge.may_skip():
-                    self._accept(x, before)
-                    continue
-                progress = self._problem.residual(x) if stop is None else (x - x_prev).norm()
-                self._accept(x, progress)
                 if stop is not None:
+                    self.x = x
+                    record(x, (x - x_prev).norm())
                     if stop(State(n, x, x_prev)):
                         return "stopped", "the stopping rule was met"
                     continue
+                if judge.may_skip():
+                    self._accept(x, before)
+                    continue
+                self._accept(x, progress := self._problem.residual(x))
                 if judge.accepts(progress):
                     return "converged", judge.success
                 # A first step that is far too long may overshoot by much and still recover.

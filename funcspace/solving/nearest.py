@@ -3,13 +3,20 @@
 from functools import partial
 
 from funcspace.methods.fixed_points import merged
+from funcspace.methods.progress import Progress
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
+from funcspace.problems.inclusion import WithFixedPoint
 from funcspace.problems.structured import judged
 from funcspace.solving.settling import Solved, settle
 from funcspace.spaces import Element
 
-_SLIGHT = 1e-7  # the pull, beside the size of A′
+_PULLS = (
+    1e-1,
+    1e-3,
+    1e-5,
+    1e-7,
+)  # beside the size of A′: the last alone may crawl
 _ACCURACY, _APART = 1e-6, 1e-4  # relative to the distance between the anchors
 _CLEAR, _MOST_STEPS = 10, 300
 
@@ -23,23 +30,26 @@ def towards(anchor: Element) -> Map:
     return partial(_constant, anchor)
 
 
-def drawn(problem: Inclusion, x: Element, pull: Map) -> Inclusion:
+def drawn(problem: Inclusion, x: Element, pull: Map, share: float = _PULLS[-1]) -> Inclusion:
     """The problem with ε (x − pull(x)) added to A. For a small ε, its one solution is close to
     the solution p that is nearest to pull(p)."""
-    return merged(merged(problem, x).with_fixed_point(pull), x, _SLIGHT)
+    return merged(WithFixedPoint(merged(problem, x), [pull]), x, share)
 
 
 def other_choice(problem: Inclusion, x: Element, pull: Map) -> Element | None:
     """The solution that the pull chooses, if that is clearly not the one nearest to x."""
     reach = judged(problem, pull(x) - x).norm()
 
-    def chosen(by: Map) -> Solved:
-        found = settle(drawn(problem, x, by), x, lambda _: _ACCURACY * reach, _MOST_STEPS)
-        if found.has_failed:
-            return found
-        return settle(merged(problem, x), found.x, lambda _: _ACCURACY * reach, _MOST_STEPS)
+    def chosen(by: Map, shares: tuple[float, ...]) -> Solved:
+        found = Solved(Progress(x), 0.0, 0, None)
+        for stage in (*(drawn(problem, x, by, share) for share in shares), merged(problem, x)):
+            if not found.has_failed:
+                found = settle(stage, found.x, lambda _: _ACCURACY * reach, _MOST_STEPS)
+        return found
 
-    if (pulled := chosen(pull)).has_failed or (own := chosen(towards(x))).has_failed:
+    if (pulled := chosen(pull, _PULLS)).has_failed:
+        return None
+    if (own := chosen(towards(x), _PULLS[-1:])).has_failed:
         return None
     doubt = _APART * reach + _CLEAR * (pulled.error + own.error)
     return pulled.x if judged(problem, pulled.x - own.x).norm() > doubt else None

@@ -15,6 +15,7 @@ from funcspace.spaces.abilities import HoldsFunctions, not_an_interval
 from funcspace.spaces.core import Element, Meshless, Space
 
 T = TypeVar("T")
+_blank = object.__new__
 
 
 def cached(space: Space, owner: object, name: str, build: Callable[[Any], T]) -> T:
@@ -33,7 +34,9 @@ def cached_element(
             return element
         element.is_finite()  # a deferred sum is done now, and not by whoever first reads it
         data = space._memo.keep(owner, name, element._data)
-    return Element(space, data)
+    found = _blank(Element)  # this and `integrated` run in every step, so they skip __init__
+    found._space, found._data = space, data
+    return found
 
 
 def watched(space: Space, owner: object, function: Vectorized) -> Vectorized:
@@ -77,12 +80,12 @@ def on_data(function: LinearMap, x: Element, target: Space | None = None) -> Ele
     return Element(target or x._space, function(x._data))
 
 
-def interval_of(space: Space) -> Discretization:
+def interval_of(space: Space, feature: str = "this integral operator") -> Discretization:
     """The discretization, for an integral operator."""
     if space._interval is not None:
         return space._interval
     if isinstance(space, HoldsFunctions):
-        raise not_an_interval(space)
+        raise not_an_interval(space, feature)
     raise TypeError(
         f"an integral operator acts on L² of an interval, not on {space}: use fs.Matrix on "
         "vectors, and fs.Block on products"
@@ -110,7 +113,10 @@ def integrated(x: Element, adjoint: bool) -> Element:
     """V x, or V* x."""
     space = x._space
     interval = space._interval or interval_of(space)
-    return Element(space, (interval.volterra_adjoint if adjoint else interval.volterra)(x._data))
+    image = _blank(Element)
+    image._space = space
+    image._data = interval.volterra_adjoint(x._data) if adjoint else interval.volterra(x._data)
+    return image
 
 
 def mapped(

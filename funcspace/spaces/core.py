@@ -245,6 +245,9 @@ class Element(PointwiseArithmetic):
             result = _blank(Element)
             result._space, result._data = self._space, self._data * other
             return result
+        if type(other) is Element and other._space is self._space:
+            vectors = self._space._vectors
+            return Element(self._space, vectors.multiply(self._data, other._data))
         if isinstance(other, (int, Real)):
             return Element(self._space, self._data * float(other))
         return self._ufunc(np.multiply, self, other)
@@ -341,9 +344,9 @@ class Element(PointwiseArithmetic):
 
     def shrink(self, threshold: object) -> Element:
         """The soft threshold sign(x) max(|x| − threshold, 0)."""
-        return Element(
-            self._space, self._space._vectors.shrink(self._data, self._argument(threshold))
-        )
+        if type(threshold) is not float:
+            threshold = self._argument(threshold)
+        return Element(self._space, self._space._vectors.shrink(self._data, threshold))
 
     def inner(self, y: object) -> float:
         """The inner product with an element, a number or a `Function`; also written `x @ y`."""
@@ -414,7 +417,7 @@ class Element(PointwiseArithmetic):
         return space.entries(self._data)[index]
 
     def __iter__(self) -> Iterator[Any]:
-        yield from self[:]
+        return iter(self[:])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self._arrays().entries(self._data), dtype=dtype)

@@ -8,7 +8,7 @@ import numpy as np
 
 from discretizations.support.arguments import real
 from discretizations.support.arrays import Array, finite_array, real_array
-from funcspace.spaces.access import cached, cached_element, interval_of, sampled, view
+from funcspace.spaces.access import cached, cached_element, interval_of, region_of, sampled, view
 from funcspace.spaces.core import Element, Space
 from funcspace.spaces.function import Function, needs_mesh
 from funcspace.spaces.product import Product
@@ -83,9 +83,17 @@ class Datum:
         return _bound(self.value, x, self._unbounded or 0.0)
 
     def at_ends(self, space: Space) -> tuple[Array, Array]:
-        """The least and the greatest value that it may have at each end, as far as can be told."""
+        """The least and the greatest value that it may have at each end, as far as can be told.
+
+        On a region, the ends are the boundary's nodes.
+        """
+        count = len(region.boundary_nodes) if (region := region_of(space)) else 2
         if self.number is not None:
-            return np.full(2, self.number), np.full(2, self.number)
+            return np.full(count, self.number), np.full(count, self.number)
+        if region:
+            nodal = view(space(self.bound_on(space(0))))
+            rim, slack = nodal[region.boundary_nodes], _END_ROUNDING * np.median(np.abs(nodal))
+            return rim - slack, rim + slack
         ends = np.array(interval_of(space).domain)[[0, -1]]
         if isinstance(self.value, Function) and not needs_mesh(self.value):
             values = self.value(np.array([ends, np.nextafter(ends, ends[::-1])]))

@@ -69,9 +69,9 @@ def distance(x: object, y: object) -> float:
 def _resolved(image: Function, x: Element, space: L2) -> Element:
     """An operator's image as it truly is. On x's mesh, it would share the errors of x."""
     if region := region_of(space):
-        finer = region.refined()
+        finer = region.stricter()
         with suppress(ValueError):  # it holds an element, so it belongs to this very space
-            return L2(finer.refined() if (finer.size or 0) < _MOST_UNKNOWNS else finer)(image)
+            return L2(finer.stricter() if (finer.size or 0) < _MOST_UNKNOWNS else finer)(image)
     if not has_series(space):
         return space(image)
     try:

@@ -28,7 +28,7 @@ def refined(space: Space) -> Space:
     """The space with half the spacing on each of its regions."""
     if isinstance(space, Product):
         return Product(*map(refined, space.spaces))
-    return L2(region.refined()) if (region := region_of(space)) else space
+    return L2(region.stricter()) if (region := region_of(space)) else space
 
 
 def is_planar(space: Space) -> bool:

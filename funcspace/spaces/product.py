@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate, pairwise, repeat, starmap
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -30,7 +32,8 @@ class _Parts:
         self.elements = tuple(elements)
 
     def _with(self, operation: Callable[..., Element], other: _Parts | float) -> _Parts:
-        return _Parts(operation(*pair) for pair in _by_factor((self, other), len(self.elements)))
+        others = other.elements if isinstance(other, _Parts) else repeat(other)
+        return _Parts(map(operation, self.elements, others))
 
     def __add__(self, other: _Parts | float) -> _Parts:
         return self._with(operator.add, other)
@@ -91,6 +94,9 @@ class _ProductVectors(Vectors):
             for operands in _by_factor(arguments, len(self._spaces))
         )
 
+    def multiply(self, a: Data, b: Data) -> Data:
+        return a._with(operator.mul, b)
+
     def clip(self, a: Data, lower: Data, upper: Data) -> Data:
         return _Parts(
             x.clip(*bounds) for x, *bounds in _by_factor((a, lower, upper), len(self._spaces))
@@ -106,12 +112,12 @@ class _ProductVectors(Vectors):
         return np.concatenate([view(x).reshape(x.space.weights.shape) for x in a.elements])
 
     def from_array(self, array: Array) -> Data:
-        parts = np.split(
-            array, np.cumsum([len(space.weights) for space in self._spaces[:-1]], dtype=int)
-        )
-        return _Parts(
-            space._from_values(part) for space, part in zip(self._spaces, parts, strict=True)
-        )
+        return _Parts(space._from_values(array[part]) for space, part in self._slices)
+
+    @cached_property
+    def _slices(self) -> list[tuple[Space, slice]]:
+        ends = accumulate((len(space.weights) for space in self._spaces), initial=0)
+        return list(zip(self._spaces, starmap(slice, pairwise(ends)), strict=True))
 
 
 class Product(Space, HasEntries):
@@ -149,7 +155,7 @@ class Product(Space, HasEntries):
         return zip(self.spaces, parts, strict=True)
 
     def convert(self, value: object) -> Element:
-        return Element(self, _Parts(space(part) for space, part in self._parts_of(value)))
+        return Element(self, _Parts([space(part) for space, part in self._parts_of(value)]))
 
     def _sample(self, value: object) -> Element:
         return Element(self, _Parts(sampled(space, part) for space, part in self._parts_of(value)))

@@ -1,7 +1,7 @@
 """Continuous linear functions on triangles."""
 
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -63,12 +63,17 @@ class Triangles(Region):
         import skfem
         from skfem.helpers import dot
 
-        basis = self._basis(2)
-        c = coefficient(*np.array(basis.global_coordinates()))
-        return skfem.BilinearForm(lambda u, v, _: c * dot(u.grad, v.grad)).assemble(basis)
+        c = self._means(coefficient)[:, None]
+        return skfem.BilinearForm(lambda u, v, _: c * dot(u.grad, v.grad)).assemble(self._basis(1))
 
-    def refined(self) -> Self:
-        return type(self)(self.mesh.refined())
+    def _means(self, function: Vectorized, order: int = 2) -> Array:
+        from skfem.quadrature import get_quadrature_tri
+
+        points, weights = get_quadrature_tri(order)
+        return np.asarray(function(*self.mesh.mapping().F(points)) @ weights / weights.sum())
+
+    def stricter(self) -> Region:
+        return _Harmonic(self.mesh.refined())
 
     def sample(self, function: Vectorized, breakpoints: Array) -> Data:
         return self.vectors.from_array(function(*self.nodes))
@@ -96,3 +101,10 @@ class Triangles(Region):
 
     def _describe(self) -> str:
         return f"<{self.size:,} nodes>"
+
+
+class _Harmonic(Triangles):
+    """A thin barrier hardly changes the plain mean of a coefficient, but it rules this one."""
+
+    def _means(self, function: Vectorized, order: int = 8) -> Array:
+        return 1 / super()._means(lambda x, y: 1 / function(x, y), order)

@@ -7,7 +7,7 @@ import numpy as np
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized
 
-_ORDERS = (4, 6)  # the difference of the two rules shows the error of the lower
+_INSIDE = 1e-12  # how far the points on a triangle's edges are moved in: an edge may hold a jump
 # Relative errors in the square, each with the number of triangles that may be spent on it.
 _FINE, _CHEAP = 1e-10, 20_000
 _ROUGH, _DEAR = 1e-4, 400_000
@@ -20,12 +20,12 @@ _QUARTERS += np.eye(3)[[[0, 1, 2], [0, 1, 2], [0, 1, 2], [1, 2, 0]]] / 2
 
 def distance(corners: Array, function: Vectorized) -> float:
     """`corners` has x, y and the linear function's value, for each corner of each triangle."""
-    first = _differences(corners[:, :, :: corners.shape[2] // _BATCH + 1], function, _rule(6)[0])
+    first = _differences(corners[:, :, :: corners.shape[2] // _BATCH + 1], function, _gauss()[0])
     unit = float(max(np.abs(corners[2]).max(), np.abs(first).max())) or 1.0
     noise = (10 * EPS) ** 2 * _areas(corners).sum()
     settled, spent, totals = 0.0, 0, list[float]()
     for _ in range(_LEVELS):
-        low, high = (_squares(corners, function, order, unit) for order in _ORDERS)
+        low, high = (_squares(corners, function, rule, unit) for rule in (_closed(), _gauss()))
         totals.append(total := settled + float(high.sum()))
         errors = np.abs(high - low)
         allowed = (_FINE if spent + 4 * len(errors) < _CHEAP else _ROUGH) * total + noise
@@ -42,10 +42,17 @@ def distance(corners: Array, function: Vectorized) -> float:
     return math.inf if diverges and rises[0] > _ROUGH * total else unit * math.sqrt(total)
 
 
-def _rule(order: int) -> tuple[Array, Array]:
+def _closed() -> tuple[Array, Array]:
+    """Newton and Cotes's rule of degree 5. It checks the other, and sees along the edges too."""
+    steps = np.array([(i, j, 5 - i - j) for i in range(6) for j in range(6 - i)])
+    weights = np.select([steps.max(axis=1) == 5, steps.prod(axis=1) == 3], [11, 200], 25) / 1008
+    return steps / 5 * (1 - _INSIDE) + _INSIDE / 3, weights
+
+
+def _gauss() -> tuple[Array, Array]:
     from skfem.quadrature import get_quadrature_tri
 
-    (u, v), weights = get_quadrature_tri(order)
+    (u, v), weights = get_quadrature_tri(6)
     return np.column_stack([1 - u - v, u, v]), 2 * weights
 
 
@@ -59,8 +66,8 @@ def _differences(corners: Array, function: Vectorized, shares: Array) -> Array:
     return np.asarray(values - function(x, y))
 
 
-def _squares(corners: Array, function: Vectorized, order: int, unit: float) -> Array:
-    shares, weights = _rule(order)
+def _squares(corners: Array, function: Vectorized, rule: tuple[Array, Array], unit: float) -> Array:
+    shares, weights = rule
     batches = np.array_split(corners, corners.shape[2] // _BATCH + 1, axis=2)
     means = [weights @ (_differences(batch, function, shares) / unit) ** 2 for batch in batches]
     return np.asarray(np.concatenate(means) * _areas(corners))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
@@ -28,10 +30,19 @@ class Stored:
 Form = tuple[dict[Stored, float], float]
 
 
+_latest = threading.local()
+
+
+def latest_sum() -> Combination | None:
+    """The last one that this thread formed, if it is still in use."""
+    found: Combination | None = _latest.sum() if hasattr(_latest, "sum") else None
+    return found
+
+
 class Combination:
     """Σ cᵢ xᵢ + offset, held as the form ({xᵢ: cᵢ}, offset)."""
 
-    __slots__ = ("_evaluate", "form")
+    __slots__ = ("__weakref__", "_evaluate", "form")
 
     def __init__(self, form: Form, evaluate: Callable[[Form], Stored]) -> None:
         self.form, self._evaluate = form, evaluate
@@ -49,6 +60,10 @@ class Combination:
         self.form = {result: 1.0}, 0.0
         return result
 
+    def is_made_of(self, read: set[Stored]) -> bool:
+        """Whether it has several terms, of which at most one is not among these."""
+        return len(self.form[0]) > 2 and len(self.form[0].keys() - read) <= 1
+
     def _plus(self, other: Combination | float, sign: float) -> Combination:
         terms, offset = self.form
         if not isinstance(other, Combination):
@@ -60,7 +75,9 @@ class Combination:
         # A term that cancels is dropped, unless it may hold a NaN or infinity to pass on.
         merged = {term: c for term, c in merged.items() if c != 0 or not term.finite}
         if len(merged) <= MAX_TERMS:
-            return Combination((merged, offset + sign * other_offset), self._evaluate)
+            total = Combination((merged, offset + sign * other_offset), self._evaluate)
+            _latest.sum = weakref.ref(total)
+            return total
         (self if len(terms) >= len(other_terms) else other).stored()
         return self._plus(other, sign)
 

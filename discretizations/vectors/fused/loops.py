@@ -14,6 +14,7 @@ BLOCK = 1024
 
 # Six arrays and six coefficients, how many of them count, and one offset or one for each block.
 Terms = tuple[tuple[Array, ...], tuple[float, ...], int, Array]
+Others = tuple[Terms, Terms, Terms]
 
 
 @compiled("contract")
@@ -56,13 +57,35 @@ def _dot(x: Array, y: Array) -> float:
     return total
 
 
+@compiled("reassoc", "contract")
+def _weighted_dot(x: Array, y: Array, weights: Array) -> float:
+    if not len(weights):
+        return _dot(x, y)
+    total = 0.0
+    for i in range(len(x)):
+        total += weights[i] * x[i] * y[i]
+    return total
+
+
 @compiled()
-def combine(first: int, last: int, sums: Array, terms: Terms, out: Array) -> None:
-    """Evaluate the combination. Here and below, finite `sums` prove that `out` is finite."""
+def combine(
+    first: int, last: int, sums: Array, terms: Terms, others: Others, weights: Array, out: Array
+) -> None:
+    """Evaluate the combination. Here and below, finite `sums` prove that `out` is finite.
+
+    While the terms are in the cache, further rows of `sums` get the squared norms of as many
+    `others`, which may read `out`. Empty `weights` are all 1.
+    """
+    scratch = np.empty(BLOCK)
     for block in range(first, last):
-        part = out[block * BLOCK : (block + 1) * BLOCK]
-        _gather(terms, block * BLOCK, part)
-        sums[block] = _dot(part, part)
+        start = block * BLOCK
+        part = out[start : start + BLOCK]
+        _gather(terms, start, part)
+        sums[0, block] = _dot(part, part)
+        for row in range(1, len(sums)):
+            other = scratch[: len(part)]
+            _gather(others[row - 1], start, other)
+            sums[row, block] = _weighted_dot(other, other, weights[start:])
 
 
 @compiled()
@@ -91,16 +114,6 @@ def clip(
             clipped = high[i] if clipped > high[i] else clipped
             part[i] = value - clipped if shrink else clipped
         sums[block] = _dot(part, part)
-
-
-@compiled("reassoc", "contract")
-def _weighted_dot(x: Array, y: Array, weights: Array) -> float:
-    if not len(weights):
-        return _dot(x, y)
-    total = 0.0
-    for i in range(len(x)):
-        total += weights[i] * x[i] * y[i]
-    return total
 
 
 @compiled()

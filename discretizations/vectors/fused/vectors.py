@@ -9,9 +9,9 @@ from discretizations.polynomials.rules import Rule
 from discretizations.protocol import Data
 from discretizations.support.arrays import Array
 from discretizations.vectors.fused.buffers import Pool
-from discretizations.vectors.fused.deferred import MAX_TERMS, Combination, Form, Stored
+from discretizations.vectors.fused.deferred import MAX_TERMS, Combination, Form, Stored, latest_sum
 from discretizations.vectors.fused.threads import run_blocks
-from discretizations.vectors.nodal import NodalVectors
+from discretizations.vectors.nodal import NodalVectors, is_plain_square
 
 _NOTHING = np.empty(0)
 
@@ -26,6 +26,13 @@ def _terms(form: Form) -> tuple[tuple[Array, ...], tuple[float, ...], int, Array
         if term.steps is not None:
             offsets = offsets + coefficient * term.steps
     return arrays, (*map(float, terms.values()), *[0.0] * unused), len(terms), offsets
+
+
+_NO_TERMS = _terms(({}, 0.0))
+
+
+def _key(form: Form) -> object:
+    return [(term.serial, c) for term, c in form[0].items()], form[1]
 
 
 def _form(a: Data) -> Form:
@@ -43,6 +50,7 @@ class FusedVectors(NodalVectors):
         self._varying_weights = _NOTHING if isinstance(weights, float) else weights
         self._pool = Pool(size)
         self._last_norm: tuple[object, float] = None, 0.0
+        self._last_evaluated = -1
 
     def _run(self, loop: Callable[..., None], *arguments: object) -> Array:
         sums = np.empty(self._blocks)
@@ -54,7 +62,25 @@ class FusedVectors(NodalVectors):
         return Stored(out, bool(np.isfinite(self._run(loop, *arguments, out)).all()))
 
     def _evaluate(self, form: Form) -> Stored:
-        return self._write(self._loops.combine, _terms(form))
+        return self._evaluate_beside(form)[0]
+
+    def _evaluate_beside(self, form: Form, *others: Form) -> tuple[Stored, list[float]]:
+        """The values, and from the same pass the squared norms of up to two other forms.
+
+        An iterate is made from the one before, and the length of that update is asked for next.
+        """
+        result = Stored(self._pool.take(), finite=False)
+        before = [term for term in form[0] if term.serial == self._last_evaluated]
+        forms = [*others, *(({result: 1.0, term: -1.0}, 0.0) for term in before)]
+        sums = np.empty((1 + len(forms), self._blocks))
+        padded = tuple(map(_terms, forms)) + (_NO_TERMS,) * (3 - len(forms))
+        arguments = _terms(form), padded, self._varying_weights, result.array
+        run_blocks(self._loops.combine, self._blocks, sums, *arguments)
+        result.finite, self._last_evaluated = bool(np.isfinite(sums[0]).all()), result.serial
+        squares = self._totals(sums[1:])
+        if before and is_plain_square(squares[-1]):
+            self._last_norm = _key(forms[-1]), math.sqrt(squares[-1])
+        return result, squares
 
     def _wrap(self, stored: Stored) -> Combination:
         return Combination(({stored: 1.0}, 0.0), self._evaluate)
@@ -74,6 +100,9 @@ class FusedVectors(NodalVectors):
         sums = np.empty((count, self._blocks))
         arguments = _terms(a.form), _terms(b.form), mixed, self._varying_weights, self.size
         run_blocks(self._loops.products, self._blocks, sums, *arguments)
+        return self._totals(sums)
+
+    def _totals(self, sums: Array) -> list[float]:
         with np.errstate(all="ignore"):
             return [(self.common_weight or 1.0) * float(row.sum()) for row in sums]
 
@@ -81,16 +110,20 @@ class FusedVectors(NodalVectors):
         return self._products(a, b, 1, mixed=a is not b)[0]
 
     def norms(self, a: Data, b: Data) -> tuple[float, float]:
-        first, second = self._products(a, b, 2, mixed=False)  # shared terms are read once
+        """Shared terms are read once, and a sum that waits for the same terms is done with them."""
+        waiting, read = latest_sum(), a.form[0].keys() | b.form[0].keys()
+        if waiting and waiting is not a and waiting is not b and waiting.is_made_of(read):
+            stored, (first, second, *_) = self._evaluate_beside(waiting.form, a.form, b.form)
+            waiting.form = {stored: 1.0}, 0.0
+        else:
+            first, second = self._products(a, b, 2, mixed=False)
         return self._root(first, a), self._root(second, b)
 
     def norm(self, a: Data) -> float:
         # The driver and a method often ask in turn for the length of the same update.
-        terms, offset = a.form
-        key = [(term.serial, c) for term, c in terms.items()], offset
         last_key, norm = self._last_norm
-        if key != last_key:
-            norm = super().norm(a)
+        if (key := _key(a.form)) != last_key:
+            norm = self._root(self.inner(a, a), a)
             self._last_norm = key, norm
         return norm
 

@@ -166,10 +166,10 @@ class NewtonRun:
             share = M.value.inner(p) / p.norm()
             if M.network.transposed(p).norm() == 0 and abs(share) > _BALANCED * M.value.norm():
                 return Hopeless(
-                    f"there is no solution: with no flux at either end (a pure Neumann problem), "
+                    f"there is no solution: with no flux at the boundary (a pure Neumann problem), "
                     f"A x must have mean zero and no part that {B} cannot resist, but it has one "
                     f"of size {abs(share):.3g} on this mesh. Fix a boundary value, or subtract the "
-                    "mean, as in f - x.space(f).integral() / (b - a), which also removes what a "
+                    "mean, as in f - H(f).integral() / H(1).integral(), which also removes what a "
                     "grid's quadrature leaves of a source that does balance"
                 )
         return ""

@@ -59,8 +59,8 @@ class Bordered:
 
     def factor(self, shift: Array, scale: Array) -> Solve:
         large, small, size = self._large, self._small, len(shift)
-        added = 0, len(large) + len(small) - size
-        shift, scale = np.pad(shift, added), np.pad(scale, added, constant_values=1)
+        added = np.zeros(len(large) + len(small) - size)
+        shift, scale = np.concatenate([shift, added]), np.concatenate([scale, added + 1])
         inner, large_scale = self._inner.factor(shift[large], scale[large]), scale[large]
         responses = np.array([inner(large_scale * column) for column in self._U])
         if not np.isfinite(responses).all():
@@ -68,7 +68,7 @@ class Bordered:
         border = Dense(self._Z - self._W @ responses.T).factor(shift[small], scale[small])
 
         def solve(r: Array) -> Array:
-            x = np.pad(r, added)
+            x = np.concatenate([r, added])
             first = inner(x[large])
             x[small] = border(x[small] - scale[small] * (self._W @ first))
             x[large] = first - x[small] @ responses
