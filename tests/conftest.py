@@ -1,3 +1,7 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores already
+
 import matplotlib
 import pytest
 from backends import ALL, FIXED, PLANAR, THREE, UNEVEN

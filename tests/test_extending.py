@@ -110,7 +110,7 @@ def test_the_first_level_knows_no_dimension(tmp_path):
     assert fs.distance(result.x, fs.L2(Pixels(8))(result.x)) < 1e-15
     result.save(tmp_path / "pixels.npz")
     assert fs.load(tmp_path / "pixels.npz").x.space is result.x.space
-    with pytest.raises(TypeError, match="of an interval"):
+    with pytest.raises(TypeError, match="belongs to an interval"):
         V(result.x)
 
 

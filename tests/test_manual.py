@@ -1,5 +1,7 @@
 """Every code block of the manual runs, and so does every example, today's and the released."""
 
+import doctest
+import inspect
 import math
 import re
 import runpy
@@ -28,24 +30,42 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("module", [fs, fs.methods, discretizations], ids=lambda m: m.__name__)
-def test_the_public_names_are_documented(module):
-    assert all(getattr(module, name).__doc__ for name in module.__all__)
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (fs, fs.methods, fs.methods.parts, discretizations)
+    for name in module.__all__
+    if name not in ("methods", "parts")
+}
 
 
-def test_the_reference_is_current():
-    reference = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["reference"]
-    assert (ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == reference()
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_is_documented_and_its_examples_run(name):
+    thing = PUBLIC[name]
+    assert f"   {name}\n" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    text, calls = inspect.cleandoc(thing.__doc__), (thing, thing.__init__, thing.__new__)
+    call = next(filter(inspect.isfunction, calls), lambda: None)
+    arguments = set(inspect.signature(call).parameters) - {"cls", "_cls"}
+    if len(arguments := arguments - {"self", "unknown", "arguments", "keywords"}) > 1:
+        section = text.split("Parameters\n----------\n")[1].split("\n\n")[0]
+        headings = (line.partition(" : ")[0] for line in section.splitlines() if line[0] != " ")
+        assert set(re.findall(r"\w+", " ".join(headings))) == arguments
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    assert not doctest.DocTestRunner().run(examples).failed
+
+
+def test_the_gallery_has_every_example():
+    gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert all(f"figures/{script.stem}.png" in gallery for script in ROOT.glob("examples/*.py"))
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("page", PAGES, ids=label)
 def test_a_page_runs_and_its_links_lead_somewhere(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "manual"}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+    for language, code in re.findall(r"^```(\S*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
-        elif not code.startswith("python3 -m venv"):  # .ci/run tries the installation
+        elif language == "sh" and "venv" not in code:  # .ci/run tries the installation
             for program, *arguments in map(shlex.split, code.splitlines()):
                 assert (program, main(arguments)) == ("funcspace", 0)
     for target in re.findall(r"\]\((?!https:)([^)#]+)", text):

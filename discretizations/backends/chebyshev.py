@@ -16,6 +16,13 @@ class Chebyshev(PanelDiscretization):
 
     The error falls geometrically in `n` for a function that is analytic on each piece. No node
     lies at an end, so log t can be sampled. The Volterra operator costs O(n log n).
+
+    Parameters
+    ----------
+    n : int
+        The number of points on each piece.
+    domain : sequence of float
+        The ends of the interval, and between them the breakpoints at which a function may jump.
     """
 
     def __init__(self, n: int, domain: Iterable[float] = (0, 1)) -> None:

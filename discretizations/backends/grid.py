@@ -20,9 +20,18 @@ from discretizations.support.limits import MAX_UNKNOWNS
 class QuadratureGrid(PanelDiscretization):
     """Samples at the nodes of a composite rule, on `n` equal panels of each piece of `domain`.
 
-    `rule` is "midpoint", "trapezoid", "simpson", "gauss-k" or "lobatto-k", or any object with
-    `.points` and positive `.weights` on [-1, 1], such as a quadpy line scheme. The L² error has
-    order 2 for the first two, 3 for Simpson's, and k for k Gauss or Lobatto points.
+    The L² error has order 2 for midpoints and trapezoids, 3 for Simpson's rule, and k for k Gauss
+    or Lobatto points.
+
+    Parameters
+    ----------
+    n : int
+        The number of panels on each piece.
+    rule : str or scheme
+        "midpoint", "trapezoid", "simpson", "gauss-k" or "lobatto-k", or any object with `.points`
+        and positive `.weights` on [-1, 1], such as a quadpy line scheme.
+    domain : sequence of float
+        The ends of the interval, and between them the breakpoints at which a function may jump.
     """
 
     def __init__(

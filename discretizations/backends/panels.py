@@ -32,6 +32,17 @@ class PanelDiscretization(Discretization, HasRunningSum, AssemblesAnyKernel):
 
     If the rule has a node at each end, neighbouring panels share it. Pieces never do, so a
     function may jump at a breakpoint.
+
+    Parameters
+    ----------
+    rule : Rule
+        The points and weights on one panel.
+    panels : int
+        The number of panels on each piece.
+    domain : sequence of float
+        The ends of the interval, and between them the breakpoints at which a function may jump.
+    **settings
+        The subclass's other constructor arguments, as numbers, strings, lists or dicts.
     """
 
     def __init__(

@@ -21,6 +21,21 @@ class PiecewisePolynomial(PanelDiscretization):
 
     They are held at Gauss nodes, so the inner product is the exact one of L². Functions enter
     by L² projection, and the error on smooth ones has order `degree` + 1.
+
+    Parameters
+    ----------
+    cells : int
+        The number of cells on each piece.
+    degree : int
+        The degree, from 0 to 100.
+    domain : sequence of float
+        The ends of the interval, and between them the breakpoints at which a function may jump.
+
+    Examples
+    --------
+    >>> from discretizations import PiecewisePolynomial
+    >>> PiecewisePolynomial(10, degree=2, domain=(0, 0.3, 1)).size
+    60
     """
 
     def __init__(self, cells: int, degree: int = 3, domain: Iterable[float] = (0, 1)) -> None:

@@ -31,8 +31,22 @@ def graded(
 ) -> tuple[float, ...]:
     """A domain with `levels` more breakpoints, which close in on a singular end.
 
-    Each new piece is `ratio` times as far from the end as the last: `graded(2)` is
-    `(0, 1/16, 1/4, 1)`. Breakpoints that `domain` already has are kept.
+    Parameters
+    ----------
+    levels : int
+        The number of new breakpoints at each such end.
+    ratio : float
+        How far each is from the end, relative to the one before.
+    domain : sequence of float
+        The domain. Breakpoints that it already has are kept.
+    toward : {"left", "right", "both"}
+        Which end is singular.
+
+    Examples
+    --------
+    >>> from discretizations import graded
+    >>> graded(2)
+    (0.0, 0.0625, 0.25, 1.0)
     """
     levels, ratio = integer("levels", levels, 0, 1000), real("ratio", ratio, 0, 1)
     if toward not in ("left", "right", "both"):

@@ -34,6 +34,11 @@ class Rule:
     """Increasing points of [0, 1], and positive weights that sum to 1.
 
     Methods that take `values` act on the last axis, so on all panels at once.
+
+    Parameters
+    ----------
+    points, weights : array_like
+        Equally many of each.
     """
 
     def __init__(self, points: Array, weights: Array) -> None:

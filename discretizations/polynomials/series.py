@@ -54,7 +54,15 @@ def _interpolate(oversampled: Array, rows: Array, local: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A function given by one row of Chebyshev coefficients between each pair of edges."""
+    """A function given by one row of Chebyshev coefficients between each pair of edges.
+
+    Parameters
+    ----------
+    edges : ndarray
+        Increasing points.
+    coefficients : ndarray
+        One row for each piece, from the lowest degree up.
+    """
 
     edges: Array
     coefficients: Array

@@ -23,13 +23,25 @@ from discretizations.support.sampling import Vectorized
 class Kernel:
     """The kernel of an integral operator.
 
-    A `causal` kernel is zero for s > t and must not be evaluated there. A `stationary` one is
-    given as a function of t − s, which has kinks or jumps at its `breakpoints`. With a `power`, the
-    kernel is the function times |t − s| to that power, and with `log`, times log |t − s|.
-    If it is `transposed`, t and s change places before any of that.
+    A backend of your own is given a power only with a constant, causal and stationary function, and
+    never `log`, `transposed`, or a two-sided stationary kernel: those come as plain functions.
 
-    A backend of your own is given a power only with a constant, causal and stationary function,
-    and never `log`, `transposed`, or a two-sided stationary kernel: those come as plain functions.
+    Parameters
+    ----------
+    function : callable
+        The kernel, without any singular factor.
+    causal : bool
+        Whether it is zero for s > t. It must then not be evaluated there.
+    stationary : bool
+        Whether the function takes t − s alone.
+    power : float, optional
+        The kernel is the function times |t − s| to this power.
+    log : bool
+        Whether the kernel is the function times log |t − s|.
+    breakpoints : sequence of float
+        The lags at which a stationary kernel has kinks or jumps.
+    transposed : bool
+        Whether t and s change places before any of that.
     """
 
     function: Vectorized
@@ -96,6 +108,13 @@ class Discretization(Backend):
 
     A subclass passes `domain` and its other constructor arguments to this constructor. It inherits
     evaluation and quadrature, which go through its `series`.
+
+    Parameters
+    ----------
+    domain : sequence of float
+        The ends of the interval, and between them the breakpoints at which a function may jump.
+    **settings
+        The subclass's other constructor arguments, as numbers, strings, lists or dicts.
     """
 
     domain: tuple[float, ...]

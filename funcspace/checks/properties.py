@@ -8,7 +8,7 @@ from discretizations.support.arrays import EPS
 from funcspace.checks.search import Search
 from funcspace.checks.verdict import Pair, Verdict, judge
 from funcspace.operators import Linear, LinearOperator
-from funcspace.operators.algebra import ends
+from funcspace.operators.ranges import ends
 from funcspace.resolvents import as_set_valued
 from funcspace.resolvents.base import has_resolvent
 from funcspace.spaces import Element, SpaceLike
@@ -51,7 +51,36 @@ def check_monotone(
     seed: int = 0,
     tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ⟨Ax − Ay, x − y⟩ ≥ 0."""
+    """Whether ⟨Ax − Ay, x − y⟩ ≥ 0.
+
+    Parameters
+    ----------
+    A : callable
+        A function from an element to an element of the same space.
+    space : Space or discretization
+        Where the elements live.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+
+    Returns
+    -------
+    Verdict
+        It is true if no counterexample was found, which is evidence and no proof.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> V = fs.Volterra()
+    >>> bool(fs.check_monotone(V, Chebyshev(8))), bool(fs.check_monotone(V @ V, Chebyshev(8)))
+    (True, False)
+    """
     search = Search(space, within, trials, seed)
     return _monotone("monotone", _into_space("A", A), _itself, search, tol)
 
@@ -66,7 +95,23 @@ def check_monotone_pair(
     seed: int = 0,
     tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ⟨Fx − Fy, vx − vy⟩ ≥ 0, as the warped resolvent's theory needs."""
+    """Whether ⟨Fx − Fy, vx − vy⟩ ≥ 0, as the warped resolvent's theory needs.
+
+    Parameters
+    ----------
+    F, v : callable
+        The operator and the kernel.
+    space : Space or discretization
+        Where the elements live.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+    """
     search = Search(space, within, trials, seed)
     return _monotone("a monotone pair", _into_space("F", F), _into_space("v", v), search, tol)
 
@@ -80,7 +125,23 @@ def check_pseudomonotone(
     seed: int = 0,
     tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ⟨Ax, y − x⟩ ≥ 0 implies ⟨Ay, y − x⟩ ≥ 0."""
+    """Whether ⟨Ax, y − x⟩ ≥ 0 implies ⟨Ay, y − x⟩ ≥ 0.
+
+    Parameters
+    ----------
+    A : callable
+        A function from an element to an element of the same space.
+    space : Space or discretization
+        Where the elements live.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+    """
     F, search = _into_space("A", A), Search(space, within, trials, seed)
 
     def sides(x: Element, y: Element) -> tuple[float, float]:
@@ -105,7 +166,25 @@ def check_lipschitz(
     seed: int = 0,
     tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ‖Ax − Ay‖ ≤ constant · ‖x − y‖."""
+    """Whether ‖Ax − Ay‖ ≤ constant · ‖x − y‖.
+
+    Parameters
+    ----------
+    A : callable
+        A function from an element to an element of the same space.
+    space : Space or discretization
+        Where the elements live.
+    constant : float
+        The Lipschitz constant that is claimed.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+    """
     F, search = _into_space("A", A), Search(space, within, trials, seed)
     L = nonnegative("constant", constant)
 
@@ -128,7 +207,25 @@ def check_adjoint(
     seed: int = 0,
     tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ⟨Tx, y⟩ = ⟨x, T.adjoint(y)⟩, for x in the space, and y in T's range or in `onto`."""
+    """Whether ⟨Tx, y⟩ = ⟨x, T.adjoint(y)⟩, for x in the space, and y in T's range or in `onto`.
+
+    Parameters
+    ----------
+    T : LinearOperator
+        The operator, or any callable that has an `adjoint`.
+    space : Space or discretization
+        Where the elements live.
+    onto : Space or discretization, optional
+        The space of the images, if the operator cannot know it.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+    """
     if not isinstance(T, LinearOperator):
         T = Linear(T, T.adjoint)
     # The identity must hold on any mesh, so one may stand in for a range that has none.
@@ -152,7 +249,25 @@ def check_firmly_nonexpansive(
     seed: int = 0,
     tol: float = 1e-10,
 ) -> Verdict:
-    """Whether ‖Jx − Jy‖² ≤ ⟨Jx − Jy, x − y⟩, for a map J or for the resolvent J of B."""
+    """Whether ‖Jx − Jy‖² ≤ ⟨Jx − Jy, x − y⟩, for a map J or for the resolvent J of B.
+
+    Parameters
+    ----------
+    B : set, set-valued operator or callable
+        What is checked.
+    space : Space or discretization
+        Where the elements live.
+    step : float
+        The step of the resolvent.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+    """
     step, is_map = positive("step", step), callable(B) and not has_resolvent(B)
 
     def J(x: Element) -> Element:
@@ -175,7 +290,23 @@ def check_gradient(
     seed: int = 0,
     tol: float = 1e-6,
 ) -> Verdict:
-    """Whether `smooth.gradient` is the gradient of `smooth.value` in the space's inner product."""
+    """Whether `smooth.gradient` is the gradient of `smooth.value` in the space's inner product.
+
+    Parameters
+    ----------
+    smooth : Smooth
+        The function, with its gradient.
+    space : Space or discretization
+        Where the elements live.
+    within : set, optional
+        A convex set from which all the points are drawn.
+    trials : int
+        The number of random pairs of points. Some directions are also searched for.
+    seed : int
+        The seed of the random points.
+    tol : float
+        The largest violation, relative to the terms, that counts as rounding.
+    """
 
     def sides(x: Element, d: Element) -> tuple[float, float]:
         gradient, errors = x.space(smooth.gradient(x)), []

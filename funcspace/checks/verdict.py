@@ -12,10 +12,18 @@ Pair: TypeAlias = tuple[Element, Element]
 
 @dataclass(frozen=True)
 class Verdict:
-    """True if the property held in every trial.
+    """What a check returns. It is true if the property held in every trial.
 
-    `violation` is the worst one, relative to the size of the terms. `counterexample` is the pair
-    of elements that gave it, or None if the property held.
+    Parameters
+    ----------
+    name : str
+        The property.
+    holds : bool
+        Whether no counterexample was found.
+    violation : float
+        The worst violation, relative to the size of the terms.
+    counterexample : pair of Element, or None
+        The pair that gave it, if the property failed.
     """
 
     name: str

@@ -49,13 +49,52 @@ def fit(
 ) -> Fit:
     """The function x behind noisy measurements yᵢ ≈ (Tx)(tᵢ) + c.
 
-    It minimizes ½ Σ ((Tx)(tᵢ) + c − yᵢ)² + α · penalty(x) over x in `constraint`, where c is free
-    if `offset`, and 0 if not. T is any linear operator on L²; `Identity()` smooths the data.
+    It minimizes
 
-    `noise` is the standard deviation of y: a number, or one for each sample, which then weights the
-    sum. It is estimated if it is left out, and so are `alpha` and `space`. `domain` is where x
-    lives, by default the span of t. Rows with a missing value are left out. A warning says if the
-    model cannot fit the data to the noise.
+        ½ Σ ((Tx)(tᵢ) + c − yᵢ)² + α · penalty(x) over x in `constraint`.
+
+    A warning says if the model cannot fit the data to the noise.
+
+    Parameters
+    ----------
+    T : LinearOperator
+        The forward model. `Identity()` smooths the data, and `Volterra()` differentiates them.
+    t, y : array_like
+        The samples, in any order. Rows with a missing value are left out.
+    penalty : Roughness, SquaredNorm, TotalVariation, L1Norm or Entropy
+        What kind of function to prefer.
+    constraint : set, optional
+        A convex set in which x must lie.
+    noise : float or array_like, optional
+        The standard deviation of y. One for each sample also weights the sum. By default it is
+        estimated.
+    alpha : float, optional
+        The weight of the penalty. By default it is chosen from the noise.
+    offset : bool
+        Whether c is free. If not, it is 0.
+    domain : sequence of float, optional
+        Where x lives. By default it is the span of t.
+    space : Space or discretization, optional
+        The mesh for x, in place of `domain`. By default one is picked.
+
+    Returns
+    -------
+    Fit
+        A `Result` that also has `alpha`, `offset`, `noise`, `fitted` and `plot()`.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If the columns hold text or dates, differ in length, or have too few samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import funcspace as fs
+    >>> t = np.linspace(0, 3, 100)
+    >>> y = 5 + np.sin(t) + 0.01 * np.random.default_rng(0).standard_normal(100)
+    >>> round(fs.fit(fs.Volterra(), t, y, offset=True).x(1), 1)  # cos 1
+    0.5
     """
     if offset not in (False, True):
         raise TypeError(f"offset is True or False, not {offset!r:.60}: subtract a known one from y")

@@ -19,12 +19,31 @@ _ARRAYS = ("t", "y", "fitted", "curve")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Result):
-    """A `Result` with the `alpha` that was used, and the `rule` that chose it.
+    """What `fit` returns: a `Result`, with these further fields.
 
-    `fitted` has (Tx)(tᵢ) + `offset` for each row of `t` and `y`, or NaN if that was not whole.
-    `noise` is the standard deviation that was found; with one given for each sample, it is their
-    factor. The two rows of `curve` are values of α and of the rule's measure. `error_estimate` is
-    the distance to the exact minimizer, and does not count what the noise does.
+    Its `error_estimate` is the distance to the exact minimizer, and does not count what the noise
+    does.
+
+    Parameters
+    ----------
+    x, status, converged, residual, tolerance, iterations, evaluations, seconds
+        As in `Result`.
+    method, message, history, history_label, iterates, error_estimate, histories, times
+        As in `Result`.
+    alpha, offset : float
+        The weight of the penalty, and the constant c.
+    noise : float
+        The standard deviation that was found. With one given for each sample, it is their factor.
+    rule : str
+        How α was chosen.
+    t, y : ndarray
+        The samples.
+    fitted : ndarray
+        (Tx)(tᵢ) + c for each row, or NaN if that was not whole.
+    curve : ndarray
+        Two rows: values of α, and the rule's measure at each.
+    curve_label : str
+        The name of that measure.
     """
 
     alpha: float

@@ -53,6 +53,15 @@ class Anderson(Method):
     A run's result is kept only if it beats the least residual so far by 1%. So either that
     residual falls geometrically, or in the end Tseng's method runs alone: it converges for any
     monotone Lipschitz A. It holds about 2 · `memory` elements.
+
+    Parameters
+    ----------
+    memory : int
+        The number of earlier steps from which it extrapolates.
+
+    References
+    ----------
+    D. G. Anderson, "Iterative procedures for nonlinear integral equations", 1965.
     """
 
     memory: int = 10

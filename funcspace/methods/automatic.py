@@ -9,7 +9,8 @@ from itertools import chain, islice
 from discretizations.support.arrays import EPS
 from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
-from funcspace.methods.newton.method import ROUNDING, Hopeless, NewtonRun, from_start
+from funcspace.methods.newton.method import NewtonRun, from_start
+from funcspace.methods.newton.reasons import ROUNDING, Hopeless
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.methods.settings import Iterates, Method, number
 from funcspace.operators.conditioning import bounds

@@ -26,6 +26,15 @@ class ForwardBackward(Method):
     """x ← J(x − step · A x), also called the proximal gradient method.
 
     It needs a cocoercive A, such as a gradient, and step < 2/L.
+
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+
+    References
+    ----------
+    P.-L. Lions and B. Mercier, "Splitting algorithms for the sum of two nonlinear operators", 1979.
     """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
@@ -54,6 +63,26 @@ class Tseng(_SelfAdaptive):
 
     A given `step` must be below 1/L. Without one, it falls from `initial_step` to
     `mu` ‖x − y‖ / ‖Ax − Ay‖ whenever that is smaller.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it adapts.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+
+    References
+    ----------
+    P. Tseng, "A modified forward–backward splitting method for maximal monotone mappings", 2000.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> rotation = fs.Matrix([[0, 1], [-1, 0]])
+    >>> fs.solve(fs.Inclusion(rotation), fs.Euclidean(2), method=fs.methods.Tseng(), x0=1).converged
+    True
     """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
@@ -70,6 +99,20 @@ class Extragradient(_SelfAdaptive):
     """Korpelevich's method: step again from x, with A taken at the first step's end.
 
     The step is chosen as in `Tseng`.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it adapts.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+
+    References
+    ----------
+    G. M. Korpelevich, "The extragradient method for finding saddle points and other problems",
+    1976.
     """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
@@ -86,7 +129,22 @@ class Extragradient(_SelfAdaptive):
 class Halpern(_SelfAdaptive):
     """Tseng's step, then x ← α anchor + (1 − α) z. It converges to the solution nearest the anchor.
 
-    The anchor is the start unless one is given.
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it adapts.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    anchor : number, callable or element, optional
+        The limit is the solution nearest to it. By default it is the start.
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+
+    References
+    ----------
+    B. Halpern, "Fixed points of nonexpanding maps", 1967.
     """
 
     _: KW_ONLY
@@ -113,7 +171,19 @@ class Halpern(_SelfAdaptive):
 class ForwardReflectedBackward(_SelfAdaptive):
     """Malitsky and Tam's method: one evaluation of a monotone Lipschitz A for each step.
 
-    A given `step` must be below 1/(2L); otherwise it adapts, with `mu` < 1/2.
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/(2L). By default it adapts.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ of the step rule, in (0, ½).
+
+    References
+    ----------
+    Y. Malitsky and M. K. Tam, "A forward–backward splitting method for monotone inclusions without
+    cocoercivity", 2020.
     """
 
     _: KW_ONLY
@@ -135,7 +205,21 @@ class ForwardReflectedBackward(_SelfAdaptive):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class GoldenRatio(Method):
-    """Malitsky's adaptive golden ratio method: one evaluation a step, and a step that can grow."""
+    """Malitsky's adaptive golden ratio method: one evaluation a step, and a step that can grow.
+
+    Parameters
+    ----------
+    phi : float
+        The ratio φ, above 1 and at most the golden one.
+    initial_step : float
+        The first step that is tried.
+    max_step : float
+        The longest step.
+
+    References
+    ----------
+    Y. Malitsky, "Golden ratio algorithms for variational inequalities", 2020.
+    """
 
     phi: float = number(1.5, f"(1, {(1 + math.sqrt(5)) / 2}]")
     initial_step: float = number(1.0, POSITIVE)

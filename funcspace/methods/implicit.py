@@ -42,6 +42,13 @@ class WarpedResolvent:
     Call it with a point and a step. If B is absent and A is a linear operator or an `Affine`
     one, it is a linear solve. Otherwise an inner iteration runs, and raises `ConvergenceError`
     if it fails. With no kernel, this is the plain resolvent of A + B.
+
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    kernel : callable, optional
+        The kernel v. By default it is the identity.
     """
 
     def __init__(self, problem: Inclusion, kernel: Map | None = None) -> None:

@@ -23,7 +23,17 @@ from funcspace.spaces import Datum, Element, Space
 class FISTA(Method):
     """Beck and Teboulle's accelerated proximal gradient method. It needs step ≤ 1/L.
 
-    With `restart`, the inertia starts again whenever it points uphill.
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    restart : bool
+        Whether the inertia starts again whenever it points uphill.
+
+    References
+    ----------
+    A. Beck and M. Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse
+    problems", 2009.
     """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
@@ -45,6 +55,18 @@ class MoudafiOliny(Method):
     """A forward–backward step from x + inertia (x − x_prev).
 
     This is scheme (1.3) of Zhang, Dong and Chen, and scheme (4) of Tan and Cho.
+
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    inertia : float or callable
+        The weight θₙ of the last move.
+
+    References
+    ----------
+    A. Moudafi and M. Oliny, "Convergence of a splitting inertial proximal method for monotone
+    operators", 2003.
     """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
@@ -82,7 +104,19 @@ def _weights(metric: object) -> Datum:
 class LorenzPock(_WithMetric):
     """Lorenz and Pock's inertial method (1.4), in the metric of positive pointwise weights.
 
-    `metric` is a number, a function or an array. Unless it is a number, B must act pointwise.
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    metric : number, callable or array
+        Positive pointwise weights. Unless it is a number, B must act pointwise.
+    inertia : float or callable
+        The weight θₙ of the last move.
+
+    References
+    ----------
+    D. A. Lorenz and T. Pock, "An inertial forward–backward algorithm for monotone inclusions",
+    2015.
     """
 
     inertia: Indexed = indexed(0.3, "[0, 1)")
@@ -98,7 +132,22 @@ class LorenzPock(_WithMetric):
 class MUSTARD(_WithMetric):
     """Liang's multi-step method (1.5). A is evaluated at a point with its own `forward_inertia`.
 
-    That defaults to `inertia`. `metric` is as in `LorenzPock`; `metric_at(n)` lets it vary.
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    metric : number, callable or array
+        Positive pointwise weights. Unless it is a number, B must act pointwise.
+    inertia : tuple
+        One weight, a number or a function of n, for each earlier move.
+    forward_inertia : tuple, optional
+        The same for the point at which A is evaluated. By default it is `inertia`.
+    metric_at : callable, optional
+        The metric of update n, in place of `metric`.
+
+    References
+    ----------
+    J. Liang, "Convergence rates of first-order operator splitting methods", 2016.
     """
 
     inertia: tuple[Indexed, ...] = several((0.3, 0.1), "(-1, 2]")

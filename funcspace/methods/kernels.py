@@ -21,7 +21,13 @@ def _ones_for_zeros(diagonal: Array) -> Array:
 
 
 def perturbed_kernel(A: object, perturbation: object) -> Matrix:
-    """A + perturbation (Theorem 3.1), after checking that perturbationᵀ A is monotone."""
+    """A + perturbation (Theorem 3.1), after checking that perturbationᵀ A is monotone.
+
+    Parameters
+    ----------
+    A, perturbation : array_like
+        Square matrices of one size.
+    """
     matrix = _square("A", A)
     change = _square("perturbation", perturbation, len(matrix))
     least = np.linalg.eigvalsh(change.T @ matrix + matrix.T @ change)[0] / 2
@@ -46,6 +52,13 @@ def factored_kernel(C: object, D: object, E: object) -> Matrix:
     """C⁻ᵀ D′ E for A = C D E, where D′ has 1 for each zero of the diagonal D (Theorem 3.5).
 
     `factored_kernel(*np.linalg.svd(A))` serves any square A.
+
+    Parameters
+    ----------
+    C, E : array_like
+        Invertible matrices.
+    D : array_like
+        A diagonal matrix, or its diagonal.
     """
     left = _square("C", C)
     right, entries = _square("E", E, len(left)), finite_array("D", D)

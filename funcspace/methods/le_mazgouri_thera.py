@@ -30,7 +30,20 @@ from funcspace.spaces import Element
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ProximalPoint(Method):
-    """x ← (I + step (A + B))⁻¹ y, where y has the `inertia` of Alvarez and Attouch."""
+    """x ← (I + step (A + B))⁻¹ y, where y has the `inertia` of Alvarez and Attouch.
+
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    inertia : float or callable
+        The weight θₙ of the last move.
+
+    References
+    ----------
+    F. Alvarez and H. Attouch, "An inertial proximal method for maximal monotone operators via
+    discretization of a nonlinear oscillator with damping", 2001.
+    """
 
     step: Indexed = indexed(1.0, POSITIVE)
     inertia: Indexed = indexed(0.0, "[0, 1]")
@@ -52,6 +65,20 @@ class GPPA(ProximalPoint):
     """The proximal point method with the warped resolvent of `kernel`, which may be singular.
 
     F need not be monotone if the pair (F, kernel) is: see `fs.check_monotone_pair`.
+
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    inertia : float or callable
+        The weight θₙ of the last move.
+    kernel : callable
+        The kernel v, such as a linear operator.
+
+    References
+    ----------
+    B. K. Le, Z. Mazgouri and M. Théra, "Monotonicity of pairs of operators and generalized inertial
+    proximal method".
     """
 
     kernel: Map = function(REQUIRED)
@@ -64,7 +91,22 @@ class GPPA(ProximalPoint):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class GIPPA(GPPA):
-    """`GPPA` with inertia, which Theorem 4.3 needs to be nondecreasing and below 1/3."""
+    """`GPPA` with inertia, which Theorem 4.3 needs to be nondecreasing and below 1/3.
+
+    Parameters
+    ----------
+    step : float or callable
+        The step λₙ.
+    inertia : float or callable
+        The weight θₙ of the last move.
+    kernel : callable
+        The kernel v, such as a linear operator.
+
+    References
+    ----------
+    B. K. Le, Z. Mazgouri and M. Théra, "Monotonicity of pairs of operators and generalized inertial
+    proximal method".
+    """
 
     inertia: Indexed = indexed(0.3, "[0, 1]")
 
@@ -78,7 +120,20 @@ def _check_equation(method: Method, problem: Inclusion) -> None:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class KernelForward(Method):
-    """Their forward scheme (2), x ← x − step · v⁻¹ A x, for an invertible linear kernel v."""
+    """Their forward scheme (2), x ← x − step · v⁻¹ A x, for an invertible linear kernel v.
+
+    Parameters
+    ----------
+    kernel : LinearOperator
+        The kernel v.
+    step : float or callable
+        The step λₙ.
+
+    References
+    ----------
+    B. K. Le, Z. Mazgouri and M. Théra, "Monotonicity of pairs of operators and generalized inertial
+    proximal method".
+    """
 
     kernel: LinearOperator = function(REQUIRED)
     step: Indexed = indexed(1.0, POSITIVE)
@@ -99,7 +154,17 @@ class KernelForward(Method):
 class QuasiNewton(Method):
     """Their iteration (6): the scheme (2) with v = A′(reference). It is local.
 
-    The reference point is the start unless one is given.
+    Parameters
+    ----------
+    reference : number, callable or element, optional
+        The point at which A is differentiated. By default it is the start.
+    step : float or callable
+        The step λₙ.
+
+    References
+    ----------
+    B. K. Le, Z. Mazgouri and M. Théra, "Monotonicity of pairs of operators and generalized inertial
+    proximal method".
     """
 
     reference: Any = datum()

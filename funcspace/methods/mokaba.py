@@ -36,6 +36,26 @@ class DoubleInertialTseng(Method):
     """Algorithm 3.1 of Mokaba et al., whose step (3.11) may rise by `growth(n)` in update n.
 
     The defaults meet their Assumption 3.1, which the settings of their experiments do not.
+
+    Parameters
+    ----------
+    theta : float or callable
+        The inertia θₙ of the point from which Tseng's step is taken.
+    beta : float or callable
+        The inertia βₙ of the point with which that step is mixed.
+    delta : float or callable
+        The share δₙ of Tseng's step in the mixture.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    growth : float or callable
+        By how much the step may rise. It must have a finite sum.
+
+    References
+    ----------
+    L. Mokaba, H. A. Abass, O. K. Oyewole and K. P. Malebana, "Accelerated self-adaptive method for
+    solving nonsmooth convex minimization problem in real Hilbert spaces", 2025.
     """
 
     theta: Indexed = indexed(1.0, NONNEGATIVE)
@@ -83,7 +103,21 @@ class _Viscous(Method):
 class GuoCui(_Viscous):
     """Guo and Cui's viscosity proximal gradient method (1.3), for step < 2/L.
 
-    `perturbation(n, x)` is added to each update; its norms must have a finite sum.
+    Parameters
+    ----------
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    contraction : callable
+        The contraction f towards which x is drawn. It chooses the limit.
+    step : float or callable
+        The step λₙ.
+    perturbation : callable, optional
+        A function of (n, x) that is added to each update. Its norms must have a finite sum.
+
+    References
+    ----------
+    Y. Guo and W. Cui, "Strong convergence and bounded perturbation resilience of a modified
+    proximal gradient algorithm", 2018.
     """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
@@ -106,9 +140,37 @@ def identity(x: Element) -> Element:
 class Jolaoso(_Viscous):
     """Scheme (1.5) of Jolaoso, Abass and Mewomo: a solution in `C` that is a fixed point of `T`.
 
-    `relaxation`, `averaging`, `memory`, `scale` and `bias` are their b, μ, Θ, ε₁ and B. The
-    inertia moves x by at most `epsilon(n)`, which gives the summability that the proof needs.
-    `T` defaults to that of the problem.
+    Parameters
+    ----------
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    contraction : callable
+        The contraction f towards which x is drawn. It chooses the limit.
+    step : float or callable
+        The step λₙ.
+    inertia : float or callable
+        The weight θₙ of the last move.
+    epsilon : float or callable
+        The greatest length of the inertial move. The proof needs a finite sum.
+    relaxation : float or callable
+        Their b: the share of the forward–backward step that is taken.
+    averaging : float or callable
+        Their μ: the share of the move to T that is taken.
+    memory : float or callable
+        Their Θ: the share of the last iterate that is kept.
+    scale : float
+        Their ε₁: the factor of the contraction.
+    T : callable
+        The map whose fixed point is sought. By default it is that of the problem.
+    bias : callable
+        Their strongly positive operator B.
+    C : set, optional
+        A set onto which each iterate is projected.
+
+    References
+    ----------
+    L. Jolaoso, H. Abass and O. Mewomo, "A viscosity-proximal gradient method with inertial
+    extrapolation for solving certain minimization problems in Hilbert space", 2019.
     """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
@@ -157,6 +219,26 @@ class ChenDuan(_Viscous):
     """Chen and Duan's self-adaptive method, which is Algorithm 1.1 of Mokaba et al.
 
     Its inertia is (n − 1) / (n + beta − 1), cut down to move x by at most `epsilon(n)`.
+
+    Parameters
+    ----------
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    contraction : callable
+        The contraction f towards which x is drawn. It chooses the limit.
+    beta : float
+        The constant of the inertia, which must exceed 3.
+    epsilon : float or callable
+        The greatest length εₙ of the inertial move.
+    initial_step : float
+        The first step that is tried.
+    mu : float or callable
+        The μₙ in (0, 1) of the step rule.
+
+    References
+    ----------
+    X. Chen and P. Duan, "Inertial self-adaptive algorithms for solving non-smooth convex
+    optimization problems", 2024.
     """
 
     contraction: Map = function(hundredth)

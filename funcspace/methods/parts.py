@@ -43,12 +43,34 @@ FAILED_SEARCH = (
 
 
 def inertia(x: Element, x_prev: Element, theta: float) -> Element:
-    """x + θ (x − x_prev)."""
+    """x + θ (x − x_prev).
+
+    Parameters
+    ----------
+    x : Element
+        The latest iterate.
+    x_prev : Element
+        The one before.
+    theta : float
+        The weight of the last move.
+    """
     return x + theta * (x - x_prev) if theta else x
 
 
 def bounded_inertia(x: Element, x_prev: Element, theta: float, epsilon: float) -> Element:
-    """Inertia with θ cut down so that it moves x by at most ε."""
+    """Inertia with θ cut down so that it moves x by at most ε.
+
+    Parameters
+    ----------
+    x : Element
+        The latest iterate.
+    x_prev : Element
+        The one before.
+    theta : float
+        The weight of the last move.
+    epsilon : float
+        The greatest length of the move.
+    """
     if not theta:
         return x
     move = x - x_prev
@@ -60,12 +82,31 @@ def recent_moves(x: Element, x_prev: Element, count: int) -> deque[Element]:
     """Room for the last `count` moves, the newest first; those before the start are zero.
 
     Add a move after yielding x: before that, on a large space, it would hold all of x's terms.
+
+    Parameters
+    ----------
+    x : Element
+        The latest iterate.
+    x_prev : Element
+        The one before.
+    count : int
+        The number of moves that are kept.
     """
     return deque([x - x_prev], maxlen=count)
 
 
 def multistep_inertia(x: Element, moves: Sequence[Element], alphas: Sequence[float]) -> Element:
-    """x + Σ αᵢ (xₙ₋ᵢ − xₙ₋ᵢ₋₁)."""
+    """x + Σ αᵢ (xₙ₋ᵢ − xₙ₋ᵢ₋₁).
+
+    Parameters
+    ----------
+    x : Element
+        The latest iterate.
+    moves : sequence of Element
+        The last moves, the newest first, as `recent_moves` holds them.
+    alphas : sequence of float
+        Their weights.
+    """
     return sum((alpha * move for alpha, move in zip(alphas, moves, strict=False) if alpha), x)
 
 
@@ -82,7 +123,17 @@ def nesterov_weights() -> Iterator[float]:
 
 
 class Trial(NamedTuple):
-    """y = J(w − step · A w), with gap = w − y and change = A w − A y."""
+    """y = J(w − step · A w), with gap = w − y and change = A w − A y.
+
+    Parameters
+    ----------
+    w, y : Element
+        The point from which the step is taken, and the one that it reaches.
+    step : float
+        Its length λ.
+    gap, change : Element
+        What corrections and step rules are made of.
+    """
 
     w: Element
     y: Element
@@ -94,13 +145,37 @@ class Trial(NamedTuple):
 def forward_backward(
     problem: Inclusion, w: Element, step: Step, Aw: Element | None = None
 ) -> Element:
-    """J(w − step · A w); another value may stand in for A w."""
+    """J(w − step · A w); another value may stand in for A w.
+
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    w : Element
+        The point from which the step is taken.
+    step : float or Element
+        The step. If B acts pointwise, it may vary with t.
+    Aw : Element, optional
+        A w, if that is known.
+    """
     y: Element = problem.B.resolvent(w - step * (problem.A(w) if Aw is None else Aw), step)
     return y
 
 
 def trial_step(problem: Inclusion, w: Element, step: float, Aw: Element | None = None) -> Trial:
-    """The forward–backward step from w, with what corrections and step rules need."""
+    """The forward–backward step from w, with what corrections and step rules need.
+
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    w : Element
+        The point from which the step is taken.
+    step : float
+        The step.
+    Aw : Element, optional
+        A w, if that is known.
+    """
     Aw = problem.A(w) if Aw is None else Aw
     y = problem.B.resolvent(w - step * Aw, step)
     return Trial(w, y, step, w - y, Aw - problem.A(y))
@@ -130,7 +205,26 @@ def shrinking_steps(step: float, factor: float) -> Iterator[float]:
 def line_search(
     problem: Inclusion, w: Element, step: float, factor: float, accept: Callable[[Trial], bool]
 ) -> Trial:
-    """The first accepted trial among step, step · factor, step · factor², …."""
+    """The first accepted trial among step, step · factor, step · factor², ….
+
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    w : Element
+        The point from which the step is taken.
+    step : float
+        The first step that is tried.
+    factor : float
+        The factor in (0, 1) by which it shrinks.
+    accept : callable
+        The test of a `Trial`, such as `armijo(mu)` or `lipschitz(mu)`.
+
+    Raises
+    ------
+    ConvergenceError
+        If no step is accepted. In a solve, the run then ends as "stalled".
+    """
     Aw = problem.A(w)
     return next(
         filter(accept, (trial_step(problem, w, s, Aw) for s in shrinking_steps(step, factor)))
@@ -162,7 +256,17 @@ def lipschitz(mu: float) -> Callable[[Trial], bool]:
 
 
 def adaptive_step(trial: Trial, mu: float, ceiling: float) -> float:
-    """min(μ ‖w − y‖ / ‖Aw − Ay‖, ceiling): the next step, with no search."""
+    """min(μ ‖w − y‖ / ‖Aw − Ay‖, ceiling): the next step, with no search.
+
+    Parameters
+    ----------
+    trial : Trial
+        A forward–backward step.
+    mu : float
+        The factor μ.
+    ceiling : float
+        The longest step that may be returned, which is usually the last one.
+    """
     gap, change = norms(trial.gap, trial.change)
     return mu * gap / change if 0 < mu * gap < ceiling * change < math.inf else ceiling
 
@@ -179,6 +283,15 @@ def contraction(trial: Trial, gamma: float, mu: float | None = None) -> Element:
     """w − γ η d, where d = w − y − step (Aw − Ay) and η = ⟨w − y, d⟩ / ‖d‖².
 
     With `mu`, the numerator of η is its lower bound (1 − μ) ‖w − y‖². If d = 0, w is a solution.
+
+    Parameters
+    ----------
+    trial : Trial
+        A forward–backward step.
+    gamma : float
+        The relaxation γ, in (0, 2).
+    mu : float, optional
+        The μ of the line search that gave the trial.
     """
     d = trial.gap - trial.step * trial.change
     if mu is None:
@@ -188,7 +301,15 @@ def contraction(trial: Trial, gamma: float, mu: float | None = None) -> Element:
 
 
 def onto_half_space(x: Element, normal: Element, point: Element) -> Element:
-    """The projection of x onto {u: ⟨u − point, normal⟩ ≤ 0}, which is all u if the normal is 0."""
+    """The projection of x onto {u: ⟨u − point, normal⟩ ≤ 0}, which is all u if the normal is 0.
+
+    Parameters
+    ----------
+    x : Element
+        What is projected.
+    normal, point : Element
+        The outward normal, and a point of the boundary.
+    """
     return x - max(component(x - point, normal), 0.0) * normal
 
 
@@ -196,12 +317,28 @@ def onto_half_space(x: Element, normal: Element, point: Element) -> Element:
 
 
 def viscosity(z: Element, anchor: Element, alpha: float) -> Element:
-    """α anchor + (1 − α) z."""
+    """α anchor + (1 − α) z.
+
+    Parameters
+    ----------
+    z, anchor : Element
+        The corrected point, and the one towards which it is drawn.
+    alpha : float
+        The weight of the anchor.
+    """
     return alpha * anchor + (1 - alpha) * z
 
 
 def mann(z: Element, w: Element, alpha: float, beta: float | None = None) -> Element:
-    """(1 − α − β) w + β z, which leans towards the origin. By default, β = (1 − α) / 2."""
+    """(1 − α − β) w + β z, which leans towards the origin. By default, β = (1 − α) / 2.
+
+    Parameters
+    ----------
+    z, w : Element
+        The corrected point, and the one from which its step was taken.
+    alpha, beta : float
+        The weights of the origin and of z.
+    """
     beta = (1 - alpha) / 2 if beta is None else beta
     return (1 - alpha - beta) * w + beta * z
 

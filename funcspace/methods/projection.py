@@ -40,7 +40,22 @@ def _averaged(problem: Inclusion, z: Element, share: float) -> Element:
 
 @dataclass(frozen=True, repr=False)
 class SubgradientExtragradient(_Projecting):
-    """Korpelevich's method, with a half-space in place of the set in the second projection."""
+    """Korpelevich's method, with a half-space in place of the set in the second projection.
+
+    It is due to Censor, Gibali and Reich. B must be a set.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it is searched for.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    averaging : float or callable
+        The s in (0, 1] of the move to (1 − s) z + s T z, if the problem has a fixed point. A
+        k-demicontractive T needs s < 1 − k.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         _check_is_set(problem.B, x)
@@ -72,7 +87,24 @@ class _Anchored(_Projecting):
 
 @dataclass(frozen=True, repr=False)
 class HybridProjection(_Anchored):
-    """The hybrid or CQ method: project the anchor onto two half-spaces that hold all solutions."""
+    """The hybrid or CQ method: project the anchor onto two half-spaces that hold all solutions.
+
+    It is Nakajo and Takahashi's scheme, here on Tseng's step.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it is searched for.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    averaging : float or callable
+        The s in (0, 1] of the move to (1 − s) z + s T z, if the problem has a fixed point. A
+        k-demicontractive T needs s < 1 − k.
+    anchor : number, callable or element, optional
+        The limit is the solution nearest to it. By default it is the start.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         x = anchor = self.pulls_towards(x, x)
@@ -86,7 +118,25 @@ class HybridProjection(_Anchored):
 
 @dataclass(frozen=True, repr=False)
 class ShrinkingProjection(_Anchored):
-    """Project the anchor onto all the half-spaces so far."""
+    """Project the anchor onto all the half-spaces so far.
+
+    It is Takahashi, Takeuchi and Kubota's scheme, here on Tseng's step. It keeps one element for
+    each update, so each costs more than the last.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it is searched for.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    averaging : float or callable
+        The s in (0, 1] of the move to (1 − s) z + s T z, if the problem has a fixed point. A
+        k-demicontractive T needs s < 1 − k.
+    anchor : number, callable or element, optional
+        The limit is the solution nearest to it. By default it is the start.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         C = ShrinkingSet(self.pulls_towards(x, x))

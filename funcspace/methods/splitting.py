@@ -23,6 +23,17 @@ class DouglasRachford(Method):
     """The resolvents of A and of B in turn; any step will do for a monotone A.
 
     That of A is a linear solve for a linear or `Affine` operator, and otherwise Newton's method.
+
+    Parameters
+    ----------
+    step : float
+        The step of both resolvents.
+    relaxation : float or callable
+        The share of each update that is taken, in (0, 2).
+
+    References
+    ----------
+    P.-L. Lions and B. Mercier, "Splitting algorithms for the sum of two nonlinear operators", 1979.
     """
 
     step: float = number(1.0, POSITIVE)
@@ -44,6 +55,18 @@ class DavisYin(Method):
     """Three-operator splitting, for a cocoercive A, step < 2/L, and B = `Sum` or `Intersection`.
 
     It uses the resolvent of each of B's two terms once in a step.
+
+    Parameters
+    ----------
+    step : float
+        The step.
+    relaxation : float or callable
+        The share of each update that is taken, in (0, 2).
+
+    References
+    ----------
+    D. Davis and W. Yin, "A three-operator splitting scheme and its optimization applications",
+    2017.
     """
 
     step: float = number(REQUIRED, POSITIVE)
@@ -70,6 +93,18 @@ class PrimalDual(Method):
 
     It needs a cocoercive A and 1/step − dual_step ‖T‖² > L/2. By default `dual_step` takes half
     of that room, so that any step below 1/L will do.
+
+    Parameters
+    ----------
+    step : float
+        The step for x.
+    dual_step : float, optional
+        The step for the multiplier.
+
+    References
+    ----------
+    L. Condat, "A primal–dual splitting method for convex optimization involving Lipschitzian,
+    proximable and linear composite terms", 2013.
     """
 
     step: float = number(REQUIRED, POSITIVE)

@@ -82,7 +82,32 @@ class _Tseng(_Anchored):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ViscosityContraction(_Armijo, _Viscosity):
-    """Tan and Cho's Algorithm 3.1. Their δ and l are `initial_step` and `shrink`."""
+    """Tan and Cho's Algorithm 3.1. Their δ and l are `initial_step` and `shrink`.
+
+    Parameters
+    ----------
+    inertia : float or callable
+        The weight θₙ of the last move.
+    epsilon : float or callable
+        The greatest length εₙ of the inertial move.
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    contraction : callable
+        The contraction f towards which x is drawn. It chooses the limit.
+    initial_step : float
+        The first step that is tried.
+    shrink : float
+        The factor in (0, 1) by which the line search shortens a step.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    gamma : float
+        The relaxation γ of the contraction, in (0, 2).
+
+    References
+    ----------
+    B. Tan and S. Y. Cho, "Strong convergence of inertial forward–backward methods for solving
+    monotone inclusions", 2021.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         for theta, epsilon, alpha in self._terms("inertia", "epsilon", "alpha"):
@@ -93,7 +118,32 @@ class ViscosityContraction(_Armijo, _Viscosity):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class MannContraction(_Armijo, _Mann):
-    """Tan and Cho's Algorithm 3.2, which converges to the solution of least norm."""
+    """Tan and Cho's Algorithm 3.2, which converges to the solution of least norm.
+
+    Parameters
+    ----------
+    inertia : float or callable
+        The weight θₙ of the last move.
+    epsilon : float or callable
+        The greatest length εₙ of the inertial move.
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    beta : float or callable, optional
+        The weight βₙ of the corrected point, below 1 − αₙ. By default it is half of that.
+    initial_step : float
+        The first step that is tried.
+    shrink : float
+        The factor in (0, 1) by which the line search shortens a step.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    gamma : float
+        The relaxation γ of the contraction, in (0, 2).
+
+    References
+    ----------
+    B. Tan and S. Y. Cho, "Strong convergence of inertial forward–backward methods for solving
+    monotone inclusions", 2021.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         for theta, epsilon, alpha, beta in self._terms("inertia", "epsilon", "alpha", "beta"):
@@ -104,7 +154,28 @@ class MannContraction(_Armijo, _Mann):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class MannTseng(_Tseng, _Mann):
-    """Tan and Cho's Algorithm 3.3, which converges to the solution of least norm."""
+    """Tan and Cho's Algorithm 3.3, which converges to the solution of least norm.
+
+    Parameters
+    ----------
+    inertia : float or callable
+        The weight θₙ of the last move.
+    epsilon : float or callable
+        The greatest length εₙ of the inertial move.
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    beta : float or callable, optional
+        The weight βₙ of the corrected point, below 1 − αₙ. By default it is half of that.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+
+    References
+    ----------
+    B. Tan and S. Y. Cho, "Strong convergence of inertial forward–backward methods for solving
+    monotone inclusions", 2021.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         step = self.initial_step
@@ -119,7 +190,28 @@ class MannTseng(_Tseng, _Mann):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ViscosityTseng(_Tseng, _Viscosity):
-    """Tan and Cho's Algorithm 3.4. `contraction` is their f."""
+    """Tan and Cho's Algorithm 3.4. `contraction` is their f.
+
+    Parameters
+    ----------
+    inertia : float or callable
+        The weight θₙ of the last move.
+    epsilon : float or callable
+        The greatest length εₙ of the inertial move.
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    contraction : callable
+        The contraction f towards which x is drawn. It chooses the limit.
+    initial_step : float
+        The first step that is tried.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+
+    References
+    ----------
+    B. Tan and S. Y. Cho, "Strong convergence of inertial forward–backward methods for solving
+    monotone inclusions", 2021.
+    """
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         step = self.initial_step
@@ -135,7 +227,28 @@ class ViscosityTseng(_Tseng, _Viscosity):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class FixedStepContraction(_Viscosity):
-    """Tan and Cho's baseline "GTV Alg. 3", for step < 1/L. Reconstructed: they do not state it."""
+    """Tan and Cho's baseline "GTV Alg. 3", for step < 1/L. Reconstructed: they do not state it.
+
+    Parameters
+    ----------
+    inertia : float or callable
+        The weight θₙ of the last move.
+    epsilon : float or callable
+        The greatest length εₙ of the inertial move.
+    alpha : float or callable
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+    contraction : callable
+        The contraction f towards which x is drawn. It chooses the limit.
+    step : float or callable
+        The step λₙ.
+    gamma : float
+        The relaxation γ of the contraction, in (0, 2).
+
+    References
+    ----------
+    A. Gibali, D. V. Thong and N. T. Vinh, "Three new iterative methods for solving inclusion
+    problems and related problems", 2020.
+    """
 
     step: Indexed = indexed(REQUIRED, POSITIVE)
     gamma: float = number(1.0, "(0, 2)")

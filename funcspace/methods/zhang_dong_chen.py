@@ -39,6 +39,23 @@ class ProximalContraction(_Contraction):
 
     A given `step` must be below 1/L. Without one, a line search starts from `initial_step` (σ)
     and multiplies by `shrink` (η) until step ‖Aw − Ay‖ ≤ `mu` (ν) ‖w − y‖.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it is searched for.
+    initial_step : float
+        The first step that is tried.
+    shrink : float
+        The factor in (0, 1) by which the line search shortens a step.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    gamma : float
+        The relaxation γ of the contraction, in (0, 2).
+
+    References
+    ----------
+    C. Zhang and Y. Wang, "Proximal algorithm for solving monotone variational inclusion", 2018.
     """
 
     gamma: float = number(1.0, "(0, 2)")
@@ -53,9 +70,33 @@ class ProximalContraction(_Contraction):
 class MultiStepContraction(ProximalContraction):
     """MiPCA, their Algorithm 3.1; on a variational inequality, their Algorithm 4.1.
 
-    `inertia` has one α for each earlier move, and may be negative. With `cap`, the online rule
-    (3.46) keeps each |α| below cap / (k^(1 + decay) Σ ‖move‖²), which ensures convergence; as in
-    the paper, k is 0 in the first update. Without it, a run whose moves grow gives a warning.
+    With `cap`, the online rule (3.46) keeps each |α| below cap / (k^(1 + decay) Σ ‖move‖²), which
+    ensures convergence; as in the paper, k is 0 in the first update. Without it, a run whose moves
+    grow gives a warning.
+
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it is searched for.
+    initial_step : float
+        The first step that is tried.
+    shrink : float
+        The factor in (0, 1) by which the line search shortens a step.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    gamma : float
+        The relaxation γ of the contraction, in (0, 2).
+    inertia : tuple
+        One α, a number or a function of n, for each earlier move. They may be negative.
+    cap : float, optional
+        The constant of the online rule.
+    decay : float
+        The positive exponent of the online rule.
+
+    References
+    ----------
+    C. Zhang, Q.-L. Dong and J. Chen, "Multi-step inertial proximal contraction algorithms for
+    monotone variational inclusion problems", 2020.
     """
 
     inertia: tuple[Indexed, ...] = several((0.3, 0.1), "(-1, 1)")
@@ -97,7 +138,15 @@ class MultiStepContraction(ProximalContraction):
 
 
 def largest_relaxation(inertia: float, sigma: float = 1e-3, delta: float | None = None) -> float:
-    """The bound (3.48) on γ for one-step inertia; by default, at the δ that makes it largest."""
+    """The bound (3.48) on γ for one-step inertia; by default, at the δ that makes it largest.
+
+    Parameters
+    ----------
+    inertia : float
+        The weight α of the last move, in [0, 1).
+    sigma, delta : float
+        The σ and the δ of Theorem 3.2 of Zhang, Dong and Chen.
+    """
     alpha, sigma = real("inertia", inertia, 0, 1, "[)"), positive("sigma", sigma)
     c = alpha * (1 + alpha) + sigma
     least = alpha * c / (1 - alpha**2)
@@ -111,7 +160,25 @@ def largest_relaxation(inertia: float, sigma: float = 1e-3, delta: float | None 
 class UnconditionalContraction(_Contraction):
     """One-step MiPCA as in their Theorem 3.2, whose conditions do not involve the iterates.
 
-    The updates k = 0 and 1 have no inertia. `gamma` defaults to `largest_relaxation(inertia)`.
+    Parameters
+    ----------
+    step : float or callable, optional
+        A step below 1/L. By default it is searched for.
+    initial_step : float
+        The first step that is tried.
+    shrink : float
+        The factor in (0, 1) by which the line search shortens a step.
+    mu : float
+        The μ in (0, 1) of the step rule: the smaller it is, the shorter the steps.
+    inertia : float
+        The weight α of the last move. The updates k = 0 and 1 have none.
+    gamma : float, optional
+        The relaxation γ. By default it is `largest_relaxation(inertia)`.
+
+    References
+    ----------
+    C. Zhang, Q.-L. Dong and J. Chen, "Multi-step inertial proximal contraction algorithms for
+    monotone variational inclusion problems", 2020.
     """
 
     inertia: float = number(0.3, "[0, 1)")

@@ -5,7 +5,15 @@ from funcspace.spaces import Datum, Element
 
 
 class Affine:
-    """x ↦ Tx + offset. As an A, it lets implicit methods reuse one factorization."""
+    """x ↦ Tx + offset. As an A, it lets implicit methods reuse one factorization.
+
+    Parameters
+    ----------
+    T : LinearOperator
+        The linear part.
+    offset : number, callable, array or element
+        The constant part.
+    """
 
     def __init__(self, T: LinearOperator, offset: object = 0) -> None:
         self.T, self._offset = check_linear("T", T), Datum("offset", offset)

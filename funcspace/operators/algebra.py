@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property, partial
 from numbers import Real
 from typing import Any
@@ -12,7 +13,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from discretizations import PiecewisePolynomial
 from discretizations.support.arguments import (
     SuggestsKeywords,
     pair_hooks,
@@ -24,6 +24,14 @@ from discretizations.support.arrays import Array, finite_array
 from funcspace.operators.circuit import Circuit, Step, pruned
 from funcspace.operators.expressions import AdjointOf, CompositionOf, SumOf, flattened, text_of
 from funcspace.operators.krylov import operator_norm
+from funcspace.operators.ranges import (
+    ends,
+    slot_spaces,
+    stand_in_range,
+    sure_range,
+    within,
+    without_adjoint,
+)
 from funcspace.operators.solves import Pencil
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Deferred, Element, Function, Product, Space, SpaceLike, as_space
@@ -44,6 +52,7 @@ class LinearOperator(SuggestsKeywords, ABC):
     def __init_subclass__(cls) -> None:
         pair_hooks(cls, "apply", "_apply")
         pair_hooks(cls, "apply_adjoint", "_apply_adjoint")
+        cls._says_range = cls.range is not LinearOperator.range
 
     @abstractmethod
     def apply(self, x: Element) -> Any:
@@ -53,6 +62,7 @@ class LinearOperator(SuggestsKeywords, ABC):
     def apply_adjoint(self, y: Element) -> Any:
         """T* y, in the inner products of the two spaces. Users call `T.adjoint(y)`."""
 
+    _says_range = False  # whether a subclass has its own `range`
     _keeps_space = False  # whether each image is an element of its argument's space
     _changes_interval = False  # whether it, or a part of it, was given `onto`
     _apply: Any
@@ -69,7 +79,7 @@ class LinearOperator(SuggestsKeywords, ABC):
             return self._into(x, space if isinstance(space, Space) else as_space(space), False)
         if type(image) is Element:
             return image
-        if isinstance(x, Element) and type(self).range is not LinearOperator.range:
+        if isinstance(x, Element) and self._says_range:
             return as_space(self.range(x.space))(image)
         return self._checked(image)
 
@@ -101,7 +111,7 @@ class LinearOperator(SuggestsKeywords, ABC):
         def apply(z: Element) -> Any:
             return self._apply(z) if space is None else self._into(z, space, False)
 
-        is_leaf = isinstance(_plain(self), Leaf) and not isinstance(space, Product)
+        is_leaf = isinstance(without_adjoint(self), Leaf) and not isinstance(space, Product)
         image = through(x, self, apply, is_leaf)
         return Deferred(lambda space: self(x, space)) if isinstance(image, Function) else image
 
@@ -176,7 +186,15 @@ class LinearOperator(SuggestsKeywords, ABC):
         return None
 
     def norm(self, space: SpaceLike, onto: SpaceLike | None = None) -> float:
-        """The operator norm from `space` to its range, or to `onto`."""
+        """The operator norm from `space` to its range, or to `onto`.
+
+        Parameters
+        ----------
+        space : Space or discretization
+            The space on which it acts.
+        onto : Space or discretization, optional
+            The space of the images, if the operator cannot know it.
+        """
         return self._norm(*ends(self, space, onto))
 
     def _norm(self, source: Space, target: Space) -> float:
@@ -185,7 +203,15 @@ class LinearOperator(SuggestsKeywords, ABC):
         return operator_norm(*maps, source.random())
 
     def resolvent(self, x: Element, step: float) -> Element:
-        """(I + step T)⁻¹ x for a monotone T, by a factorization that lasts as the step does."""
+        """(I + step T)⁻¹ x for a monotone T, by a factorization that lasts as the step does.
+
+        Parameters
+        ----------
+        x : Element
+            The right side.
+        step : float
+            A positive number.
+        """
         if type(x) is Recorded:
             inverse = _Resolvent(self, step)
             return x.space(through(x, inverse, inverse.apply, is_leaf=True))
@@ -196,6 +222,13 @@ class LinearOperator(SuggestsKeywords, ABC):
         """A SciPy `LinearOperator` on the coordinates √w · x.values, with w = `space.weights`.
 
         They are orthonormal, so transposes, norms and singular values are those of the spaces.
+
+        Parameters
+        ----------
+        space : Space or discretization
+            The space on which it acts. It must have fixed nodes.
+        onto : Space or discretization, optional
+            The space of the images, if the operator cannot know it.
         """
         source, target = ends(self, space, onto)
 
@@ -360,7 +393,7 @@ class _Expression(LinearOperator):
         return space(circuit.run(x) if self._is_square else self._run(circuit, x, space))
 
     def _run(self, circuit: Circuit, x: Element, target: Space | None) -> Any:
-        image = circuit.run(x, _spaces(circuit, x.space, target))
+        image = circuit.run(x, slot_spaces(circuit, x.space, target))
         return self._adrift(image, x.space) if isinstance(image, Function) and not target else image
 
     def _adrift(self, image: Function, source: Space) -> Any:
@@ -370,7 +403,7 @@ class _Expression(LinearOperator):
     def _range(self, space: Space, adjoint: bool) -> Space | None:
         if self._is_square:
             return space
-        return _spaces(self._transposed if adjoint else self._circuit, space, None)[-1]
+        return slot_spaces(self._transposed if adjoint else self._circuit, space, None)[-1]
 
     def _only_source(self, adjoint: bool) -> Space | None:
         steps = (self._transposed if adjoint else self._circuit).steps
@@ -404,7 +437,7 @@ class _Expression(LinearOperator):
                 continue
             for factor, source in inputs:
                 shares[source] = shares.get(source, 0.0) + factor * factors * shares[slot]
-        return _Flat(pruned([*steps, Step(None, tuple(terms))]))
+        return _Flat(pruned([*steps, Step(None, tuple(terms))])[0].steps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Flat, (self._circuit.steps,)  # pickle would recurse once for each level
@@ -429,74 +462,11 @@ class _Composition(CompositionOf, _Expression):
 
 
 class _Flat(_Expression):
-    def __init__(self, steps: list[Step]) -> None:
+    def __init__(self, steps: Sequence[Step]) -> None:
         self._circuit = Circuit(steps)
 
     def __repr__(self) -> str:
         return "<an expression of operators>"
-
-
-def _plain(T: LinearOperator) -> LinearOperator:
-    return T.adjoint if isinstance(T, _Adjoint) else T
-
-
-def _spaces(circuit: Circuit, source: Space, target: Space | None) -> list[Space | None]:
-    """The space of each slot. If nothing else settles it, T* leads back to where T started."""
-    origins: dict[tuple[int, bool], Space] = {}
-
-    def strict(T: LinearOperator, space: Space) -> Space | None:
-        origins[id(_plain(T)), T is _plain(T)] = space
-        return sure_range(T, space)
-
-    def guessed(T: LinearOperator, space: Space) -> Space | None:
-        origin = origins.get((id(_plain(T)), T is not _plain(T)))
-        return strict(T, space) or origin or known_range(T, space)
-
-    spaces = circuit.spaces([source, *[None] * (len(circuit.steps) - 1), target], strict)
-    return circuit.spaces(spaces, guessed)
-
-
-def known_range(T: LinearOperator, space: Space) -> Space | None:
-    """The space into which T maps, or None if it gives functions that have no mesh."""
-    if type(T).range is not LinearOperator.range:  # a subclass says so itself
-        return as_space(T.range(space))
-    return T._range(space, False)
-
-
-def sure_range(T: LinearOperator, space: Space) -> Space | None:
-    """As `known_range`, but None too if T could as well be asked for another space."""
-    return known_range(T, space) if T._is_sure(space, False) else None
-
-
-def changes_interval(T: LinearOperator) -> bool:
-    return T._changes_interval
-
-
-def stand_in_range(source: Space) -> Space:
-    """A space for images that have no mesh: the source's own, or else one on (0, 1)."""
-    meshes = [
-        H for H in (source.spaces if isinstance(source, Product) else [source]) if isinstance(H, L2)
-    ]
-    return meshes[0] if meshes else L2(PiecewisePolynomial(32, 7))
-
-
-def ends(
-    T: LinearOperator, space: SpaceLike, onto: SpaceLike | None, *, quiet: bool = False
-) -> tuple[Space, Space]:
-    """The spaces between which T maps. An operator from ℝᵐ may be given its range alone."""
-    given = as_space(space)
-    if onto is not None:
-        return given, as_space(onto)
-    if (source := T._only_source(False)) is not None and isinstance(given, L2):
-        return source, given
-    return given, (known_range(T, given) or stand_in_range(given)) if quiet else T.range(given)
-
-
-def within(T: LinearOperator, x: Element) -> Element:
-    """T x, for an operator that has to map the space of x into itself."""
-    if (target := sure_range(T, x.space) or x.space) is not x.space:
-        raise ValueError(f"{T} must map {x.space} into itself, but maps it into {target}")
-    return T(x, x.space)
 
 
 def check_linear(name: str, T: object) -> LinearOperator:
@@ -509,13 +479,3 @@ def check_linear(name: str, T: object) -> LinearOperator:
             "function and its adjoint in fs.Linear"
         )
     return T
-
-
-def with_a_mesh(image: object, remedy: str) -> Element:
-    """Refuse an operator's image that does not know its space."""
-    if not isinstance(image, Element):
-        raise TypeError(
-            "T gives a function that has no mesh, and nothing says on which interval it lives: "
-            f"{remedy}, give Linear its onto=, or give Functionals elements in place of functions"
-        )
-    return image

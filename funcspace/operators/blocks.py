@@ -5,14 +5,9 @@ from functools import reduce
 from operator import add
 from typing import Any, TypeAlias
 
-from funcspace.operators.algebra import (
-    LinearOperator,
-    changes_interval,
-    check_linear,
-    known_range,
-    sure_range,
-)
+from funcspace.operators.algebra import LinearOperator, check_linear
 from funcspace.operators.circuit import RangeOf
+from funcspace.operators.ranges import changes_interval, known_range, sure_range
 from funcspace.spaces import L2, Deferred, Element, Euclidean, Product, Space
 
 _Rows: TypeAlias = list[list[LinearOperator | None]]

@@ -90,12 +90,16 @@ class Circuit:
         return spaces
 
 
-def pruned(steps: Sequence[Step]) -> list[Step]:
-    """The steps of a circuit with one input, without those on which the last does not depend."""
-    needed = {0, len(steps)}
-    for slot in range(len(steps), 0, -1):
+def pruned(
+    steps: Sequence[tuple[Any, Terms]], inputs: int = 1, outputs: int = 1
+) -> tuple[Circuit, list[int]]:
+    """The circuit without the steps on which no output depends, and the slots that are kept."""
+    count = inputs + len(steps)
+    needed = {*range(inputs), *range(count - outputs, count)}
+    for slot in reversed(range(inputs, count)):
         if slot in needed:
-            needed.update(source for _, source in steps[slot - 1].terms)
+            needed.update(source for _, source in steps[slot - inputs][1])
     place = {slot: i for i, slot in enumerate(sorted(needed))}
-    kept = (steps[slot - 1] for slot in place if slot)
-    return [Step(T, tuple((c, place[i]) for c, i in terms)) for T, terms in kept]
+    kept = (steps[slot - inputs] for slot in place if slot >= inputs)
+    renumbered = [Step(T, tuple((c, place[i]) for c, i in terms)) for T, terms in kept]
+    return Circuit(renumbered, inputs, outputs), list(place)

@@ -53,8 +53,29 @@ class Multiplication(Square):
         return x / (1 + positive("step", step) * self._factor.pointwise(x.space))
 
 
-class Functionals(LinearOperator, Leaf):
-    """x ↦ (⟨f₁, x⟩, …, ⟨fₘ, x⟩), into ℝᵐ. Its adjoint is c ↦ Σ cᵢ fᵢ."""
+class IntoVectors(LinearOperator):
+    """A map into ℝᵐ from any of many spaces, so that its adjoint must be told which."""
+
+    _target: Euclidean
+
+    def _range(self, space: Space, adjoint: bool) -> Space | None:
+        return None if adjoint else self._target
+
+    def _is_sure(self, space: Space, adjoint: bool) -> bool:
+        return not adjoint
+
+    def _only_source(self, adjoint: bool) -> Space | None:
+        return self._target if adjoint else None
+
+
+class Functionals(IntoVectors, Leaf):
+    """x ↦ (⟨f₁, x⟩, …, ⟨fₘ, x⟩), into ℝᵐ. Its adjoint is c ↦ Σ cᵢ fᵢ.
+
+    Parameters
+    ----------
+    *functions : number, callable or element
+        The functions fᵢ.
+    """
 
     def __init__(self, *functions: object) -> None:
         if not functions:
@@ -95,12 +116,6 @@ class Functionals(LinearOperator, Leaf):
                 return Euclidean(f.value.size)
         return None
 
-    def _is_sure(self, space: Space, adjoint: bool) -> bool:
-        return not adjoint
-
-    def _only_source(self, adjoint: bool) -> Space | None:
-        return self._target if adjoint else None
-
 
 def _values_at(datum: Datum, points: Array) -> Array | None:
     """A function's own values, which no mesh has blurred; None if it needs a mesh."""
@@ -116,7 +131,13 @@ def _combination(factors: Array, functions: list[Any], *points: Array) -> Any:
 
 
 class FiniteRank(Square):
-    """x ↦ Σ ⟨inputs[i], x⟩ outputs[i]."""
+    """x ↦ Σ ⟨inputs[i], x⟩ outputs[i].
+
+    Parameters
+    ----------
+    outputs, inputs : sequence
+        Equally many numbers, callables or elements.
+    """
 
     def __init__(self, outputs: Sequence[object], inputs: Sequence[object]) -> None:
         if len(outputs) != len(inputs):
@@ -149,8 +170,13 @@ class Onto:
 class Linear(LinearOperator):
     """A linear operator from two functions of elements. `fs.check_adjoint` tests the pair.
 
-    If `apply` returns a `Function`, `onto` says where that lives: in a space, or on an interval
-    (c, d) that is discretized in the same manner as the operator's argument.
+    Parameters
+    ----------
+    apply, adjoint : callable
+        The operator, and its adjoint in the inner products of the two spaces.
+    onto : Space, discretization or pair of float, optional
+        If `apply` returns a `Function`, where that lives: in a space, or on an interval (c, d) that
+        is discretized in the same manner as the operator's argument.
     """
 
     def __init__(

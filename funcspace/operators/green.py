@@ -62,7 +62,20 @@ class Conduction(Square):
 class Green(Conduction):
     """The inverse of `Diffusion` with zero boundary values: x ↦ the u with −(c u′)′ = x.
 
-    It is symmetric and monotone, and costs as much as two Volterra operators.
+    In the plane, that is −div(c ∇u) = x. It is symmetric and monotone, and costs as much as two
+    Volterra operators, or in the plane one sparse solve.
+
+    Parameters
+    ----------
+    coefficient : number, callable or element
+        The positive function c.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> round(fs.Green()(fs.L2(Chebyshev(8))(1))(0.5), 9)
+    0.125
     """
 
     def __init__(self, coefficient: object = 1) -> None:

@@ -11,17 +11,17 @@ import numpy as np
 from discretizations.kernels.nystrom import nystrom_operator
 from discretizations.polynomials.layout import RunningSum, Staged
 from discretizations.protocol import Kernel, LinearMap
-from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum, WithMatrix
+from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum
 from discretizations.support.arguments import check_callable, real
 from discretizations.support.arrays import Array, real_array
 from discretizations.support.sampling import accepts, call
 from funcspace.operators.algebra import LinearOperator, Square
 from funcspace.operators.elementary import Onto
 from funcspace.operators.sampling import AtPoints, check_inside
-from funcspace.operators.solves.forms import Leaf
+from funcspace.operators.solves.forms import Assembled
 from funcspace.spaces import Deferred, Element, Function, Space
 from funcspace.spaces.abilities import not_an_interval
-from funcspace.spaces.access import cached, integrated, interval_of, on_data, region_of, watched
+from funcspace.spaces.access import integrated, interval_of, on_data, region_of, watched
 from funcspace.spaces.function import check_domain
 
 _SHIFTS = (-1e-14, 1e-14, -1e-10, 1e-10)
@@ -74,7 +74,7 @@ def _kernel(
     return Kernel(partial(_kernel_values, function), power=power, log=bool(log), **form)
 
 
-class _IntegralOperator(Square, Leaf):
+class _IntegralOperator(Square, Assembled):
     has_dear_form = True
     _kernel: Kernel
     _lag_function: Function | None = None  # whose data must reach across the interval
@@ -92,15 +92,12 @@ class _IntegralOperator(Square, Leaf):
             )
         return replace(self._kernel, function=watched(space, self, self._kernel.function))
 
-    def _assemble(self, space: Space) -> _Maps:
+    def maps_on(self, space: Space) -> _Maps:
         interval, kernel = interval_of(space), self.kernel_on(space)
         is_new = kernel.power or kernel.log or (kernel.stationary and not kernel.causal)
         if is_new and not isinstance(interval, AssemblesAnyKernel) and not isinstance(self, Abel):
             kernel = Kernel(kernel, causal=kernel.causal and not kernel.transposed)
         return interval.integral_operator(kernel)
-
-    def _maps(self, source: Space) -> _Maps:
-        return cached(source, self, "maps", self._assemble)
 
     def apply(self, x: Element) -> Any:
         return on_data(self._maps(x.space)[0], x)
@@ -110,14 +107,6 @@ class _IntegralOperator(Square, Leaf):
 
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
         return _ImageAt(self, points, adjoint)
-
-    def form(self, source: Space) -> RunningSum | Staged | None:
-        forward = self._maps(source)[0]
-        return forward.staged() if isinstance(forward, WithMatrix) else None
-
-    def matrix(self, source: Space) -> Array | None:
-        forward = self._maps(source)[0]
-        return forward.matrix() if isinstance(forward, WithMatrix) else None
 
 
 class _ImageAt(AtPoints):
@@ -151,10 +140,29 @@ def _assembling(space: Space, feature: str) -> AssemblesAnyKernel:
 
 
 class Volterra(_IntegralOperator):
-    """(Vx)(t) = ∫ₐᵗ k(t, s) x(s) ds, with k = 1 by default. The kernel is used only for s < t.
+    """(Vx)(t) = ∫ₐᵗ k(t, s) x(s) ds.
 
-    With `power=p`, for p > −1, k is the given kernel times (t − s)^p. With `log=True`, it is that
-    times log(t − s).
+    Parameters
+    ----------
+    kernel : callable, optional
+        k(t, s), which is used only for s < t. By default it is 1.
+    power : float, optional
+        A p > −1. The kernel is then the given smooth one times |t − s|^p.
+    log : bool
+        If true, the kernel is the given smooth one times log |t − s|.
+
+    Raises
+    ------
+    ValueError
+        When it is first applied, if the kernel cannot be integrated. The message names the place.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> V, one = fs.Volterra(), fs.L2(Chebyshev(8))(1)
+    >>> round(V(one)(0.3), 9), round(V.adjoint(one)(0.3), 9)
+    (0.3, 0.7)
     """
 
     def __init__(
@@ -192,9 +200,31 @@ class Volterra(_IntegralOperator):
 class Fredholm(_IntegralOperator):
     """(Kx)(t) = ∫ₐᵇ k(t, s) x(s) ds. The kernel may be narrow, and have kinks or jumps along lines.
 
-    With `power=p`, for p > −1, k is the given kernel times |t − s|^p. With `log=True`, it is that
-    times log |t − s|. Such a pole may also be typed into the kernel, which gives fewer digits.
-    `onto=(c, d)` lets t lie in another interval, which is discretized in the same manner as x's.
+    A pole on the diagonal may be typed into the kernel, but `power` or `log` gives more digits.
+
+    Parameters
+    ----------
+    kernel : callable
+        k(t, s). In the plane it is a smooth k(x, y, u, v), or k(p, q) for two points.
+    power : float, optional
+        A p > −1. The kernel is then the given smooth one times |t − s|^p.
+    log : bool
+        If true, the kernel is the given smooth one times log |t − s|.
+    onto : pair of float, optional
+        Another interval for t, which is discretized in the same manner as that of x.
+
+    Raises
+    ------
+    ValueError
+        When it is first applied, if the kernel cannot be integrated. The message names the place.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import PiecewisePolynomial
+    >>> K = fs.Fredholm(lambda t, s: -1, log=True)
+    >>> round(K(fs.L2(PiecewisePolynomial(4))(1)).integral(), 9)
+    1.5
     """
 
     def __init__(
@@ -220,14 +250,14 @@ class Fredholm(_IntegralOperator):
             raise TypeError("on an interval, the kernel must take t and s")
         return super().kernel_on(space)
 
-    def _assemble(self, space: Space) -> _Maps:
+    def maps_on(self, space: Space) -> _Maps:
         if region := region_of(space):
             if self._onto or self._kernel.power or self._kernel.log:
                 raise not_an_interval(space, "each of onto, power and log")
             values = watched(space, self, partial(_in_the_plane, self._given))
             return nystrom_operator(values, region)
         if self._onto is None:
-            return super()._assemble(space)
+            return super().maps_on(space)
         target = interval_of(self._onto.target(space))
         return _assembling(space, "onto").kernel_into(self.kernel_on(space), target)
 
@@ -248,7 +278,16 @@ class Fredholm(_IntegralOperator):
 class Convolution(_IntegralOperator):
     """(Kx)(t) = ∫ₐᵗ k(t − s) x(s) ds, or with `causal=False`, the integral from a to b.
 
-    If k is a `Function`, its breakpoints are respected. `power` and `log` are as for `Fredholm`.
+    Parameters
+    ----------
+    kernel : callable
+        k(u), for the lag u = t − s. If it is a `Function`, its breakpoints are respected.
+    causal : bool
+        Whether the integral ends at t.
+    power : float, optional
+        A p > −1. The kernel is then the given smooth one times |t − s|^p.
+    log : bool
+        If true, the kernel is the given smooth one times log |t − s|.
     """
 
     def __init__(

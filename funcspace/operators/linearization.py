@@ -23,6 +23,25 @@ def linearize(A: Callable[[Element], Any], x: Element) -> LinearOperator:
     difference. If A reads values in a way that cannot be followed, such as `x.values` or `x(t)`,
     differences are used instead. They give about ten digits, and their adjoint needs the whole
     matrix. At a kink, the result is one of the generalized derivatives.
+
+    Parameters
+    ----------
+    A : callable
+        A function of elements.
+    x : Element
+        The point.
+
+    Returns
+    -------
+    LinearOperator
+        The derivative.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> x = fs.Euclidean(2)([1, 2])
+    >>> fs.linearize(lambda x: x**3, x)(x.space(1)).values.tolist()
+    [3.0, 12.0]
     """
     check_callable("A", A, "lambda x: x + V(x**3)")
     if not isinstance(x, Element):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from funcspace.operators.circuit import Circuit, Step
+from funcspace.operators.circuit import Circuit, pruned
 from funcspace.spaces import Element, Space
 from funcspace.spaces.product import atoms, from_atoms
 from funcspace.spaces.tape import Tape, Terms, Times
@@ -26,15 +26,10 @@ class Network:
     def from_tape(cls, tape: Tape, outputs: Sequence[Terms], x: Element, image: Element) -> Network:
         """The steps of the tape on which the outputs depend."""
         inputs = len(atoms(x))
-        needed = {slot for terms in outputs for _, slot in terms} | set(range(inputs))
-        for slot in reversed(range(len(tape.steps))):
-            if slot in needed:
-                needed.update(source for _, source in tape.steps[slot][1])
-        place = {slot: i for i, slot in enumerate(sorted(needed))}
-        chosen = [tape.steps[slot] for slot in place][inputs:] + [(None, t) for t in outputs]
-        steps = [Step(link, tuple((c, place[i]) for c, i in terms)) for link, terms in chosen]
-        spaces = [tape.spaces[slot] for slot in place] + [part.space for part in atoms(image)]
-        return cls(Circuit(steps, inputs, len(outputs)), spaces, x.space, image.space)
+        steps = [*tape.steps[inputs:], *((None, terms) for terms in outputs)]
+        circuit, kept = pruned(steps, inputs, len(outputs))
+        spaces = [*tape.spaces, *(part.space for part in atoms(image))]
+        return cls(circuit, [spaces[slot] for slot in kept], x.space, image.space)
 
     def __call__(self, x: Element) -> Element:
         return from_atoms(self.target, self.run(atoms(x)))

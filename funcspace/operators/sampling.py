@@ -1,38 +1,29 @@
 """Operators from functions to their values at some points."""
 
-from abc import abstractmethod
 from functools import partial
 from typing import Any
 
 import scipy
 
 from discretizations import PanelDiscretization
-from discretizations.polynomials.layout import Staged
 from discretizations.protocol import LinearMap
 from discretizations.protocol.interval import WithMatrix
 from discretizations.support.arrays import Array
-from funcspace.operators.algebra import LinearOperator
-from funcspace.operators.solves.forms import Leaf, by_columns
+from funcspace.operators.elementary import IntoVectors
+from funcspace.operators.solves.forms import Assembled, by_columns
 from funcspace.spaces import Deferred, Element, Euclidean, Space
-from funcspace.spaces.access import adopt, cached, data_of, interval_of, view
+from funcspace.spaces.access import adopt, data_of, interval_of, view
 
 
 def check_inside(points: Array, space: Space) -> None:
     space(0)(points[[points.argmin(), points.argmax()]])
 
 
-class AtPoints(LinearOperator, Leaf):
+class AtPoints(IntoVectors, Assembled):
     """A map into ℝᵐ, with one entry for each point."""
 
     def __init__(self, points: Array) -> None:
         self.points, self._target = points, Euclidean(len(points))
-
-    @abstractmethod
-    def maps_on(self, space: Space) -> tuple[LinearMap, LinearMap]:
-        """From the space's data to an array, and the adjoint."""
-
-    def _maps(self, space: Space) -> tuple[LinearMap, LinearMap]:
-        return cached(space, self, "maps", self.maps_on)
 
     def apply(self, x: Element) -> Element:
         return adopt(self._target, self._maps(x.space)[0](data_of(x)))
@@ -44,23 +35,6 @@ class AtPoints(LinearOperator, Leaf):
         if not adjoint:
             return space(self.apply(x))
         return Element(space, self._maps(space)[1](view(self._target(x))))
-
-    def _range(self, space: Space, adjoint: bool) -> Space | None:
-        return None if adjoint else self._target
-
-    def _is_sure(self, space: Space, adjoint: bool) -> bool:
-        return not adjoint
-
-    def _only_source(self, adjoint: bool) -> Space | None:
-        return self._target if adjoint else None
-
-    def form(self, source: Space) -> Staged | None:
-        forward = self._maps(source)[0]
-        return forward.staged() if isinstance(forward, WithMatrix) else None
-
-    def matrix(self, source: Space) -> Array | None:
-        forward = self._maps(source)[0]
-        return forward.matrix() if isinstance(forward, WithMatrix) else None
 
 
 class Evaluation(AtPoints):

@@ -61,9 +61,20 @@ def _escape_markdown(text: str) -> str:
 class Table:
     """Rows of numbers and labels. `print` shows it, and a notebook renders it.
 
-    A pair of strings as a column is a group and a name. Labels stay plain text, unless `math`
-    lets what stands between dollar signs through to LaTeX and Markdown. CSV
-    keeps every digit; the others show three.
+    CSV keeps every digit, and the other formats show three.
+
+    Parameters
+    ----------
+    columns : sequence
+        The headings. A pair of strings is a group and a name.
+    rows : sequence
+        One sequence of cells for each row.
+    title : str
+        A line above the table.
+    notes : sequence of str
+        Lines below it.
+    math : bool
+        Whether text between dollar signs is passed on as mathematics.
     """
 
     def __init__(

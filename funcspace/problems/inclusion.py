@@ -20,7 +20,29 @@ Problem = TypeVar("Problem", bound="Inclusion")
 
 
 class Inclusion(SuggestsKeywords):
-    """0 ∈ A x + B x, where A maps elements to elements and B has a resolvent or is a set."""
+    """The problem 0 ∈ A x + B x. No mesh appears in it.
+
+    Parameters
+    ----------
+    A : callable
+        The single-valued part: a function from an element to an element, a `Function` or a number.
+        Convergence is guaranteed if it is monotone and Lipschitz.
+    B : set or set-valued operator, optional
+        The maximal monotone part. A set stands for its normal cone, and a penalty for its
+        subdifferential. Without it, the problem is the equation A x = 0.
+
+    Raises
+    ------
+    TypeError
+        If A is not callable, or B has neither a resolvent nor a projection.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> problem = fs.Inclusion(lambda x: x - 3, fs.L1Norm(1))
+    >>> round(fs.solve_adaptive(problem).x(0.5), 9)
+    2.0
+    """
 
     A: Map
 

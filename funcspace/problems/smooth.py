@@ -9,15 +9,25 @@ from typing import Any
 from discretizations.support.arguments import SuggestsKeywords, check_callable, nonnegative
 from discretizations.support.graphs import in_order
 from funcspace.operators import LinearOperator
-from funcspace.operators.algebra import check_linear, sure_range, with_a_mesh
+from funcspace.operators.algebra import check_linear
+from funcspace.operators.ranges import sure_range, with_a_mesh
 from funcspace.spaces import Datum, Element
 
 
 class Smooth(SuggestsKeywords):
     """A convex function with its gradient in the space's inner product.
 
-    `quadratic=True` promises that the gradient is affine, which saves the default method half
-    of its evaluations. `fs.check_gradient` tests the pair.
+    `fs.check_gradient` tests the pair. Smooth terms add, and scale by numbers.
+
+    Parameters
+    ----------
+    value : callable
+        From an element to a number.
+    gradient : callable
+        From an element to an element.
+    quadratic : bool
+        A promise that the gradient is affine, which saves `AcceleratedGradient` half of its
+        evaluations.
     """
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
@@ -93,7 +103,15 @@ def _subterms(term: Smooth) -> list[Smooth]:
 
 
 class LeastSquares(Smooth):
-    """½ ‖Tx − data‖²."""
+    """½ ‖Tx − data‖².
+
+    Parameters
+    ----------
+    T : LinearOperator
+        The model.
+    data : number, callable, array or element
+        What T x should be close to. It lies in the range of T.
+    """
 
     def __init__(self, T: LinearOperator, data: object) -> None:
         self._T, self._data, self.quadratic = check_linear("T", T), Datum("data", data), True

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 
 from funcspace.operators import LinearOperator
-from funcspace.operators.algebra import check_linear, sure_range, with_a_mesh
+from funcspace.operators.algebra import check_linear
 from funcspace.operators.krylov import Map
+from funcspace.operators.ranges import sure_range, with_a_mesh
 from funcspace.problems.inclusion import Inclusion, WithFixedPoint, as_map, checked_image
 from funcspace.problems.smooth import Smooth
 from funcspace.resolvents import ConvexSet, Inverse, SeparableSum, as_set
@@ -14,7 +15,22 @@ from funcspace.spaces import Element, Product
 
 
 class VariationalInequality(Inclusion):
-    """Find x in C with ⟨A x, y − x⟩ ≥ 0 for all y in C."""
+    """Find x in C with ⟨A x, y − x⟩ ≥ 0 for all y in C.
+
+    Parameters
+    ----------
+    A : callable
+        A function from an element to an element of the same space.
+    C : set
+        A closed convex set, such as `Box(lower=0)`.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> problem = fs.VariationalInequality(lambda x: x + 1, fs.Simplex(2))
+    >>> round(fs.solve_adaptive(problem).x(0.5), 9)
+    2.0
+    """
 
     def __init__(self, A: Callable[[Element], Any], C: object) -> None:
         super().__init__(A, C)
@@ -25,6 +41,13 @@ class SplitFeasibility(Inclusion):
     """Find x in C with Tx in Q. A is T*(I − P_Q)T, the gradient of half the squared distance.
 
     If there is no such x, the solutions are the points of C whose image is nearest to Q.
+
+    Parameters
+    ----------
+    T : LinearOperator
+        The map between the two sets.
+    C, Q : set
+        Closed convex sets, in the space of x and in the range of T.
     """
 
     def __init__(self, T: LinearOperator, C: object, Q: object) -> None:
@@ -41,7 +64,22 @@ def _distance_gradient(
 
 
 class Minimization(Inclusion):
-    """Minimize smooth(x) + nonsmooth(x), where the second term may be a set or None."""
+    """Minimize smooth(x) + nonsmooth(x). As an inclusion, A is the gradient of the first term.
+
+    Parameters
+    ----------
+    smooth : Smooth
+        A sum of terms such as `LeastSquares` and `SquaredNorm`.
+    nonsmooth : penalty or set, optional
+        A convex term that has a resolvent, or a set in which x must lie.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> problem = fs.Minimization(fs.LeastSquares(fs.Identity(), 3), fs.Box(upper=1))
+    >>> round(problem.value(fs.solve_adaptive(problem).x), 9)
+    2.0
+    """
 
     def __init__(self, smooth: Smooth, nonsmooth: object = None) -> None:
         if not isinstance(smooth, Smooth):
@@ -63,6 +101,24 @@ class Composite(Inclusion):
     It is posed for the pair (x, y), with the multiplier y ∈ G(Tx). So solve it on
     `Product(H, T.range(H))`, with the default method, `PrimalDual` or any other for monotone A.
     An error estimate is that of x alone.
+
+    Parameters
+    ----------
+    base : Inclusion
+        The problem without the further term.
+    T : LinearOperator
+        The map under that term.
+    G : set or set-valued operator
+        The set in which T x must lie, or the penalty on T x.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> mean = fs.Functionals(1)
+    >>> problem = fs.Composite(fs.Minimization(fs.SquaredNorm()), mean, fs.Box(lower=2))
+    >>> x, multiplier = fs.solve_adaptive(problem).x
+    >>> round(x(0.5), 9), round(float(multiplier), 9)
+    (2.0, -2.0)
     """
 
     def __init__(self, base: Inclusion, T: LinearOperator, G: object) -> None:

@@ -52,7 +52,15 @@ class SetValued(SuggestsKeywords):
         return super().__new__(cls, *arguments, **keywords)
 
     def resolvent(self, x: Element, step: Step) -> Element:
-        """(I + step B)⁻¹ x."""
+        """(I + step B)⁻¹ x.
+
+        Parameters
+        ----------
+        x : Element
+            The argument.
+        step : float or Element
+            A positive number; for an operator that acts pointwise, also a positive element.
+        """
         if not isinstance(x, Element):
             raise _not_an_element(x)
         if not (type(step) is float and 0 < step < math.inf):

@@ -102,7 +102,15 @@ class _Constraints(ConvexSet):
 
 
 class AffineSet(_Constraints):
-    """⟨normals[i], x⟩ = offsets[i] for all i. `normals` may also be an operator into ℝᵐ."""
+    """⟨normals[i], x⟩ = offsets[i] for all i.
+
+    Parameters
+    ----------
+    normals : sequence or LinearOperator
+        Functions or vectors, or an operator into ℝᵐ.
+    offsets : array_like
+        One number for each normal.
+    """
 
     _is_equality = True
 
@@ -126,9 +134,14 @@ class AffineSet(_Constraints):
 
 
 class Polyhedron(_Constraints):
-    """⟨normals[i], x⟩ ≤ offsets[i] for all i. `normals` may also be an operator into ℝᵐ.
+    """⟨normals[i], x⟩ ≤ offsets[i] for all i.
 
-    An infinite offset is no constraint.
+    Parameters
+    ----------
+    normals : sequence or LinearOperator
+        Functions or vectors, or an operator into ℝᵐ.
+    offsets : array_like
+        One number for each normal. An infinite one is no constraint.
     """
 
     def __init__(self, normals: LinearOperator | Sequence[object], offsets: object) -> None:

@@ -106,7 +106,15 @@ class Simplex(ConvexSet):
 
 
 class BoxWithIntegral(ConvexSet):
-    """lower ≤ x ≤ upper and ∫x = total."""
+    """lower ≤ x ≤ upper and ∫x = total.
+
+    Parameters
+    ----------
+    lower, upper : number, callable, array, element or None
+        The bounds, as for `Box`.
+    total : float
+        The integral, or for a vector the sum.
+    """
 
     def __init__(self, lower: object, upper: object, total: float) -> None:
         self._box, self._total = Box(lower, upper), real("total", total)

@@ -118,7 +118,22 @@ class Derivative(_Differential):
 class Diffusion(_Differential):
     """u ↦ −(c u′)′, the subdifferential of ½ ∫ c u′², for a positive `coefficient` c.
 
-    `boundary` has the value of u at each end, or None for no flux there.
+    In the plane, it is u ↦ −div(c ∇u). It is maximal monotone on L², so it belongs in B.
+
+    Parameters
+    ----------
+    coefficient : number, callable or element
+        The function c.
+    boundary : pair, number, callable or None
+        The value of u at each end, or None for no flux there. In the plane it is one number, one
+        function or None, for the whole boundary.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> rod = fs.Inclusion(lambda u: -2, fs.Diffusion(boundary=(0, None)))  # −u″ = 2
+    >>> round(fs.solve_adaptive(rod).x(1), 9)
+    1.0
     """
 
     def __init__(self, coefficient: object = 1, boundary: Any = (0, 0)) -> None:
@@ -172,7 +187,15 @@ class Diffusion(_Differential):
 
 
 class Roughness(_Differential):
-    """The penalty (weight / 2) ∫ (u′)², or ∫ (u″)² for `order=2`. The ends are free."""
+    """The penalty (weight / 2) ∫ (u′)², or ∫ (u″)² for `order=2`. The ends are free.
+
+    Parameters
+    ----------
+    weight : float
+        A factor, which is at least 0.
+    order : {1, 2}
+        Which derivative is penalized.
+    """
 
     def __init__(self, weight: float = 1, order: int = 1) -> None:
         self.weight, self.order = nonnegative("weight", weight), integer("order", order, 1, 2)

@@ -36,7 +36,15 @@ class L1Norm(SetValued):
 
 
 class ElasticNet(L1Norm):
-    """∫ l1 |x| + (l2 / 2) ‖x‖²."""
+    """∫ l1 |x| + (l2 / 2) ‖x‖².
+
+    Parameters
+    ----------
+    l1 : number, callable or element
+        The weight of the absolute value, which is at least 0.
+    l2 : float
+        The weight of the square, which is at least 0.
+    """
 
     def __init__(self, l1: object = 1, l2: float = 1) -> None:
         self._weight, self._l2 = Datum("l1", l1, low=0), nonnegative("l2", l2)
@@ -72,7 +80,15 @@ class L2Norm(SetValued):
 
 
 class Huber(SetValued):
-    """weight ∫ h(x), where h(u) is u²/2 for |u| ≤ delta, and delta (|u| − delta/2) beyond."""
+    """weight ∫ h(x), where h(u) is u²/2 for |u| ≤ delta, and delta (|u| − delta/2) beyond.
+
+    Parameters
+    ----------
+    delta : float
+        Where the square gives way to a straight line.
+    weight : float
+        A factor, which is at least 0.
+    """
 
     pointwise = True
 

@@ -51,7 +51,15 @@ class _Derived(SetValued):
 
 
 class Shifted(_Derived, _MaybeSet):
-    """x ↦ B(x − shift). For a set, this is the set moved by `shift`."""
+    """x ↦ B(x − shift). For a set, this is the set moved by `shift`.
+
+    Parameters
+    ----------
+    B : set or set-valued operator
+        What is moved.
+    shift : number, callable, array or element
+        By how much.
+    """
 
     def __init__(self, B: object, shift: object) -> None:
         super().__init__(B)
@@ -120,7 +128,15 @@ def _slowed(B: Any, factor: float) -> Any:
 
 
 class Scaled(_Derived):
-    """factor · B, for a positive factor."""
+    """factor · B, for a positive factor.
+
+    Parameters
+    ----------
+    B : set-valued operator
+        The operator.
+    factor : float
+        The factor.
+    """
 
     def __init__(self, B: object, factor: float) -> None:
         super().__init__(B)
@@ -164,7 +180,13 @@ class Inverse(_Derived):
 
 
 class SeparableSum(_MaybeSet):
-    """One operator or set for each factor of a `Product`; None leaves a factor free."""
+    """One operator or set for each factor of a `Product`; None leaves a factor free.
+
+    Parameters
+    ----------
+    *parts : set, set-valued operator or None
+        In the order of the factors.
+    """
 
     def __init__(self, *parts: object) -> None:
         self.parts = tuple(as_set_valued("each part", B) for B in parts)

@@ -24,7 +24,15 @@ def check_radius(radius: float) -> float:
 
 
 class Slab(ConvexSet):
-    """lower ≤ ⟨normal, x⟩ ≤ upper."""
+    """lower ≤ ⟨normal, x⟩ ≤ upper.
+
+    Parameters
+    ----------
+    normal : number, callable or element
+        The function that x is multiplied with.
+    lower, upper : float
+        The bounds on the inner product. Either may be infinite.
+    """
 
     def __init__(self, normal: object, lower: float, upper: float) -> None:
         self._normal = Datum("normal", normal)
@@ -67,21 +75,45 @@ class Slab(ConvexSet):
 
 
 class HalfSpace(Slab):
-    """⟨normal, x⟩ ≤ offset."""
+    """⟨normal, x⟩ ≤ offset.
+
+    Parameters
+    ----------
+    normal : number, callable or element
+        The function that x is multiplied with.
+    offset : float
+        The greatest value of the inner product.
+    """
 
     def __init__(self, normal: object, offset: float) -> None:
         super().__init__(normal, -math.inf, real("offset", offset, ends="(]"))
 
 
 class Hyperplane(Slab):
-    """⟨normal, x⟩ = offset."""
+    """⟨normal, x⟩ = offset.
+
+    Parameters
+    ----------
+    normal : number, callable or element
+        The function that x is multiplied with.
+    offset : float
+        The value of the inner product.
+    """
 
     def __init__(self, normal: object, offset: float) -> None:
         super().__init__(normal, real("offset", offset), offset)
 
 
 class Ball(ConvexSet):
-    """‖x − center‖ ≤ radius."""
+    """‖x − center‖ ≤ radius.
+
+    Parameters
+    ----------
+    center : number, callable, array or element
+        The centre.
+    radius : float
+        The radius, in the norm of the space. It may be infinite.
+    """
 
     def __init__(self, center: object = 0, radius: float = 1) -> None:
         self._center = Datum("center", center)
@@ -118,7 +150,24 @@ class Point(ConvexSet):
 
 
 class Box(ConvexSet):
-    """lower ≤ x ≤ upper at every point. None leaves a side open."""
+    """lower ≤ x ≤ upper at every point; on a mesh, at every node.
+
+    Parameters
+    ----------
+    lower, upper : number, callable, array or element, optional
+        The bounds. None leaves a side open, and a function may be infinite in places.
+
+    Raises
+    ------
+    ValueError
+        If the box is empty.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> fs.Box(0, 1).project(fs.Euclidean(3)([-1, 0.5, 2])).values.tolist()
+    [0.0, 0.5, 1.0]
+    """
 
     pointwise = True
 

@@ -17,6 +17,7 @@ from funcspace.resolvents.base import (
     as_set_valued,
     end_bounds_of,
     ends_of,
+    needs_newton,
     switches,
     terms_of,
 )
@@ -56,9 +57,17 @@ class Sum(SetValued):
     """B₁ + B₂ + …, also written with `+`. Boxes and one threshold add up in closed form.
 
     With a derivative among the terms, the resolvent is found by Newton's method. Otherwise it is
-    Dykstra's iteration, which ends when a sweep moves less than `tol` relative to x. If that is
-    slow, Newton's method is tried too, and it fails after `max_sweeps`.
-    The default method and `DavisYin` take the terms apart instead.
+    Dykstra's iteration, and if that is slow, Newton's method is tried too. The default method and
+    `DavisYin` take the terms apart instead.
+
+    Parameters
+    ----------
+    *terms : set or set-valued operator
+        The terms.
+    tol : float
+        The move, relative to x, at which the sweeps end.
+    max_sweeps : int
+        The limit on Dykstra's sweeps.
     """
 
     # (B, x, step) ↦ the resolvent. The solvers lie above this layer, so they put it here.
@@ -70,7 +79,6 @@ class Sum(SetValued):
         self.terms = tuple(as_set_valued("each term", B) for B in terms)
         self._tol, self._max_sweeps = positive("tol", tol), integer("max_sweeps", max_sweeps)
         self.is_stiff = any(isinstance(B, SetValued) and B.is_stiff for B in self.terms)
-        self._needs_newton = self.is_stiff and len(self.terms) > 1
         are_pointwise = all(getattr(B, "pointwise", False) for B in self.terms)
         self.is_costly = len(self.terms) > 1 and not are_pointwise
 
@@ -104,7 +112,7 @@ class Sum(SetValued):
     def _resolvent(self, x: Element, step: Any) -> Element:
         if graph := self._graph(x.space):
             return graph.resolvent(x, step)
-        if self._needs_newton:
+        if needs_newton(self):
             found = Sum.solver(self, x, step) if x.is_finite() else x
             if found is None:
                 raise ConvergenceError(
@@ -121,7 +129,7 @@ class Sum(SetValued):
     def switches(self, x: Element, step: float) -> list[Element]:
         if (graph := self._graph(x.space)) and not graph.is_inverted:
             return graph.switches(x, step)
-        if self._needs_newton:
+        if needs_newton(self):
             return []
         resolvents = [partial(_resolved, B, step) for B in self.terms]
         _, arguments, _ = self._some_sweeps(resolvents, x, _QUICK_SWEEPS)
@@ -132,7 +140,7 @@ class Sum(SetValued):
         """The same sweeps, with each term's derivative at the point where it ended."""
         if graph := self._graph(x.space):
             return graph.resolvent(d, step)
-        if self._needs_newton:  # differences will have to do
+        if needs_newton(self):  # differences will have to do
             leave_gap(d)
             return d
         resolvents = [partial(_resolved, B, step) for B in self.terms]
@@ -176,7 +184,17 @@ class Sum(SetValued):
 
 
 class Intersection(Sum, ConvexSet):
-    """The points that lie in all the sets."""
+    """The points that lie in all the sets.
+
+    Parameters
+    ----------
+    *sets : set
+        Closed convex sets.
+    tol : float
+        The move, relative to x, at which Dykstra's sweeps end.
+    max_sweeps : int
+        The limit on Dykstra's sweeps.
+    """
 
     def __init__(self, *sets: object, tol: float = 1e-13, max_sweeps: int = 10_000) -> None:
         super().__init__(*(as_set("each set", C) for C in sets), tol=tol, max_sweeps=max_sweeps)

@@ -22,7 +22,7 @@ from discretizations.support.arguments import (
 )
 from funcspace.methods import Automatic
 from funcspace.methods.fixed_points import conflict, merged
-from funcspace.methods.newton.method import ILL_POSED, ROUNDING
+from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING
 from funcspace.methods.progress import Progress
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import ConvergenceError
@@ -71,19 +71,55 @@ def solve_adaptive(
     max_unknowns: int = _Unset(20_000),
     **unknown: object,
 ) -> Result:
-    """Solve on L²(domain) to the accuracy `tol`, on piecewise polynomials that the library picks.
+    """Solve 0 ∈ A x + B x on L²(domain) to a given accuracy, on a mesh that the library picks.
 
-    Each round solves on a mesh, and again on a richer one. The distance between the two is the
-    `error_estimate`, and shows where the mesh must change. The result has converged if that and
-    its `residual` on the richer mesh are at most `tol`, or `rtol` times the solution's norm.
+    Each round solves on a mesh of piecewise polynomials, and again on a richer one. The distance
+    between the two is the `error_estimate`, and shows where the mesh must change. The result has
+    converged if that and its `residual` on the richer mesh are within the tolerance.
 
-    `space` makes the problem's space from a discretization, as in
-    `lambda d: fs.Product(fs.L2(d), fs.Euclidean(2))`. A tuple `x0` stands for a product of L²
-    spaces. A `Composite` needs neither, and its error is that of x, without the multiplier.
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    tol : float
+        The L² error that is sought. For a `Composite`, the multiplier's error does not count.
+    rtol : float
+        A tolerance relative to the solution's norm. The looser of the two counts.
+    domain : sequence of float
+        The ends of the interval, and between them any points at which the data are not smooth.
+    space : callable
+        Makes the problem's space from a discretization, as in `lambda d: fs.Product(d,
+        fs.Euclidean(2))`. A `Composite` does not need it.
+    method : method, optional
+        As for `solve`. It is used on each mesh, but not on the richer one.
+    x0 : number, callable, element or tuple
+        The start. A tuple stands for a product of L² spaces.
+    max_iter : int
+        The limit on the updates of each solve.
+    max_rounds : int
+        The limit on rounds.
+    max_unknowns : int
+        The limit for each function. If it is left out, it grows with the breakpoints that the data
+        name.
 
-    `max_iter` limits each solve. `max_unknowns` limits each function; if it is left out, it grows
-    with the breakpoints that the data name. Any limit, and Ctrl-C, gives the best result so far.
-    The history has one estimate for each round, and the counts cover all rounds.
+    Returns
+    -------
+    Result
+        Any limit, and Ctrl-C, gives the best result so far, with the reason in `message`. The
+        history has one estimate for each round, and the counts cover all rounds.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is unfit, or the problem holds on one mesh only.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> membrane = fs.Inclusion(lambda u: 8, fs.Diffusion() + fs.Box(lower=-0.5))
+    >>> result = fs.solve_adaptive(membrane, tol=1e-8)
+    >>> result.converged, round(result.x(0.25), 8)
+    (True, -0.45710678)
     """
     check_keywords("solve_adaptive", unknown, (solve_adaptive.__kwdefaults__ or {}).keys())
     check_options(problem, method=method, max_iter=max_iter, rtol=rtol)

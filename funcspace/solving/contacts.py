@@ -150,7 +150,7 @@ def _multiple_root(piece: Chebyshev, node: float) -> list[float]:
     while len(derivatives) < _HIGHEST_CONTACT:
         derivatives.append(Chebyshev(chebder(derivatives[-1].coef), piece.domain))
     for order in reversed(range(_HIGHEST_CONTACT)):
-        zeros = derivatives[order].trim().roots()
+        zeros: Array = derivatives[order].trim().roots()
         zeros = zeros[(zeros.imag == 0) & (np.abs(zeros - node) < reach)].real
         for root in zeros[np.argsort(np.abs(zeros - node))][:1]:
             if all(abs(lower(root)) < _VANISHING * size for lower in derivatives[:order]):

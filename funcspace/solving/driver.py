@@ -32,7 +32,15 @@ _BLOW_UP = 1e20
 
 
 class State(NamedTuple):
-    """What a stopping rule sees after update number `n`, which is 1 for the first."""
+    """What a stopping rule sees after update number `n`, which is 1 for the first.
+
+    Parameters
+    ----------
+    n : int
+        The number of updates so far.
+    x, x_prev : Element
+        The latest iterate, and the one before.
+    """
 
     n: int
     x: Element
@@ -76,19 +84,60 @@ def solve(
     keep_iterates: bool = False,
     **unknown: object,
 ) -> Result:
-    """Solve 0 ∈ A x + B x on a space, from x0 and x1, which defaults to x0.
+    """Solve 0 ∈ A x + B x on one space.
 
     The run has converged when the residual ‖x − J_B(x − A x)‖ is at most `tol`, or `rtol` times
-    that of the start. `method` is one of `fs.methods` or a generator function of
-    (problem, x_prev, x); the default needs no step size. `stop(state)` replaces the residual test.
+    that of the start. The default method and `Newton` also go on until their `error_estimate`, the
+    distance to the solution on this space, is within `tol`. If it cannot be, they give an
+    `AccuracyWarning`. To have the mesh chosen for you, use `solve_adaptive`.
 
-    The default method and `Newton` also go on until their `error_estimate` is within `tol`, and
-    give an `AccuracyWarning` if it cannot be. For them, a `tol` that is left out is relative.
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem, such as `Inclusion(A, B)` or `Minimization(smooth, g)`.
+    space : Space or discretization
+        Where x is sought, such as `PiecewisePolynomial(32)` or `Euclidean(5)`.
+    method : method or generator function, optional
+        One of `fs.methods`, or your own generator of iterates, which is called with (problem,
+        x_prev, x). The default needs no step size.
+    x0, x1 : number, callable, array or element
+        The start, and for a method with inertia the second start, which defaults to the first.
+    tol : float
+        The tolerance. If it is left out, the default method and `Newton` take it relative to the
+        solution, so that units do not matter.
+    rtol : float
+        A tolerance relative to the residual of the start. The looser of the two counts.
+    max_iter : int
+        The limit on updates.
+    stop : callable, optional
+        A rule that replaces the residual test. It is given a `State` after each update, and ends
+        the run by returning true. No evaluations are then spent on residuals until the end.
+    measure : callable or dict of callables, optional
+        Numbers to record for each iterate, such as its true error. Without it, the history holds
+        residuals, or under `stop` the lengths of the updates. Where a residual is itself a solve,
+        the default method's history repeats the last one until x is close.
+    keep_iterates : bool
+        Whether the result holds every iterate.
 
-    The history holds `measure(x)` if that is given. Otherwise it holds residuals, or the lengths
-    of the updates under `stop`, which spends no evaluations on residuals until the end. Where B is
-    a sum that has no closed form, each residual is a solve, so the default method's history repeats
-    the last one until x is close.
+    Returns
+    -------
+    Result
+        The last finite iterate `x`, with `converged`, `error_estimate`, the counts and the history.
+        A run that fails raises no error: its `status` and `message` say what happened.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an argument is unfit, A returns no element of the space, or a set is empty.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> V = fs.Volterra()
+    >>> result = fs.solve(fs.Inclusion(lambda x: x + V(x) - 1), Chebyshev(16))
+    >>> result.converged, round(result.x(1), 6)  # x = exp(−t)
+    (True, 0.367879)
     """
     check_options(
         problem,

@@ -32,9 +32,34 @@ _MOST_UNKNOWNS, _MOST_ROUNDS, _MOST_STEPS = 100_000, 60, 2000
 def estimate_error(problem: Inclusion, x: Element) -> float:
     """The distance from the element x to the nearest true solution, the mesh's error included.
 
-    The problem is solved from x on meshes of the library's choice, as by `solve_adaptive`, until
-    the solution is known well enough to measure from. The result is infinite if no solution is
-    found, or if the problem is ill-posed. A `Composite`'s multiplier does not count.
+    The problem is solved from x on finer meshes, until the solution is known well enough to measure
+    from. On an interval they are picked as by `solve_adaptive`, and in the plane the triangles are
+    halved. A `Composite`'s multiplier does not count.
+
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    x : Element
+        Any approximation, from any method.
+
+    Returns
+    -------
+    float
+        The estimate. It is infinite if no solution is found, or if the problem is ill-posed.
+
+    Raises
+    ------
+    ValueError
+        If the problem holds on one mesh only, as when its data are elements.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> problem = fs.Inclusion(lambda x: x - fs.Function(lambda t: t))
+    >>> round(fs.estimate_error(problem, fs.L2(Chebyshev(4))(0)), 3)  # the norm of t
+    0.577
     """
     check_options(problem)
     if not isinstance(x, Element):

@@ -7,7 +7,7 @@ from functools import partial
 
 from funcspace.methods.fixed_points import conflict, merged
 from funcspace.methods.newton import NewtonRun
-from funcspace.methods.newton.method import ROUNDING
+from funcspace.methods.newton.reasons import ROUNDING
 from funcspace.methods.progress import Estimating, Progress
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion

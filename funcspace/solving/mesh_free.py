@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from discretizations import ResolutionError
-from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
+from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.problems import Inclusion
 from funcspace.solving.accuracy import Goal

@@ -22,18 +22,38 @@ Status: TypeAlias = Literal["converged", "stopped", "max_iter", "stalled", "dive
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The last finite iterate `x`, and how the run went.
+    """What a solve returns: the last finite iterate, and how the run went.
 
-    `converged` means that `residual`, that of `x`, is at most `tolerance`, and nothing else.
-    `status` says why the run ended, and `message` says it in words. `iterations` counts updates
-    and `evaluations` calls of A. `history` has a number for the start and for each update, of the
-    kind that `history_label` names. `histories` has, by name, the same for each measure and for
-    each number that the method reported, and `times` the seconds at which they were reached. Time
-    spent on measures is not counted.
-
-    `error_estimate` is about the distance from `x` to the nearest solution, and at least a tenth of
-    it: on the mesh for `solve` with the default method or `Newton`, and of the problem itself for
-    `solve_adaptive`. It is infinite where nothing can be said, and None for other methods.
+    Parameters
+    ----------
+    x : Element
+        The solution, or the last finite iterate.
+    status : {"converged", "stopped", "max_iter", "stalled", "diverged"}
+        Why the run ended.
+    converged : bool
+        Whether `residual` is at most `tolerance`.
+    residual, tolerance : float
+        ‖x − J_B(x − A x)‖, and the bound that it had to meet.
+    iterations, evaluations : int
+        The number of updates, and of calls of A.
+    seconds : float
+        The time taken, without that spent on measures.
+    method, message : str
+        The method with its settings, and the status in words.
+    history : ndarray
+        A number for the start and for each update.
+    history_label : str
+        What kind of number that is.
+    iterates : tuple of Element, or None
+        All of them, if they were to be kept.
+    error_estimate : float or None
+        About the distance from `x` to the nearest solution, and at least a tenth of it: on the mesh
+        for `solve` with the default method or `Newton`, and of the problem itself for
+        `solve_adaptive`. It is infinite where nothing can be said, and None for other methods.
+    histories : dict of ndarray
+        By name, a history for each measure and for each number that the method reported.
+    times : ndarray or None
+        The seconds at which the entries of a history were reached.
     """
 
     x: Element
@@ -62,7 +82,15 @@ class Result:
         return self.histories[name]
 
     def trace(self, name: str | None, against: str) -> tuple[Array, Array]:
-        """A history, after the "iteration" or the "time" of each entry."""
+        """A history, after the "iteration" or the "time" of each entry.
+
+        Parameters
+        ----------
+        name : str or None
+            One of the `histories`, or None for the `history`.
+        against : {"iteration", "time"}
+            What the first of the two arrays holds.
+        """
         if against not in ("iteration", "time"):
             raise ValueError(unknown_name("axis", against, ("iteration", "time")))
         if against == "iteration":
@@ -74,7 +102,18 @@ class Result:
     def plot(
         self, ax: Axes | None = None, *, of: str | None = None, against: str = "iteration"
     ) -> Axes:
-        """Draw a history; `result.x.plot()` draws the solution."""
+        """Draw a history; `result.x.plot()` draws the solution.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure is made.
+        of : str, optional
+            The name of a measure, or of a number that the method reported. By default, the
+            `history` is drawn.
+        against : {"iteration", "time"}
+            What the horizontal axis shows.
+        """
         curves = {self.method: self.trace(of, against)}
         return plot_histories(axes(ax), curves, of or self.history_label, against=against)
 

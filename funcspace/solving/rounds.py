@@ -13,7 +13,7 @@ from discretizations import Discretization, PiecewisePolynomial, graded
 from discretizations.polynomials.meshes import locate
 from discretizations.support.arrays import EPS, Array
 from funcspace.methods.newton.lifting import Lifted
-from funcspace.methods.newton.method import ILL_POSED, ROUNDING, Hopeless
+from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from funcspace.methods import Automatic
-from funcspace.methods.newton.method import FAILED, ILL_POSED, ROUNDING
+from funcspace.methods.newton.reasons import FAILED, ILL_POSED, ROUNDING
 from funcspace.methods.progress import Progress
 from funcspace.problems import Inclusion
 from funcspace.solving.result import Status

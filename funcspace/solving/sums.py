@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from funcspace.methods.newton import NewtonRun
-from funcspace.methods.newton.method import ILL_POSED
+from funcspace.methods.newton.reasons import ILL_POSED
 from funcspace.problems import Inclusion
 from funcspace.resolvents import SetValued
 from funcspace.solving.rounds import Rounds

@@ -16,6 +16,7 @@ from funcspace.spaces.core import Element, Meshless, Space
 
 T = TypeVar("T")
 _blank = object.__new__
+_GREATEST_EMPHASIS = 1e12  # a node with less weight than that allows for is lost in rounding
 
 
 def cached(space: Space, owner: object, name: str, build: Callable[[Any], T]) -> T:
@@ -105,7 +106,7 @@ def nodes_of(space: Space) -> Array:
 
 def emphasis(space: Space, share: float) -> Element | float:
     """The factor that lifts each node's weight to this share of the mean one, if it is below."""
-    factors = np.clip(share * space.weights.mean() / space.weights, 1, 1e12)
+    factors = np.clip(share * space.weights.mean() / space.weights, 1, _GREATEST_EMPHASIS)
     return adopt(space, factors) if factors.max() > 1 else 1.0
 
 

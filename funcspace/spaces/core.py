@@ -200,6 +200,13 @@ class Element(PointwiseArithmetic):
     Elements take `+ - * / **` with elements, numbers and `Function`s, and NumPy's ufuncs.
     A comparison such as `x > 0` or `x == 0` gives the function that is 1 where it holds, and 0
     elsewhere. Those of `Euclidean` and `Product` spaces can also be indexed and unpacked.
+
+    Parameters
+    ----------
+    space : Space
+        The space to which it belongs.
+    data
+        What the space's backend holds. Only a space or a backend of your own passes it.
     """
 
     __slots__ = ("_data", "_space")
@@ -328,12 +335,28 @@ class Element(PointwiseArithmetic):
         return self._ufunc(ufunc, *inputs)
 
     def map(self, g: Callable[..., Any], *others: object) -> Element:
-        """t ↦ g(x(t)), or g(x(t), y(t), …) with more elements."""
+        """t ↦ g(x(t)), or g(x(t), y(t), …) with more elements.
+
+        Parameters
+        ----------
+        g : callable
+            A function of arrays or of single numbers.
+        *others : element, Function or number
+            Its further arguments.
+        """
         check_callable("g", g, "np.cos")
         return self._map(partial(call, g), (self, *others))
 
     def clip(self, lower: object = None, upper: object = None, *, out: None = None) -> Element:
-        """The nearest element between two bounds, each a number, a function or None."""
+        """The nearest element between two bounds.
+
+        Parameters
+        ----------
+        lower, upper : number, callable or element, optional
+            The bounds. None leaves a side open.
+        out : None
+            Only for `np.clip`, which passes it.
+        """
         if out is not None:
             raise TypeError("elements are immutable, so clip takes no `out`")
         if type(lower) is not float:
@@ -417,7 +440,8 @@ class Element(PointwiseArithmetic):
         return space.entries(self._data)[index]
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self[:])
+        entries: Sequence[Any] = self[:]
+        return iter(entries)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self._arrays().entries(self._data), dtype=dtype)
@@ -430,7 +454,15 @@ class Element(PointwiseArithmetic):
         return float(self.values[0])
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
-        """Draw the element, with Matplotlib's line options, and return the axes."""
+        """Draw the element, as a line or in the plane as a colour map, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure is made.
+        **style
+            Matplotlib's options, such as `label`.
+        """
         ax = axes(ax)
         self._space.draw(self, ax, style)
         return ax

@@ -25,9 +25,28 @@ _MOST_UNKNOWNS = 16_000
 def distance(x: object, y: object) -> float:
     """The true L² distance from an element to any other element, callable or number.
 
-    It is integrated adaptively, so it counts what a mesh misses between its nodes, and it is
-    infinite for a function that is not in L². An operator's image of a `Function` is resolved on
-    a mesh of its own. It extends to vectors and products.
+    It is integrated adaptively, so it counts what a mesh misses between its nodes. An operator's
+    image of a `Function` is resolved on a mesh of its own. It extends to vectors and products.
+
+    Parameters
+    ----------
+    x : Element
+        The element, over whose domain the integral runs.
+    y : element, callable or number
+        What it is compared with.
+
+    Returns
+    -------
+    float
+        The distance, which is infinite for a function that is not in L².
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import PiecewisePolynomial
+    >>> step = fs.L2(PiecewisePolynomial(1, degree=0))(0.5)
+    >>> round(fs.distance(step, lambda t: t) ** -2, 9)
+    12.0
     """
     if not isinstance(x, Element):
         x, y = y, x

@@ -35,10 +35,24 @@ _SERIALS: dict[object, int] = {}  # a number for each ufunc, since two may share
 
 
 class Function(Meshless):
-    """A function of t with no mesh. It is discretized once per space, when first needed.
+    """A function of t, or of (x, y), with no mesh. It is discretized once for each space.
 
-    The callable may take arrays or single numbers. Name its kinks and jumps in `breakpoints`.
     Arithmetic and ufuncs on `Function`s and numbers give `Function`s.
+
+    Parameters
+    ----------
+    callable : callable
+        It may take arrays or single numbers.
+    breakpoints : sequence of float
+        The kinks, jumps and narrow features of a function of t. They mean nothing in the plane.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import funcspace as fs
+    >>> t = fs.Function(lambda t: t)
+    >>> float(np.maximum(2 * t - 1, 0)(0.75))
+    0.5
     """
 
     # A Function is a node of an expression. A leaf has no operands, and its `_function` takes t.
@@ -129,7 +143,15 @@ class Function(Meshless):
         self._arity = count
 
     def clip(self, lower: Any = None, upper: Any = None, *, out: None = None) -> Function:
-        """The nearest function between two bounds, as `np.clip` gives it."""
+        """The nearest function between two bounds, as `np.clip` gives it.
+
+        Parameters
+        ----------
+        lower, upper : number or Function, optional
+            The bounds. None leaves a side open.
+        out : None
+            Only for `np.clip`, which passes it.
+        """
         raised: Any = self if lower is None else self._ufunc(np.maximum, self, lower)
         clipped: Function = raised if upper is None else self._ufunc(np.minimum, raised, upper)
         return clipped

@@ -30,6 +30,20 @@ class L2(Space, HoldsFunctions):
 
     Call it to make an element from a number, a callable, a `Function`, a ChebPy function or an
     element of another L² space.
+
+    Parameters
+    ----------
+    discretization : Backend
+        The way in which the functions are held.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> H = fs.L2(Chebyshev(16, domain=(0, np.pi)))
+    >>> round(H(np.sin).integral(), 9)
+    2.0
     """
 
     def __new__(cls, discretization: Backend) -> Self:
@@ -52,7 +66,13 @@ class L2(Space, HoldsFunctions):
         return self.interval.domain
 
     def from_samples(self, t: object, y: object) -> Element:
-        """The element for measured data, read as `Function.from_samples` reads them."""
+        """The element for measured data, read as `Function.from_samples` reads them.
+
+        Parameters
+        ----------
+        t, y : array_like
+            The times and the values.
+        """
         return self(Function.from_samples(t, y))
 
     def convert(self, value: object) -> Element:

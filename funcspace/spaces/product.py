@@ -124,6 +124,11 @@ class Product(Space, HasEntries):
     """H₁ × H₂ × …, with the sum of the inner products.
 
     Call it with a tuple that has one entry for each factor. Elements unpack: `u, v = x`.
+
+    Parameters
+    ----------
+    *spaces : Space or discretization
+        The factors.
     """
 
     spaces: tuple[Space, ...]

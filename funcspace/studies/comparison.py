@@ -66,7 +66,23 @@ class Comparison:
         after: int | Sequence[int] | None = None,
         math: bool = False,
     ) -> Table:
-        """One row for each run; or some figures, with a row for each method."""
+        """One row for each run; or some figures, with a row for each method.
+
+        Parameters
+        ----------
+        figure : str or list of str, optional
+            Any of "iterations", "evaluations", "seconds" and "residual", or the name of a measure
+            or of a reported number. Several stand side by side under each start.
+        after : int or list of int, optional
+            Show the figures after so many updates, and not at the end.
+        math : bool
+            Whether text between dollar signs is passed on as mathematics.
+
+        Returns
+        -------
+        Table
+            It prints, and saves as LaTeX, Markdown, HTML or CSV.
+        """
         notes = [f"{', '.join(key)}: {failure}" for key, failure in self.failures.items()]
         if figure is None and after is None:
             figures = [*_FIGURES, *(m for m in self._measures() if m != "update length")]
@@ -120,7 +136,22 @@ class Comparison:
         against: str = "iteration",
         math: bool = False,
     ) -> Axes:
-        """Each method's history in one case; by default, the first."""
+        """Each method's history in one case; by default, the first.
+
+        Parameters
+        ----------
+        start, space, problem : str, optional
+            The labels of the case.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure is made.
+        of : str, optional
+            The name of a measure, or of a number that the method reported. By default, the
+            `history` is drawn.
+        against : {"iteration", "time"}
+            What the horizontal axis shows.
+        math : bool
+            Whether text between dollar signs is passed on as mathematics.
+        """
         case = self._matching([None, start, space, problem])[0][1:]
         runs = {m: self.results[m, *case] for m in self.methods if (m, *case) in self.results}
         # Not every method reports every number.

@@ -28,7 +28,38 @@ def compare(
     n_jobs: int = 1,
     **solve_options: Any,
 ) -> Comparison:
-    """Run every method from every start, on one space or on several."""
+    """Run every method from every start, on one space or on several.
+
+    Parameters
+    ----------
+    problem : Inclusion or dict
+        One problem, or several by their labels. An entry may be a pair of a problem and a dict of
+        its own options, which may include `spaces` and `starts`.
+    spaces : Space, discretization or list
+        Where the runs take place.
+    methods : dict or list
+        The methods, by their labels if it is a dict.
+    starts : dict or list
+        Each is a start, a pair (x₀, x₁), or a dict with the keys "x0" and "x1".
+    n_jobs : int
+        The number of worker processes, or −1 for one on each core. joblib runs them.
+    **solve_options
+        Passed to `solve`, such as `stop` and `measure`.
+
+    Returns
+    -------
+    Comparison
+        The results, with the usual tables and plots. A run that raises an error is in `failures`.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> from discretizations import Chebyshev
+    >>> problem = fs.Inclusion(lambda x: x - 1)
+    >>> steps = {"short": fs.methods.ForwardBackward(0.5), "exact": fs.methods.ForwardBackward(1)}
+    >>> fs.compare(problem, Chebyshev(4), steps).table().column("iterations")
+    [27, 1]
+    """
     check_keywords("compare", solve_options, ("starts", "n_jobs", *_OPTIONS))
     check_jobs(n_jobs)
     named_methods = _labelled("method", methods, method_name)

@@ -30,9 +30,43 @@ def refine(
 ) -> Study:
     """Solve on each space, and judge whether the counts level off and the solutions converge.
 
-    Errors are true L² distances to `exact`, or else those of `estimate_error`. `n_jobs` runs
-    levels in parallel through joblib. `warm_start` starts each level from the one before. With a
-    `checkpoint` folder, a study that was killed resumes. Other options go to `solve`.
+    Parameters
+    ----------
+    problem : Inclusion
+        The problem.
+    spaces : iterable of Space or discretization
+        The levels.
+    exact : callable, number or element, optional
+        The true solution, to which errors are measured. By default they come from `estimate_error`.
+    n_jobs : int
+        The number of worker processes, or −1 for one on each core. joblib runs them.
+    warm_start : bool
+        Whether each level starts from the solution of the one before.
+    checkpoint : path, optional
+        A folder for the finished levels, from which a study that was killed resumes.
+    **solve_options
+        Passed to `solve`, such as `method` and `tol`.
+
+    Returns
+    -------
+    Study
+        The results, errors and orders, the two verdicts, and a table and plots of them.
+
+    Raises
+    ------
+    ValueError
+        If the levels do not discretize one space, or the folder belongs to another study.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import funcspace as fs
+    >>> from discretizations import PiecewisePolynomial
+    >>> problem = fs.Inclusion(lambda x: x + fs.Volterra()(x) - 1)
+    >>> meshes = [PiecewisePolynomial(n, degree=1) for n in (8, 16, 32)]
+    >>> study = fs.refine(problem, meshes, exact=lambda t: np.exp(-t))
+    >>> study.mesh_independent, round(study.orders[-1], 1)
+    (True, 2.0)
     """
     own = ("exact", "n_jobs", "warm_start", "checkpoint")
     check_keywords("refine", solve_options, (*own, *SOLVE_DEFAULTS))

@@ -38,6 +38,17 @@ class Study:
 
     A level that raised an error has None in `results` and `iterations`, NaN in `errors`, and
     its message in `failures`. A figure that cannot be measured is NaN.
+
+    Parameters
+    ----------
+    spaces, outcomes : list
+        The levels, and the result or the failure of each.
+    errors : list of float, or None
+        Their errors, or None if those are to be guessed from the gaps between the levels.
+    warm, is_estimated : bool
+        Whether the starts were warm, and whether the errors come from `estimate_error`.
+    start_size : float
+        The norm of the start, beside which a solution may be as good as zero.
     """
 
     def __init__(
@@ -171,7 +182,15 @@ class Study:
         return Table(_COLUMNS, rows, notes=notes)
 
     def plot(self, kind: str = "errors", ax: Axes | None = None) -> Axes:
-        """Draw "errors" or "iterations" against unknowns, or the "history" or the "solution"."""
+        """Draw one of the study's four plots, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"errors", "iterations", "history", "solution"}
+            The first two are drawn against the unknowns.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure is made.
+        """
         kinds = {
             "errors": plots.errors,
             "iterations": plots.iterations,

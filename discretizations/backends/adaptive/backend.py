@@ -29,6 +29,15 @@ class AdaptiveChebyshev(Discretization, AssemblesAnyKernel):
     Elements split at kinks, close in on singularities such as log t, and merge pieces that are
     no longer needed. Long runs with kinks breed pieces all the same, and beyond `max_pieces` a
     `ResolutionError` is raised. This backend is the reference for short runs.
+
+    Parameters
+    ----------
+    tol : float
+        The relative error of each element.
+    domain : sequence of float
+        The ends of the interval, and between them the breakpoints at which a function may jump.
+    max_pieces : int
+        The limit on the pieces of an element.
     """
 
     def __init__(

@@ -21,6 +21,25 @@ class Triangles(Region):
     """Continuous linear functions, with lumped weights, on a scikit-fem mesh of triangles.
 
     Callables take (x, y), and so do the elements. The error on smooth functions has order 2.
+
+    Parameters
+    ----------
+    mesh : skfem.MeshTri
+        Any mesh of straight triangles, graded or with holes. It is copied.
+
+    Raises
+    ------
+    ValueError
+        If a triangle is degenerate, or a point belongs to none.
+
+    Examples
+    --------
+    >>> import skfem
+    >>> import funcspace as fs
+    >>> from discretizations import Triangles
+    >>> H = fs.L2(Triangles(skfem.MeshTri().refined(2)))
+    >>> round(H(lambda x, y: x + 2 * y)(0.3, 0.1), 9)
+    0.5
     """
 
     def __init__(self, mesh: Any) -> None:

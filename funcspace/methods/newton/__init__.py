@@ -1,4 +1,4 @@
-"""Newton's method for inclusions. docs/newton.md explains its phases and its estimate."""
+"""Newton's method for inclusions. docs/how-it-works.md explains its phases and its estimate."""
 
 from funcspace.methods.newton.method import Newton, NewtonRun
 

@@ -15,6 +15,7 @@ from funcspace.methods.newton.correction import Correction, Rank
 from funcspace.methods.newton.interior import STUCK_STEPS, InteriorPoint
 from funcspace.methods.newton.points import Model, Point
 from funcspace.methods.newton.proximal import proximal_steps
+from funcspace.methods.newton.reasons import FAILED, ILL_POSED, NO_LIMIT, ROUNDING, Hopeless
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.operators import ConvergenceError
 from funcspace.operators.derivative import differentiate
@@ -29,19 +30,6 @@ from funcspace.spaces.meshes import coarser
 # A phase returns why the error can be lowered no further, or "" if it has failed.
 _Phase: TypeAlias = Generator[Progress, None, str]
 
-
-class Hopeless(str):
-    """A reason that holds for every method."""
-
-
-ROUNDING = "rounding, magnified by the problem's condition, allows no more"
-ILL_POSED = (
-    "the problem is ill-posed to working precision, so its residual does not bound the error"
-)
-NO_LIMIT = Hopeless(
-    "the residual vanishes but the iterates do not settle: there may be no solution"
-)
-FAILED = "Newton's method found no step that leads to a solution: there may be none"
 
 _FLIGHT = 1e7  # how far steps with a singular derivative may carry x, relative to its start
 _NEAR = 1e-4  # a relative residual from which active-set steps are tried at once
@@ -58,9 +46,7 @@ _INTERIOR_STEPS, _DOUBT = 100, 0.01
 _LONGEST_PATH = 300  # steps, for a path whose gap goes on falling
 _PROMISING = 0.005  # the shortest interior step for which a head start is kept
 _TAIL = 3  # the sum of all later interior steps, over the longest of the last three
-_DETERMINED = (
-    1e-5  # the relative effect of rounding beyond which a slight shift may be all that limits it
-)
+_DETERMINED = 1e-5  # the relative effect of rounding, beyond which only a shift may limit it
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -68,9 +54,27 @@ class Newton(Estimating):
     """Interior-point or damped steps, then active-set steps until only rounding is left.
 
     A is differentiated as by `fs.linearize`, and need not be monotone. The result has an
-    `error_estimate`. `solver` names the linear solver: "automatic", "dense", "sparse" or "krylov".
-    It may also be a function of a linear map and its space, which returns the map's inverse, or an
-    approximation that GMRES then refines.
+    `error_estimate`.
+
+    Parameters
+    ----------
+    solver : str or callable
+        The linear solver: "automatic", "dense", "sparse" or "krylov". It may also be a function of
+        a linear map and its space, which returns the map's inverse, or an approximation that GMRES
+        then refines.
+
+    References
+    ----------
+    S. Mehrotra, "On the implementation of a primal-dual interior point method", 1992.
+
+    R. T. Rockafellar, "Monotone operators and the proximal point algorithm", 1976.
+
+    Examples
+    --------
+    >>> import funcspace as fs
+    >>> problem, method = fs.Inclusion(lambda x: x**3 - 8), fs.methods.Newton()
+    >>> round(float(fs.solve(problem, fs.Euclidean(1), method=method, x0=1).x), 6)
+    2.0
     """
 
     solver: Solver = "automatic"

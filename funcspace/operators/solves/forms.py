@@ -1,5 +1,6 @@
 """What a linear solve may know of each link of a network."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol, TypeAlias
@@ -8,6 +9,8 @@ import numpy as np
 import scipy
 
 from discretizations.polynomials.layout import RunningSum, Staged
+from discretizations.protocol import LinearMap
+from discretizations.protocol.interval import WithMatrix
 from discretizations.support.arrays import Array
 from funcspace.operators.expressions import AdjointOf
 from funcspace.spaces import Element, Space
@@ -41,6 +44,25 @@ class Leaf:
     def matrix(self, source: Space) -> Array | None:
         """The dense matrix on nodal values, if there is a quicker way than column by column."""
         return None
+
+
+class Assembled(Leaf, ABC):
+    """A leaf that a backend assembles, once for each space, as a pair of maps on its data."""
+
+    @abstractmethod
+    def maps_on(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        """The map, and its adjoint."""
+
+    def _maps(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        return cached(space, self, "maps", self.maps_on)
+
+    def form(self, source: Space) -> RunningSum | Staged | None:
+        forward = self._maps(source)[0]
+        return forward.staged() if isinstance(forward, WithMatrix) else None
+
+    def matrix(self, source: Space) -> Array | None:
+        forward = self._maps(source)[0]
+        return forward.matrix() if isinstance(forward, WithMatrix) else None
 
 
 def form_of(
