@@ -93,8 +93,9 @@ def fit(
     >>> import funcspace as fs
     >>> t = np.linspace(0, 3, 100)
     >>> y = 5 + np.sin(t) + 0.01 * np.random.default_rng(0).standard_normal(100)
-    >>> round(fs.fit(fs.Volterra(), t, y, offset=True).x(1), 1)  # cos 1
-    0.5
+    >>> result = fs.fit(fs.Volterra(), t, y, offset=True)
+    >>> fs.distance(result.x, np.cos) < 0.05, round(result.noise, 2)
+    (True, 0.01)
     """
     if offset not in (False, True):
         raise TypeError(f"offset is True or False, not {offset!r:.60}: subtract a known one from y")

@@ -37,7 +37,7 @@ _SERIALS: dict[object, int] = {}  # a number for each ufunc, since two may share
 class Function(Meshless):
     """A function of t, or of (x, y), with no mesh. It is discretized once for each space.
 
-    Arithmetic and ufuncs on `Function`s and numbers give `Function`s.
+    Arithmetic and ufuncs, with numbers or with another `Function`, give a `Function`.
 
     Parameters
     ----------
