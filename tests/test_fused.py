@@ -12,6 +12,7 @@ import funcspace as fs
 from discretizations import Chebyshev, PiecewisePolynomial, QuadratureGrid, vectors
 from discretizations.vectors.fused import threads
 from funcspace.papers.cases import CASES
+from funcspace.spaces.access import norms
 
 V = fs.Volterra()
 LARGE = {
@@ -116,3 +117,21 @@ import funcspace as fs
 assert fs.Euclidean(2**16)(3).norm() == 768
 """
     assert subprocess.run([sys.executable, "-c", script], env=os.environ).returncode == 0
+
+
+def test_norms_that_share_a_pass_with_the_next_iterate():
+    H = fs.L2(QuadratureGrid(2**14 + 3, "gauss-2"))
+    u, v, before = (H.random(seed) for seed in range(3))
+    before = 2 * before + u
+    assert before.is_finite()  # it is now the last sum that was evaluated
+    gap, change = before - u, u - v
+    following = 0.3 * before + u - 0.5 * v
+
+    def norm(values):
+        return np.sqrt(H.weights @ values**2)
+
+    found = *norms(gap, change), (following - before).norm()
+    expected = 0.3 * before.values + u.values - 0.5 * v.values
+    differences = before.values - u.values, u.values - v.values, expected - before.values
+    assert found == pytest.approx(list(map(norm, differences)), rel=1e-13)
+    assert following.values == pytest.approx(expected, abs=1e-14)

@@ -259,3 +259,11 @@ def test_a_limit_on_a_sum_with_derivatives(limit):
     result = fs.solve_adaptive(fs.Inclusion(lambda u: 20, fs.Diffusion() + fs.Box(-1)), **limit)
     assert result.status == "max_iter"
     assert next(iter(limit)) in result.message
+
+
+def test_later_rounds_start_from_the_multipliers_of_earlier_ones():
+    L, t = fs.Fredholm(lambda t, s: -1, log=True), fs.Function(lambda t: t)
+    hertz = fs.VariationalInequality(lambda p: L(p) + t**2 / 2, fs.Simplex(0.18))
+    result = fs.solve_adaptive(hertz, domain=(-1, 1), tol=1e-4)
+    assert fs.distance(result.x, np.sqrt(np.maximum(0.36 - t**2, 0)) / np.pi) < 1e-4
+    assert result.iterations < 6 * 2 * len(result.history)  # two solves in each round

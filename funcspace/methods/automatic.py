@@ -72,12 +72,14 @@ class Automatic(Estimating):
     converges for any monotone Lipschitz A. The result has an `error_estimate`.
     """
 
-    def steps(self, problem: Inclusion, x: Element, is_small: IsSmall) -> Steps:
-        newton = NewtonRun(problem, x)
+    def steps(
+        self, problem: Inclusion, x: Element, is_small: IsSmall, earlier: Progress | None = None
+    ) -> Steps:
+        newton = NewtonRun(problem, x, earlier=earlier)
         bound = None if is_costly(problem.B) and x.space.size else _ErrorBound(problem, x)
         if bound and (bound.is_sharp or not newton.is_direct()):
             best = yield from _while_quick(problem, x, bound)
-            steps = (newton if best is x else NewtonRun(problem, best)).steps()
+            steps = (newton if best is x else NewtonRun(problem, best, earlier=earlier)).steps()
         else:
             steps = from_start(x, newton.steps())
         why, last = yield from _followed(steps)

@@ -24,6 +24,7 @@ class Progress(NamedTuple):
     gain: float = 0.0
     force: float = 0.0
     switches: Callable[[], list[Element]] = list  # those of a sum, which needs its multipliers
+    multipliers: Callable[[], list[Element]] = list  # a start for those of a solve on another mesh
 
     def is_promising(self) -> bool:
         return callable(self.error) or self.error < math.inf

@@ -49,6 +49,7 @@ _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is 
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
+_RICHER_STEPS = 500  # that the richer solve may take, whatever the user's limit
 _NONE = np.empty(0)
 
 
@@ -108,10 +109,9 @@ class Rounds:
             cuts = np.append(cuts, self.named)
         mesh = Mesh(np.array(self._domain), _FIRST_DEGREE, cuts)
         mesh = replace(mesh, degree=min(_FIRST_DEGREE, limit // (len(mesh.edges) - 1) - 1))
-        start, size, failures = self._x0, 0, 0
+        start, size, failures = None, 0, 0
         while True:
-            space = self._space(mesh.discretization())
-            own = self._solve(space(start) if start is self._x0 else sampled(space, start))
+            own = self._solve(mesh, start)
             seen = self._compare(mesh, own)
             yield (done := self._round(mesh, own, seen))
             if seen.best.has_failed and (ending := seen.best.ending):
@@ -120,7 +120,7 @@ class Rounds:
                     return ending
                 if self._solver or failures > _RETRIES or 4 * mesh.size > limit:
                     return ending[0], f"the solve on {seen.best.x.space} failed: {ending[1]}"
-                mesh, start = replace(mesh, cuts=_finer(mesh.edges)), self._x0
+                mesh, start = replace(mesh, cuts=_finer(mesh.edges)), None
                 continue
             if reason := self._dead_end(done, seen):
                 return "stalled", reason
@@ -134,15 +134,19 @@ class Rounds:
                 return "max_iter", f"a better mesh would exceed max_unknowns={limit:,}"
             if self._idle >= (_PATIENCE if following.size <= size else _LONGEST_WAIT):
                 return "stalled", ILL_POSED if seen.best.error == math.inf else NO_HELP
-            mesh, start = following, seen.best.x
+            mesh, start = following, seen.best
             self._accuracy = max(_SOLVE_SHARE * target, _EARLY * seen.gap)
 
-    def _solve(self, x: Element) -> Solved:
+    def _solve(self, mesh: Mesh, earlier: Solved | None) -> Solved:
+        space = self._space(mesh.discretization())
+        x = space(self._x0) if earlier is None else sampled(space, earlier.x)
         if self._solver is not None:
             return self._solver(x, self._accuracy)
-        return settle(
-            self._problem, x, lambda x: self._accuracy or _EARLY * x.norm(), self._max_iter
-        )
+
+        def enough(y: Element) -> float:
+            return self._accuracy or _EARLY * y.norm()
+
+        return settle(self._problem, x, enough, self._max_iter, earlier)
 
     def _compare(self, mesh: Mesh, own: Solved) -> _Comparison:
         """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
@@ -153,16 +157,15 @@ class Rounds:
         around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
         points = np.concatenate([found, *around])
         richer = mesh.richer(series, points, self._data, self.named)
-        if needs_newton(
-            problem.B
-        ):  # x is continuous, so a sliver would tell nothing, and it spoils the solve
+        if needs_newton(problem.B):  # x is continuous, so a sliver would only spoil the solve
             richer = mesh.without_slivers(richer, found)
         x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
         def enough(y: Element) -> float:
             return _SOLVE_SHARE * max(judged(problem, y - x).norm(), self._accuracy)
 
-        best = own if own.has_failed else settle(problem, x, enough, max(self._max_iter, 500))
+        most = max(self._max_iter, _RICHER_STEPS)
+        best = own if own.has_failed else settle(problem, x, enough, most, own)
         if best.has_failed:
             return _Comparison(richer, x, best, _NONE, _NONE, math.inf, 0.0)
         moved = self._kinks(best)
@@ -241,9 +244,7 @@ class Rounds:
             mesh, moved = replace(mesh, cuts=mesh.edges, kinks=_NONE), _NONE
         values = [view(part) for part in functions_in(judged(self._problem, best.x))]
         approximation = Approximation(richer, values)
-        if (
-            len(moved) and not self._idle
-        ):  # the kinks move first, so the solve's error is not chased
+        if len(moved) and not self._idle:  # the kinks move first: the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
         elif _POLLUTED * (miss := approximation.error(mesh)) < gap:
             # The solution fits the mesh, so the error comes from what A makes of it.

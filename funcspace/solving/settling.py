@@ -35,14 +35,21 @@ class Solved(NamedTuple):
 
 
 def settle(
-    problem: Inclusion, x: Element, accuracy: Callable[[Element], float], max_iter: int
+    problem: Inclusion,
+    x: Element,
+    accuracy: Callable[[Element], float],
+    max_iter: int,
+    earlier: Solved | None = None,
 ) -> Solved:
-    """The default method, until its estimate is within `accuracy(x)`, whatever the residual."""
+    """The default method, until its estimate is within `accuracy(x)`, whatever the residual.
+
+    `earlier` is the solve on another mesh from which x was taken.
+    """
 
     def is_small(p: Progress) -> bool:
         return problem.residual(p.x) <= SOLVED * (p.gain * p.x.norm() + p.force)
 
-    steps = Automatic().steps(problem, x, is_small)
+    steps = Automatic().steps(problem, x, is_small, earlier and earlier.progress)
     first = latest = next(steps)
     n, record = 0, math.inf
     try:

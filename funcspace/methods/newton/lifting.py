@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from funcspace.resolvents.base import terms_of
 from funcspace.resolvents.graphs import Graph
 from funcspace.resolvents.rules import is_linear
 from funcspace.spaces import Element, Product, Space
+from funcspace.spaces.abilities import has_series
+from funcspace.spaces.access import sampled
 from funcspace.spaces.product import atoms, from_atoms
 
 
@@ -83,6 +86,18 @@ class Lifted:
 
     def embed(self, x: Element) -> Element:
         return self._in_units(self._padded(x), -1)
+
+    def multipliers(self, z: Element) -> list[Element]:
+        return atoms(self._in_units(z, 1))[-len(self._zeros) :] if self._zeros else []
+
+    def embed_with(self, x: Element, multipliers: list[Element]) -> Element | None:
+        """x, with these multipliers from another mesh, if they can be carried to this one."""
+        if not multipliers or len(multipliers) != len(self._zeros):
+            return None
+        pairs = [(zero.space, y) for zero, y in zip(self._zeros, multipliers, strict=True)]
+        if not all(H is y.space or (has_series(H) and has_series(y.space)) for H, y in pairs):
+            return None
+        return self._in_units(from_atoms(self.space, [*atoms(x), *starmap(sampled, pairs)]), -1)
 
     def primal(self, z: Element) -> Element:
         return self._stripped(self._in_units(z, 1))

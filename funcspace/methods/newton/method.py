@@ -33,6 +33,7 @@ _Phase: TypeAlias = Generator[Progress, None, str]
 
 _FLIGHT = 1e7  # how far steps with a singular derivative may carry x, relative to its start
 _NEAR = 1e-4  # a relative residual from which active-set steps are tried at once
+_WARM = 0.03  # the same, for a start that has solved the problem on another mesh
 _SMALL, _NEGLIGIBLE = 1e-3, 1e-11  # relative corrections: maybe mere rounding, and as good as that
 _PATIENCE = 3  # full active-set steps that may fail to shrink the correction
 _DAMPINGS = tuple(0.5**k for k in range(8))
@@ -98,10 +99,19 @@ def from_start(x: Element, steps: Steps) -> Steps:
 
 
 class NewtonRun:
-    """One run from x. Its first item is the point of B's graph at which it starts."""
+    """One run from x. Its first item is the point of B's graph at which it starts.
 
-    def __init__(self, problem: Inclusion, x: Element, solver: Solver = "automatic") -> None:
-        self._problem, self._x, self._solver = problem, x, solver
+    `earlier` is a solution on another mesh, whose multipliers may spare the interior steps.
+    """
+
+    def __init__(
+        self,
+        problem: Inclusion,
+        x: Element,
+        solver: Solver = "automatic",
+        earlier: Progress | None = None,
+    ) -> None:
+        self._problem, self._x, self._solver, self._earlier = problem, x, solver, earlier
         self._model: Model | None = None
         self._best: tuple[float, Progress] = math.inf, Progress(x)
 
@@ -145,7 +155,10 @@ class NewtonRun:
             return why
         terms = start.model.lifted.terms
         has_corners = all(isinstance(G, Graph) for G in terms) and any(G.has_corners for G in terms)
-        if not has_corners or _relative_residual(start) <= _NEAR:
+        if has_corners and (warm := self._warm_start(start.model)):
+            if why := (yield from self._finish(warm, _PATIENCE)):
+                return why
+        elif not has_corners or _relative_residual(start) <= _NEAR:
             if why := (yield from self._finish(start, _PATIENCE if has_corners else 0)):
                 return why
         else:
@@ -159,6 +172,12 @@ class NewtonRun:
         if residual <= EPS**0.75 * (best.gain * best.x.norm() + best.force):
             return ""
         return (yield from self._proximal(start))
+
+    def _warm_start(self, model: Model) -> Point | None:
+        known = self._earlier.multipliers() if self._earlier else []
+        if (z := model.lifted.embed_with(self._x, known)) is None:
+            return None
+        return warm if _relative_residual(warm := model.start(z)) <= _WARM else None
 
     def _imbalance(self) -> str:
         """B's values are orthogonal to its null space, so it cannot balance a fixed force there."""
@@ -262,7 +281,8 @@ class NewtonRun:
                 if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
                     switches = partial(lifted.switches, interior.guess(step).w, step)
-                    yield (best := Progress(x, error + floor, gain, interior.Az.norm(), switches))
+                    force, duals = interior.Az.norm(), partial(lifted.multipliers, interior.z)
+                    yield (best := Progress(x, error + floor, gain, force, switches, duals))
                 is_last = error <= floor + _NEGLIGIBLE * lifted.length(interior.z)
                 if is_spent and (is_last or not is_determined):
                     break

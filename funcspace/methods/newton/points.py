@@ -64,9 +64,10 @@ class Model:
     def gain(self, slope: Slope) -> float:
         return slope.gain or self._assumed_gain
 
-    def start(self) -> Point:
-        """A point of B's graph that is close to x, and is x if that is a solution."""
-        z, Az, gain = self._first.M.x, self._first.M.value, self.gain(self._first)
+    def start(self, z: Element | None = None) -> Point:
+        """A point of B's graph that is close to x, or to z, and is that if it is a solution."""
+        z, Az = (self._first.M.x, self._first.M.value) if z is None else (z, self.lifted.A(z))
+        gain = self.gain(self._first)
         if self.lifted.is_equation:
             return Point(self, z, _STEP / gain, Az)
         return Point(self, z - Az / gain, 1 / gain).with_step(_STEP / gain)
@@ -118,7 +119,8 @@ class Point:
         lifted = self.model.lifted
         x, force = lifted.primal(self.z), self.Az.norm() + noise
         switches = partial(lifted.switches, self.w, self.step) if len(lifted.spaces) > 1 else list
-        return Progress(x, error, self.slope.gain, force, switches)
+        multipliers = partial(lifted.multipliers, self.z)
+        return Progress(x, error, self.slope.gain, force, switches, multipliers)
 
 
 class ResolventSlope:
