@@ -11,8 +11,7 @@ html_theme, html_title, html_show_copyright = "furo", f"{project} {version}", Fa
 default_role = "literal"
 myst_heading_anchors = 3
 autodoc_member_order, autodoc_typehints = "bysource", "none"
-autodoc_preserve_defaults = True
-napoleon_use_rtype = False
+napoleon_use_param = napoleon_use_rtype = False
 autosummary_filename_map = {"funcspace.Fit": "funcspace.Fit-class"}  # beside fit, on any disk
 
 
@@ -23,5 +22,12 @@ def escape_formulas(app, what, name, thing, options, lines):
             lines[i] = re.sub(r"(`[^`]*`)|(\||(?<=\w)\*)", lambda m: m[1] or "\\" + m[2], line)
 
 
+def tidy_signature(app, what, name, thing, options, signature, returns):
+    """`**unknown` is there only to answer a misspelt keyword, and a default goes by its name."""
+    named = re.sub(r"<(?:function |class '[\w.]*\.)(\w+)'?>", r"\1", signature or "")
+    return named.replace(", **unknown", ""), returns
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", tidy_signature)
     app.connect("autodoc-process-docstring", escape_formulas, priority=400)

@@ -42,10 +42,9 @@ PUBLIC = {
 def test_a_public_name_is_documented_and_its_examples_run(name):
     thing = PUBLIC[name]
     assert f"   {name}\n" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    text, calls = inspect.cleandoc(thing.__doc__), (thing, thing.__init__, thing.__new__)
-    call = next(filter(inspect.isfunction, calls), lambda: None)
-    arguments = set(inspect.signature(call).parameters) - {"cls", "_cls"}
-    if len(arguments := arguments - {"self", "unknown", "arguments", "keywords"}) > 1:
+    text, is_error = inspect.cleandoc(thing.__doc__), Exception in getattr(thing, "__mro__", ())
+    arguments = set() if is_error else set(inspect.signature(thing).parameters)
+    if len(arguments := arguments - {"unknown"}) > 1:
         section = text.split("Parameters\n----------\n")[1].split("\n\n")[0]
         headings = (line.partition(" : ")[0] for line in section.splitlines() if line[0] != " ")
         assert set(re.findall(r"\w+", " ".join(headings))) == arguments

@@ -75,8 +75,20 @@ def check_keywords(owner: str, given: Iterable[str], known: Iterable[str]) -> No
             raise TypeError(unknown_name(f"keyword for {owner}:", name, choices))
 
 
+class _OwnSignature:
+    """Lets `help` show the arguments of a class's constructor, which `__new__` would hide."""
+
+    def __get__(self, instance: object, owner: Any) -> inspect.Signature | None:
+        if instance is not None:
+            return None
+        own = inspect.signature(owner.__init__).parameters.values()
+        return inspect.Signature([] if owner.__init__ is object.__init__ else list(own)[1:])
+
+
 class SuggestsKeywords:
     """A base class whose constructors answer a misspelt keyword with the right one."""
+
+    __signature__ = _OwnSignature()
 
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         if keywords and (known := _keywords(cls.__init__)) is not None:

@@ -103,7 +103,7 @@ def solve(
     x0, x1 : number, callable, array or element
         The start, and for a method with inertia the second start, which defaults to the first.
     tol : float
-        The tolerance. If it is left out, the default method and `Newton` take it relative to the
+        The tolerance. If it is left out, the default method and `Newton` take 1e-8 relative to the
         solution, so that units do not matter.
     rtol : float
         A tolerance relative to the residual of the start. The looser of the two counts.
