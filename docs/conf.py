@@ -25,7 +25,7 @@ def escape_formulas(app, what, name, thing, options, lines):
 def tidy_signature(app, what, name, thing, options, signature, returns):
     """`**unknown` is there only to answer a misspelt keyword, and a default goes by its name."""
     named = re.sub(r"<(?:function |class '[\w.]*\.)(\w+)'?>", r"\1", signature or "")
-    return named.replace(", **unknown", ""), returns
+    return (named.replace(", **unknown", ""), returns) if signature else None
 
 
 def setup(app):
