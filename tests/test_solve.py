@@ -265,3 +265,11 @@ def test_max_iter_is_the_number_of_updates(limit):
     result = fs.solve(SHIFT, Chebyshev(4), method=methods.ForwardBackward(0.5), max_iter=limit)
     assert (result.status, result.iterations) == ("max_iter", limit)
     assert result.x(0.5) == pytest.approx(1 - 0.5**limit)
+
+
+def test_sets_add_up_to_their_intersection():
+    C = fs.Box(0, 1) + fs.Hyperplane(1, 0.25)
+    x = fs.solve(fs.VariationalInequality(lambda x: x, C), Chebyshev(8)).x
+    assert fs.distance(x, 0.25) < 1e-8
+    with pytest.raises(fs.ConvergenceError, match="empty"):
+        fs.solve(fs.Inclusion(lambda x: x, fs.Box(0, 1) + fs.Hyperplane(1, 2)), Chebyshev(16))

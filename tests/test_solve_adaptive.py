@@ -267,3 +267,42 @@ def test_later_rounds_start_from_the_multipliers_of_earlier_ones():
     result = fs.solve_adaptive(hertz, domain=(-1, 1), tol=1e-4)
     assert fs.distance(result.x, np.sqrt(np.maximum(0.36 - t**2, 0)) / np.pi) < 1e-4
     assert result.iterations < 6 * 2 * len(result.history)  # two solves in each round
+
+
+def _lift_off(centre, h, B):
+    """−u″ = h − (t − centre)² where u > 0, scaled to a height of ¾."""
+    gap = (fs.Function(lambda t: t) - centre) ** 2
+    exact = fs.Function(np.maximum(3 * h - gap, 0) ** 2 / (12 * h * h), [centre])
+    floor = isinstance(B, fs.Box)
+    return fs.Inclusion(lambda u: (gap - h) / h**2 - (not floor) * 1e8, fs.Diffusion() + B), exact
+
+
+@pytest.mark.parametrize(
+    ("centre", "h", "B"),
+    [
+        (0.4137, 1e-3, fs.Box(0)),
+        (0.68, 1e-3, fs.Box(0)),
+        (0.5, 1e-6, fs.Box(0)),
+        (0.3, 1e-4, fs.L1Norm(1e8)),
+    ],
+)
+def test_a_membrane_that_lifts_off_between_the_nodes(centre, h, B):
+    problem, exact = _lift_off(centre, h, B)
+    result = fs.solve_adaptive(problem, tol=1e-6)
+    assert result.converged
+    assert fs.distance(result.x, exact) < 1e-6
+
+
+def test_a_state_that_meets_its_bound_between_the_nodes():
+    t, free = fs.Function(lambda t: t), fs.Minimization(fs.LeastSquares(fs.Identity(), 1))
+    problem = fs.Composite(free, fs.Volterra(), fs.Box(upper=t + (t - 0.83) ** 2 - 1e-4))
+    u, _ = fs.solve_adaptive(problem, tol=1e-7).x
+    assert u(0.4) == pytest.approx(1 + 2 * ((0.83**2 - 1e-4) ** 0.5 - 0.83), abs=1e-7)
+
+
+def test_a_group_that_is_nonzero_between_the_nodes():
+    f = fs.Function(lambda t: 1 - (t - 0.4137) ** 2 / 1e-5)
+    length = f + 2e5
+    problem = fs.Inclusion(lambda z: (z[0] - 0.6 * length, z[1] - 0.8 * length), fs.GroupNorm(2e5))
+    u, _ = fs.solve_adaptive(problem, x0=(0, 0), tol=1e-6).x
+    assert u(0.4137) == pytest.approx(0.6, abs=1e-6)

@@ -140,7 +140,8 @@ class Halpern(_SelfAdaptive):
     anchor : number, callable or element, optional
         The limit is the solution nearest to it. By default it is the start.
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
 
     References
     ----------

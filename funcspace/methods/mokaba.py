@@ -106,9 +106,11 @@ class GuoCui(_Viscous):
     Parameters
     ----------
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     contraction : callable
-        The contraction f towards which x is drawn. It chooses the limit.
+        The contraction f towards which x is drawn. It chooses the limit. By default it is
+        x / 2.
     step : float or callable
         The step λₙ.
     perturbation : callable, optional
@@ -143,9 +145,11 @@ class Jolaoso(_Viscous):
     Parameters
     ----------
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     contraction : callable
-        The contraction f towards which x is drawn. It chooses the limit.
+        The contraction f towards which x is drawn. It chooses the limit. By default it is
+        x / 2.
     step : float or callable
         The step λₙ.
     inertia : float or callable
@@ -223,13 +227,15 @@ class ChenDuan(_Viscous):
     Parameters
     ----------
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     contraction : callable
-        The contraction f towards which x is drawn. It chooses the limit.
+        The contraction f towards which x is drawn. It chooses the limit. By default it is
+        x / 100.
     beta : float
         The constant of the inertia, which must exceed 3.
     epsilon : float or callable
-        The greatest length εₙ of the inertial move.
+        The greatest length εₙ of the inertial move. By default it is 100 / (n + 1)².
     initial_step : float
         The first step that is tried.
     mu : float or callable

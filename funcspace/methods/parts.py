@@ -225,6 +225,8 @@ def line_search(
     ConvergenceError
         If no step is accepted. In a solve, the run then ends as "stalled".
     """
+    if not 0 < factor < 1:
+        raise ValueError(f"factor must lie between 0 and 1, so that steps shrink, not be {factor}")
     Aw = problem.A(w)
     return next(
         filter(accept, (trial_step(problem, w, s, Aw) for s in shrinking_steps(step, factor)))

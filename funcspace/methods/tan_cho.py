@@ -89,11 +89,13 @@ class ViscosityContraction(_Armijo, _Viscosity):
     inertia : float or callable
         The weight θₙ of the last move.
     epsilon : float or callable
-        The greatest length εₙ of the inertial move.
+        The greatest length εₙ of the inertial move. By default it is 100 / (n + 1)².
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     contraction : callable
-        The contraction f towards which x is drawn. It chooses the limit.
+        The contraction f towards which x is drawn. It chooses the limit. By default it is
+        x / 2.
     initial_step : float
         The first step that is tried.
     shrink : float
@@ -125,9 +127,10 @@ class MannContraction(_Armijo, _Mann):
     inertia : float or callable
         The weight θₙ of the last move.
     epsilon : float or callable
-        The greatest length εₙ of the inertial move.
+        The greatest length εₙ of the inertial move. By default it is 100 / (n + 1)².
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     beta : float or callable, optional
         The weight βₙ of the corrected point, below 1 − αₙ. By default it is half of that.
     initial_step : float
@@ -156,14 +159,18 @@ class MannContraction(_Armijo, _Mann):
 class MannTseng(_Tseng, _Mann):
     """Tan and Cho's Algorithm 3.3, which converges to the solution of least norm.
 
+    With w = xₙ + θₙ (xₙ − xₙ₋₁), y = J(w − λ A w) and z = y − λ (A y − A w), the next iterate is
+    (1 − αₙ − βₙ) w + βₙ z.
+
     Parameters
     ----------
     inertia : float or callable
         The weight θₙ of the last move.
     epsilon : float or callable
-        The greatest length εₙ of the inertial move.
+        The greatest length εₙ of the inertial move. By default it is 100 / (n + 1)².
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     beta : float or callable, optional
         The weight βₙ of the corrected point, below 1 − αₙ. By default it is half of that.
     initial_step : float
@@ -192,16 +199,21 @@ class MannTseng(_Tseng, _Mann):
 class ViscosityTseng(_Tseng, _Viscosity):
     """Tan and Cho's Algorithm 3.4. `contraction` is their f.
 
+    With w = xₙ + θₙ (xₙ − xₙ₋₁), y = J(w − λ A w) and z = y − λ (A y − A w), the next iterate is
+    αₙ f(xₙ) + (1 − αₙ) z.
+
     Parameters
     ----------
     inertia : float or callable
         The weight θₙ of the last move.
     epsilon : float or callable
-        The greatest length εₙ of the inertial move.
+        The greatest length εₙ of the inertial move. By default it is 100 / (n + 1)².
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     contraction : callable
-        The contraction f towards which x is drawn. It chooses the limit.
+        The contraction f towards which x is drawn. It chooses the limit. By default it is
+        x / 2.
     initial_step : float
         The first step that is tried.
     mu : float
@@ -234,11 +246,13 @@ class FixedStepContraction(_Viscosity):
     inertia : float or callable
         The weight θₙ of the last move.
     epsilon : float or callable
-        The greatest length εₙ of the inertial move.
+        The greatest length εₙ of the inertial move. By default it is 100 / (n + 1)².
     alpha : float or callable
-        The weight αₙ of the anchor. It must tend to 0, with an infinite sum.
+        The weight αₙ of the anchor. It must tend to 0, with an infinite sum. By default it is
+        1 / (n + 1).
     contraction : callable
-        The contraction f towards which x is drawn. It chooses the limit.
+        The contraction f towards which x is drawn. It chooses the limit. By default it is
+        x / 2.
     step : float or callable
         The step λₙ.
     gamma : float

@@ -149,7 +149,7 @@ class Volterra(_IntegralOperator):
     power : float, optional
         A p > −1. The kernel is then the given smooth one times |t − s|^p.
     log : bool
-        If true, the kernel is the given smooth one times log |t − s|.
+        If true, the kernel is the given smooth one times log |t − s|. It excludes `power`.
 
     Raises
     ------
@@ -209,9 +209,9 @@ class Fredholm(_IntegralOperator):
     power : float, optional
         A p > −1. The kernel is then the given smooth one times |t − s|^p.
     log : bool
-        If true, the kernel is the given smooth one times log |t − s|.
-    onto : pair of float, optional
-        Another interval for t, which is discretized in the same manner as that of x.
+        If true, the kernel is the given smooth one times log |t − s|. It excludes `power`.
+    onto : pair of float, or Space, optional
+        Another interval for t, which is discretized in the same manner as that of x; or its space.
 
     Raises
     ------
@@ -287,7 +287,7 @@ class Convolution(_IntegralOperator):
     power : float, optional
         A p > −1. The kernel is then the given smooth one times |t − s|^p.
     log : bool
-        If true, the kernel is the given smooth one times log |t − s|.
+        If true, the kernel is the given smooth one times log |t − s|. It excludes `power`.
     """
 
     def __init__(

@@ -139,7 +139,7 @@ class SetValued(SuggestsKeywords):
 class ConvexSet(SetValued):
     """A closed convex set, which stands for its normal cone. A subclass defines `project(x)`.
 
-    `x in C` allows for rounding.
+    `x in C` allows for rounding. `C1 + C2` is their `Intersection`, since normal cones add so.
     """
 
     _hooks = ("project", "_project")
@@ -162,6 +162,11 @@ class ConvexSet(SetValued):
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         return self._project(x)
+
+    def __add__(self, other: object) -> SetValued:
+        from funcspace.resolvents.sums import Intersection
+
+        return Intersection(self, other) if has_projection(other) else super().__add__(other)
 
     def __contains__(self, x: Element) -> bool:
         return (self.resolvent(x, 1.0) - x).norm() <= 1e-11 * max(1, x.norm())

@@ -125,8 +125,8 @@ class Diffusion(_Differential):
     coefficient : number, callable or element
         The function c.
     boundary : pair, number, callable or None
-        The value of u at each end, or None for no flux there. In the plane it is one number, one
-        function or None, for the whole boundary.
+        On an interval, a pair with the value of u at each end, or None for no flux there; one alone
+        serves both. In the plane, one number, function or None for the whole boundary.
 
     Examples
     --------

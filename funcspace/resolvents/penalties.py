@@ -167,6 +167,12 @@ class GroupNorm(SetValued):
             [p * (is_kept * (1 - lost)) + u * radial for u, p in zip(units, d, strict=True)]
         )
 
+    def switches(self, x: Element, step: float) -> list[Element]:
+        threshold = step * self._weight.pointwise(self._length(x).space)
+        # Squares keep it a polynomial, and the divisor gives it the units of x.
+        excess = sum(part * part for part in x) - threshold * threshold
+        return [x.space([excess / (max(map(abs, x.extremes())) or 1.0)] * len(x[:]))]
+
     def value(self, x: Element) -> float:
         length = self._length(x)
         return length.inner(self._weight.pointwise(length.space))

@@ -77,6 +77,9 @@ def solve_adaptive(
     between the two is the `error_estimate`, and shows where the mesh must change. The result has
     converged if that and its `residual` on the richer mesh are within the tolerance.
 
+    Where rounding or ill-posedness keeps only the estimate above the tolerance, the result counts
+    as converged too, and an `AccuracyWarning` says what was reached.
+
     Parameters
     ----------
     problem : Inclusion
@@ -112,6 +115,8 @@ def solve_adaptive(
     ------
     TypeError, ValueError
         If an argument is unfit, or the problem holds on one mesh only.
+    ConvergenceError
+        If B's resolvent cannot be found on the first mesh, as when two sets do not meet.
 
     Examples
     --------

@@ -13,6 +13,7 @@ from numpy.polynomial.chebyshev import chebder
 from discretizations.polynomials.energy import energy
 from discretizations.polynomials.meshes import locate, with_points
 from discretizations.polynomials.roots import roots
+from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
@@ -25,6 +26,7 @@ from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.product import atoms
 
 _NOISE = 1e-14  # of the coefficients, relative to the largest
+_UNDECIDED = 1e-13  # a switch's value at a node that is on neither side, likewise
 _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its cell
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
@@ -66,8 +68,11 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
     """
     found, hidden = [], 0.0
     for switch in filter(lambda switch: has_series(switch.space), switches):
-        series, root = series_of(switch), switch.space(1).norm()
-        nodes, signs = nodes_of(switch.space), np.sign(view(switch))
+        series, root = _without_blind_mode(switch), switch.space(1).norm()
+        values = view(switch)
+        if not (is_decided := np.abs(values) > _UNDECIDED * np.abs(values).max()).any():
+            continue
+        nodes, signs = nodes_of(switch.space)[is_decided], np.sign(values[is_decided])
         sizes = np.abs(series.coefficients)
         doubts = _CLEAR * (sizes[:, -2:].sum(axis=1) + _NOISE * sizes.max() + error / root)
         ends = with_points(series.edges, roots(series))
@@ -81,6 +86,17 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
         found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
         hidden = max(hidden, root * depths[is_missed].max(initial=0))
     return np.array(found), hidden
+
+
+def _without_blind_mode(switch: Element) -> Series:
+    """On n Gauss nodes the integral of Pₙ′ vanishes, so a multiplier may hold any amount of it."""
+    series, cells = series_of(switch), len(switch.breakpoints) - 1
+    if series.length < 2 or series.length * cells < len(switch.space.weights):
+        return series
+    rule = gauss(series.length + 1)
+    top = chebder(rule.coefficients(legendre_basis(rule.points, rule.size)[:, -1]))
+    rest = series.coefficients - series.coefficients[:, -1:] * top / top[-1]
+    return Series(series.edges, rest[:, :-1])
 
 
 def _corners(B: object, space: Space) -> Iterator[Element | float]:

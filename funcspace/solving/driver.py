@@ -110,12 +110,13 @@ def solve(
     max_iter : int
         The limit on updates.
     stop : callable, optional
-        A rule that replaces the residual test. It is given a `State` after each update, and ends
-        the run by returning true. No evaluations are then spent on residuals until the end.
+        A rule that ends the run in place of the residual test. It is given a `State` after each
+        update, and returns true to stop. The residual is then found only once, at the end, and
+        `converged` still says whether it is within the tolerance.
     measure : callable or dict of callables, optional
         Numbers to record for each iterate, such as its true error. Without it, the history holds
-        residuals, or under `stop` the lengths of the updates. Where a residual is itself a solve,
-        the default method's history repeats the last one until x is close.
+        residuals, or under `stop` a NaN and then the lengths of the updates. If B is a sum that has
+        no closed form, residuals are dear, so the default method repeats the last until x is close.
     keep_iterates : bool
         Whether the result holds every iterate.
 
@@ -129,6 +130,8 @@ def solve(
     ------
     TypeError, ValueError
         If an argument is unfit, A returns no element of the space, or a set is empty.
+    ConvergenceError
+        If B's resolvent cannot be found at the start, as when two sets do not meet.
 
     Examples
     --------

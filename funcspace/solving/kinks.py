@@ -14,7 +14,8 @@ from funcspace.solving.contacts import contacts, gaps
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import series_of
-from funcspace.spaces.product import atoms
+from funcspace.spaces.meshes import functions_in
+from funcspace.spaces.product import atoms, from_atoms
 
 _NOISE = 1e-13  # relative to the resolvent's argument
 _LONG_STEP = 1e6  # times the size of A′
@@ -51,10 +52,11 @@ class KinkFinder:
         moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
         count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise
         for space, B in factors(problem.B, x.space):
-            if has_series(space) and type(B) is not Zero and index < count:
-                modulus, edges = moduli[index], np.array(space.interval.domain)
+            if has_series(own := parts[index].space) and type(B) is not Zero and index < count:
+                modulus, edges = moduli[index], np.array(own.interval.domain)
                 step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
-                roots = _roots(B, parts[index] - step * forces[index], step)
+                pairs = zip(parts[index:], forces[index:], strict=True)
+                roots = _roots(B, from_atoms(space, (u - step * f for u, f in pairs)), step)
                 start, end = edges[[0, -1]]
                 gap = (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start)
                 roots = _merged(roots, gap, edges)
@@ -86,8 +88,8 @@ def by_secants(
 
 def _roots(B: object, argument: Element, step: float) -> Array:
     noise = _NOISE * max(map(abs, argument.extremes()))
-    found = (sign_changes(series_of(switch), noise) for switch in switches(B, argument, step))
-    return np.concatenate([[], *found])
+    functions = (f for switch in switches(B, argument, step) for f in functions_in(switch)[:1])
+    return np.concatenate([[], *(sign_changes(series_of(f), noise) for f in functions)])
 
 
 def _merged(points: Array, gap: float, edges: Array) -> Array:

@@ -23,6 +23,7 @@ _SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall,
 _GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
 _SLIVERS = 64.0 ** -np.arange(1, 4)  # cells that see between an edge and its nearest node
 _NEGLIGIBLE = 1e-3  # the width of a cell beside its neighbour's
+_LOPSIDED = 8  # the ratio of two neighbours' widths
 _JUMP = 30  # times the last coefficients on either side: more than a smooth function leaves
 _DATA_GAIN = 0.03  # the share of a function's error on a cell that the richer mesh may keep
 _UNSEEN = 1e-100  # the size assumed for a function that is zero at all samples
@@ -109,6 +110,18 @@ class Mesh:
         for sighting in data:
             edges = joined(edges, self._resolving(sighting, edges))
         return PiecewisePolynomial(1, self.degree + RICHER_DEGREES, edges)
+
+    def beside_kinks(self) -> Array:
+        """Points that give a narrow cell at a kink a neighbour of its own width.
+
+        A far wider one has no node close enough to tell that the kink should move into it.
+        """
+        widths = np.diff(self.edges)
+        at = np.flatnonzero(np.isin(self.edges[1:-1], self.kinks))
+        before, after = widths[at], widths[at + 1]
+        is_lopsided = np.maximum(before, after) > _LOPSIDED * np.minimum(before, after)
+        moves = np.where(before < after, before, -after)
+        return np.asarray((self.edges[at + 1] + moves)[is_lopsided])
 
     def without_slivers(self, richer: PiecewisePolynomial, found: Array) -> PiecewisePolynomial:
         """The richer mesh, less those kinks that have been found again close by."""

@@ -155,7 +155,7 @@ class Rounds:
         series = [series_of(f) for f in functions_in(judged(problem, own.x))]
         resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
         around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
-        points = np.concatenate([found, *around])
+        points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE])
         richer = mesh.richer(series, points, self._data, self.named)
         if needs_newton(problem.B):  # x is continuous, so a sliver would only spoil the solve
             richer = mesh.without_slivers(richer, found)
@@ -177,9 +177,10 @@ class Rounds:
             for share in (0, 1)
         )
         gap = max(judged(problem, best.x - x).norm(), blur - floor)
-        if needs_newton(problem.B):
+        if needs_newton(problem.B) or isinstance(problem, Composite):
             missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / _POLLUTED)
-            moved, gap = np.union1d(moved, missed), max(gap, min(hidden, x.norm() or hidden))
+            size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
+            moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         return _Comparison(richer, x, best, found, moved, gap, floor)
 
     def _kinks(self, solved: Solved) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 from funcspace.methods.newton import NewtonRun
 from funcspace.methods.newton.reasons import ILL_POSED
 from funcspace.problems import Inclusion
-from funcspace.resolvents import SetValued
+from funcspace.resolvents import SetValued, Sum
+from funcspace.resolvents.base import has_projection
 from funcspace.solving.rounds import Rounds
 from funcspace.spaces import Element, Function
 from funcspace.spaces.access import interval_of
@@ -25,7 +26,14 @@ def resolvent_of_sum(B: SetValued, x: Element, step: float) -> Element | None:
         if x.space.size is None:
             return _on_fitted_meshes(B, x, step)
         why, found = NewtonRun(Inclusion(lambda u: (u - x) / step, B), x).outcome()
-    return found.x if found.estimate() < math.inf or why == ILL_POSED else None
+    is_solved = found.estimate() < math.inf or (why == ILL_POSED and _is_allowed(B, found.x, x))
+    return found.x if is_solved else None
+
+
+def _is_allowed(B: SetValued, u: Element, x: Element) -> bool:
+    """Where sets do not meet, a multiplier runs away until any residual passes for rounding."""
+    sets = filter(has_projection, B.terms if isinstance(B, Sum) else ())
+    return all((C.project(u) - u).norm() <= _USABLE * (u.norm() + x.norm()) for C in sets)
 
 
 def _on_fitted_meshes(B: SetValued, x: Element, step: float) -> Element | None:

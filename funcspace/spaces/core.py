@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 _LIVING: WeakValueDictionary[Any, Any] = WeakValueDictionary()
 _LOCK = threading.RLock()
 _blank = object.__new__
+_NO_ENTRIES = (
+    "has no entries: evaluate it, as in x(0.5). A system needs an fs.Product, or in "
+    "solve_adaptive a tuple as x0"
+)
 
 
 class Meshless(PointwiseArithmetic):
@@ -436,7 +440,7 @@ class Element(PointwiseArithmetic):
         return to_chebfun(series.edges, series.coefficients)
 
     def __getitem__(self, index: int | slice) -> Any:
-        space = self._space_that(HasEntries, "has no entries: evaluate it, as in x(0.5)")
+        space = self._space_that(HasEntries, _NO_ENTRIES)
         return space.entries(self._data)[index]
 
     def __iter__(self) -> Iterator[Any]:

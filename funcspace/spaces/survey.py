@@ -42,6 +42,9 @@ class Survey(PiecewisePolynomial):
         super().__init__(1, 7, domain)
         self._log = log
 
+    def __repr__(self) -> str:
+        return "<a trial mesh>"
+
     def sample(self, function: Vectorized, breakpoints: Array) -> Data:
         data = super().sample(function, breakpoints)
         self._log.note(function, breakpoints, self.domain)

@@ -51,6 +51,11 @@ def compare(
     Comparison
         The results, with the usual tables and plots. A run that raises an error is in `failures`.
 
+    Raises
+    ------
+    Exception
+        The error of a run, if every run raises one.
+
     Examples
     --------
     >>> import funcspace as fs

@@ -132,15 +132,15 @@ class Lifted:
                 parts.append(part.space(G.resolvent(unit * part, unit * unit * step)) / unit)
         return self.join(parts)
 
-    def switches(self, w: Element, step: float) -> list[Element]:
-        """Those of the bounds and thresholds on the parts of z, in the units of x."""
-        parts = zip(self.terms, self.split(w), self.units, strict=True)
-        return [
-            unit * switch
-            for G, part, unit in parts
-            if isinstance(G, Graph) and not G.is_inverted
-            for switch in G.switches(part, step)
-        ]
+    def switches(self, w: Element, step: float, gain: float) -> list[Element]:
+        """Those of the bounds and thresholds, in the units of x. `gain` is the size of A′."""
+        found = []
+        for G, part, unit in zip(self.terms, self.split(w), self.units, strict=True):
+            if isinstance(G, Graph) and not G.is_inverted:
+                found += [unit * switch for switch in G.switches(part, step)]
+            elif isinstance(G, Graph):  # they are on T x, which is a force on this multiplier
+                found += [switch / gain for switch in G.inverse().switches(part / step, 1 / step)]
+        return found
 
     @property
     def is_equation(self) -> bool:

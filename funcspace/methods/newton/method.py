@@ -280,7 +280,8 @@ class NewtonRun:
                 is_determined = floor <= _DETERMINED * lifted.length(interior.z)
                 if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
-                    switches = partial(lifted.switches, interior.guess(step).w, step)
+                    w, size = interior.guess(step).w, interior.model.gain(interior.slope)
+                    switches = partial(lifted.switches, w, step, size)
                     force, duals = interior.Az.norm(), partial(lifted.multipliers, interior.z)
                     yield (best := Progress(x, error + floor, gain, force, switches, duals))
                 is_last = error <= floor + _NEGLIGIBLE * lifted.length(interior.z)

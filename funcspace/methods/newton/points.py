@@ -118,7 +118,8 @@ class Point:
     def progress(self, error: float = math.inf, noise: float = 0.0) -> Progress:
         lifted = self.model.lifted
         x, force = lifted.primal(self.z), self.Az.norm() + noise
-        switches = partial(lifted.switches, self.w, self.step) if len(lifted.spaces) > 1 else list
+        own = partial(lifted.switches, self.w, self.step, self.gain)
+        switches = own if len(lifted.spaces) > 1 else list
         multipliers = partial(lifted.multipliers, self.z)
         return Progress(x, error, self.slope.gain, force, switches, multipliers)
 
