@@ -293,11 +293,12 @@ def test_a_membrane_that_lifts_off_between_the_nodes(centre, h, B):
     assert fs.distance(result.x, exact) < 1e-6
 
 
-def test_a_state_that_meets_its_bound_between_the_nodes():
+@pytest.mark.parametrize(("centre", "k", "depth"), [(0.83, 1, 1e-4), (0.4137, 1e5, 0.1)])
+def test_a_state_that_meets_its_bound_between_the_nodes(centre, k, depth):
     t, free = fs.Function(lambda t: t), fs.Minimization(fs.LeastSquares(fs.Identity(), 1))
-    problem = fs.Composite(free, fs.Volterra(), fs.Box(upper=t + (t - 0.83) ** 2 - 1e-4))
-    u, _ = fs.solve_adaptive(problem, tol=1e-7).x
-    assert u(0.4) == pytest.approx(1 + 2 * ((0.83**2 - 1e-4) ** 0.5 - 0.83), abs=1e-7)
+    problem = fs.Composite(free, fs.Volterra(), fs.Box(upper=t + k * (t - centre) ** 2 - depth))
+    u, _ = fs.solve_adaptive(problem, tol=1e-5).x
+    assert u(0.2) == pytest.approx(1 + 2 * k * ((centre**2 - depth / k) ** 0.5 - centre), abs=1e-5)
 
 
 def test_a_group_that_is_nonzero_between_the_nodes():

@@ -90,13 +90,12 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
 
 def _without_blind_mode(switch: Element) -> Series:
     """On n Gauss nodes the integral of Pₙ′ vanishes, so a multiplier may hold any amount of it."""
-    series, cells = series_of(switch), len(switch.breakpoints) - 1
-    if series.length < 2 or series.length * cells < len(switch.space.weights):
-        return series
-    rule = gauss(series.length + 1)
-    top = chebder(rule.coefficients(legendre_basis(rule.points, rule.size)[:, -1]))
-    rest = series.coefficients - series.coefficients[:, -1:] * top / top[-1]
-    return Series(series.edges, rest[:, :-1])
+    series = series_of(switch)  # which has dropped its negligible coefficients
+    count = len(switch.space.weights) // len(series.widths)
+    whole = np.pad(series.coefficients, ((0, 0), (0, count - series.length)))
+    rule = gauss(count + 1)
+    blind = chebder(rule.coefficients(legendre_basis(rule.points, rule.size)[:, -1]))
+    return Series(series.edges, (whole - whole[:, -1:] * blind / blind[-1])[:, :-1])
 
 
 def _corners(B: object, space: Space) -> Iterator[Element | float]:
