@@ -198,3 +198,12 @@ def test_a_pure_neumann_problem(H):
 def test_the_cause_is_named(B, words):
     with pytest.raises((ValueError, TypeError), match=words):
         fs.solve(fs.Inclusion(lambda u: u, B()), PiecewisePolynomial(8))
+
+
+def test_friction_that_reverses_without_sticking():
+    problem = fs.Inclusion(lambda u: 3, fs.Derivative(1.1) + fs.L1Norm())
+    result = fs.solve_adaptive(problem, tol=1e-9)
+    exact = fs.Function(lambda t: np.maximum(1.1 - 4 * t, 0.55 - 2 * t), [0.275])
+    assert result.converged
+    assert fs.distance(result.x, exact) < 1e-9
+    assert result.x.space.size < 100

@@ -93,14 +93,19 @@ class Graph:
         return replace([*kinked, self][0], lower=lower, upper=upper, slope=slope, offset=offset)
 
     def switches(self, x: Element, step: float) -> list[Element]:
-        """Functions that change sign where the resolvent has a kink, if it is not inverted."""
+        """Functions that change sign where the resolvent has a kink, if it is not inverted.
+
+        Each is negative on the side where x rests at that corner.
+        """
         x, step = (x - step * self.offset) / (1 + step * self.slope), step / (1 + step * self.slope)
         found = []
         if not is_number(self.weight, 0):
             threshold, x = step * self.weight, x - self.center
-            found, x = [x - threshold, x + threshold], x.shrink(threshold) + self.center
-        bounds = self.lower, self.upper
-        return found + [x - b for b in bounds if isinstance(b, Element) or math.isfinite(b)]
+            found, x = [x - threshold, -x - threshold], x.shrink(threshold) + self.center
+        for sign, bound in ((1.0, self.lower), (-1.0, self.upper)):
+            if not is_number(bound, -sign * math.inf):
+                found.append(sign * (x - bound))
+        return found
 
     def resolvent(self, x: Element, step: float) -> Element:
         if self.is_inverted:  # Moreau's identity, in a form that gives exact zeros

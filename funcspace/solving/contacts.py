@@ -12,7 +12,7 @@ from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import energy
 from discretizations.polynomials.meshes import locate, with_points
-from discretizations.polynomials.roots import roots
+from discretizations.polynomials.roots import roots, sign_changes
 from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
@@ -26,7 +26,7 @@ from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.product import atoms
 
 _NOISE = 1e-14  # of the coefficients, relative to the largest
-_UNDECIDED = 1e-13  # a switch's value at a node that is on neither side, likewise
+_TOUCHING = 1e-13  # of a switch's value at a node, likewise
 _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its cell
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
@@ -61,6 +61,20 @@ def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
         yield [gap for gap in rounded if not view(gap).all()]
 
 
+def crossings(B: object, x: Element, error: float) -> Array:
+    """Where x passes through a threshold's centre without coming to rest."""
+    found = [np.empty(0)]
+    for part, u in _stiff_parts(B, x):
+        level = error / u.space(1).norm() if error < np.inf else 0
+        for gap in (u - corner for corner in _corners(part, u.space)):
+            signs = np.sign(view(gap)) * (np.abs(view(gap)) > level)
+            if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
+                points = sign_changes(series_of(gap), level)
+                places = np.searchsorted(nodes_of(u.space), points) - 1
+                found.append(points[np.isin(places, before)])
+    return np.concatenate(found)
+
+
 def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
     """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
 
@@ -69,12 +83,9 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
     found, hidden = [], 0.0
     for switch in filter(lambda switch: has_series(switch.space), switches):
         series, root = _without_blind_mode(switch), switch.space(1).norm()
-        values = view(switch)
-        if not (is_decided := np.abs(values) > _UNDECIDED * np.abs(values).max()).any():
-            continue
-        nodes, signs = nodes_of(switch.space)[is_decided], np.sign(values[is_decided])
+        nodes, signs = nodes_of(switch.space), _sides(view(switch))
         sizes = np.abs(series.coefficients)
-        doubts = _CLEAR * (sizes[:, -2:].sum(axis=1) + _NOISE * sizes.max() + error / root)
+        doubts = _CLEAR * (sizes[:, -3:].sum(axis=1) + _NOISE * sizes.max() + error / root)
         ends = with_points(series.edges, roots(series))
         middles = ends[:-1] + np.diff(ends) / 2
         probes = np.array([ends[:-1], middles, np.nextafter(ends[1:], -np.inf)])
@@ -82,20 +93,31 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
         beside = signs[np.clip([after - 1, after], 0, len(nodes) - 1)]
         depths = (-beside[0] * series(probes.ravel()).reshape(probes.shape)).max(axis=0)
         is_missed = (beside[0] == beside[1]) & (depths > doubts[locate(series.edges, middles)])
-        is_missed &= beside[0] * series(middles) < 0
+        # Where x rests, the switch is a force, and one that acts so briefly moves x far less.
+        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** 2, 1)
+        is_missed &= (beside[0] * series(middles) < 0) & (root * depths > error)
         found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
         hidden = max(hidden, root * depths[is_missed].max(initial=0))
     return np.array(found), hidden
 
 
+def _sides(values: Array) -> Array:
+    """The signs. A lone node that only touches zero is on the side of its two neighbours."""
+    signs = np.sign(values)
+    is_touching = np.abs(values[1:-1]) <= _TOUCHING * np.abs(values).max()
+    signs[1:-1] = np.where(is_touching & (signs[:-2] == signs[2:]), signs[2:], signs[1:-1])
+    return np.asarray(signs)
+
+
 def _without_blind_mode(switch: Element) -> Series:
-    """On n Gauss nodes the integral of Pₙ′ vanishes, so a multiplier may hold any amount of it."""
+    """On n Gauss nodes the integral of Pₙ′ vanishes, so where x rests, any amount of it may act."""
     series = series_of(switch)  # which has dropped its negligible coefficients
     count = len(switch.space.weights) // len(series.widths)
     whole = np.pad(series.coefficients, ((0, 0), (0, count - series.length)))
     rule = gauss(count + 1)
     blind = chebder(rule.coefficients(legendre_basis(rule.points, rule.size)[:, -1]))
-    return Series(series.edges, (whole - whole[:, -1:] * blind / blind[-1])[:, :-1])
+    rests = (_sides(view(switch)) < 0).reshape(-1, count).all(axis=1, keepdims=True)
+    return Series(series.edges, whole - rests * whole[:, -1:] * blind / blind[-1])
 
 
 def _corners(B: object, space: Space) -> Iterator[Element | float]:

@@ -10,7 +10,7 @@ from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
 from funcspace.resolvents.base import needs_newton, switches
-from funcspace.solving.contacts import contacts, gaps
+from funcspace.solving.contacts import contacts, crossings, gaps
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import series_of
@@ -47,7 +47,9 @@ class KinkFinder:
         if type(problem.B) is Zero:
             return found[0]
         if needs_newton(problem.B):
-            points = np.concatenate([[], *map(contacts, gaps(problem.B, x, error))])
+            points = np.concatenate(
+                [crossings(problem.B, x, error), *map(contacts, gaps(problem.B, x, error))]
+            )
             return _merged(points, _SAME_JUMP * (ends[1] - ends[0]), found[0])
         moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
         count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise

@@ -22,6 +22,7 @@ from funcspace.operators.derivative import differentiate
 from funcspace.operators.solves import SOLVERS, Solver
 from funcspace.problems import Inclusion
 from funcspace.resolvents import SetValued
+from funcspace.resolvents.base import needs_newton
 from funcspace.resolvents.graphs import Graph
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
@@ -156,7 +157,9 @@ class NewtonRun:
         terms = start.model.lifted.terms
         has_corners = all(isinstance(G, Graph) for G in terms) and any(G.has_corners for G in terms)
         if has_corners and (warm := self._warm_start(start.model)):
-            if why := (yield from self._finish(warm, _PATIENCE)):
+            # Under a derivative, a wrong active set mends by only one node in each step.
+            patience = 1 if needs_newton(self._problem.B) else _PATIENCE
+            if why := (yield from self._finish(warm, patience)):
                 return why
         elif not has_corners or _relative_residual(start) <= _NEAR:
             if why := (yield from self._finish(start, _PATIENCE if has_corners else 0)):
