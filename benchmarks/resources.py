@@ -132,7 +132,7 @@ def count_passes(solve):
 
         return call
 
-    for name in ("combine", "clip", "products", "midpoint_volterra"):
+    for name in ("combine_and_measure", "clip", "products", "midpoint_volterra"):
         originals[name] = getattr(loops, name)
         setattr(loops, name, counting(originals[name]))
     solve()

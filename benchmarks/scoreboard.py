@@ -13,7 +13,7 @@ from manufactured import cases
 import funcspace as fs
 
 TOLERANCES = (1e-6, 1e-10)
-SEEDS = (201, 202, 203)
+SEEDS = (601, 602, 603)
 SECONDS = 2
 ROUNDING = 1e-14  # relative to the solution's size
 

@@ -120,7 +120,7 @@ assert fs.Euclidean(2**16)(3).norm() == 768
 
 
 def test_norms_that_share_a_pass_with_the_next_iterate():
-    H = fs.L2(QuadratureGrid(2**14 + 3, "gauss-2"))
+    H = fs.L2(QuadratureGrid(2**17 + 3, "gauss-2"))
     u, v, before = (H.random(seed) for seed in range(3))
     before = 2 * before + u
     assert before.is_finite()  # it is now the last sum that was evaluated

@@ -68,13 +68,21 @@ def _weighted_dot(x: Array, y: Array, weights: Array) -> float:
 
 
 @compiled()
-def combine(
+def combine(first: int, last: int, sums: Array, terms: Terms, out: Array) -> None:
+    """Evaluate the combination. Here and below, finite `sums` prove that `out` is finite."""
+    for block in range(first, last):
+        part = out[block * BLOCK : (block + 1) * BLOCK]
+        _gather(terms, block * BLOCK, part)
+        sums[block] = _dot(part, part)
+
+
+@compiled()
+def combine_and_measure(
     first: int, last: int, sums: Array, terms: Terms, others: Others, weights: Array, out: Array
 ) -> None:
-    """Evaluate the combination. Here and below, finite `sums` prove that `out` is finite.
+    """As `combine`, and further rows of `sums` get the squared norms of as many `others`.
 
-    While the terms are in the cache, further rows of `sums` get the squared norms of as many
-    `others`, which may read `out`. Empty `weights` are all 1.
+    Those may read `out`. Empty `weights` are all 1.
     """
     scratch = np.empty(BLOCK)
     for block in range(first, last):

@@ -14,6 +14,7 @@ from discretizations.vectors.fused.threads import run_blocks
 from discretizations.vectors.nodal import NodalVectors, is_plain_square
 
 _NOTHING = np.empty(0)
+_BEYOND_THE_CACHE = 2**18  # unknowns from which a pass that is saved repays a dearer call
 
 
 def _terms(form: Form) -> tuple[tuple[Array, ...], tuple[float, ...], int, Array]:
@@ -62,6 +63,8 @@ class FusedVectors(NodalVectors):
         return Stored(out, bool(np.isfinite(self._run(loop, *arguments, out)).all()))
 
     def _evaluate(self, form: Form) -> Stored:
+        if self.size < _BEYOND_THE_CACHE:
+            return self._write(self._loops.combine, _terms(form))
         return self._evaluate_beside(form)[0]
 
     def _evaluate_beside(self, form: Form, *others: Form) -> tuple[Stored, list[float]]:
@@ -75,7 +78,7 @@ class FusedVectors(NodalVectors):
         sums = np.empty((1 + len(forms), self._blocks))
         padded = tuple(map(_terms, forms)) + (_NO_TERMS,) * (3 - len(forms))
         arguments = _terms(form), padded, self._varying_weights, result.array
-        run_blocks(self._loops.combine, self._blocks, sums, *arguments)
+        run_blocks(self._loops.combine_and_measure, self._blocks, sums, *arguments)
         result.finite, self._last_evaluated = bool(np.isfinite(sums[0]).all()), result.serial
         squares = self._totals(sums[1:])
         if before and is_plain_square(squares[-1]):
@@ -111,7 +114,8 @@ class FusedVectors(NodalVectors):
 
     def norms(self, a: Data, b: Data) -> tuple[float, float]:
         """Shared terms are read once, and a sum that waits for the same terms is done with them."""
-        waiting, read = latest_sum(), a.form[0].keys() | b.form[0].keys()
+        waiting = latest_sum() if self.size >= _BEYOND_THE_CACHE else None
+        read = a.form[0].keys() | b.form[0].keys()
         if waiting and waiting is not a and waiting is not b and waiting.is_made_of(read):
             stored, (first, second, *_) = self._evaluate_beside(waiting.form, a.form, b.form)
             waiting.form = {stored: 1.0}, 0.0
