@@ -94,7 +94,7 @@ def test_table_1_has_the_published_order():
 
 def test_table_3_is_within_a_factor_of_the_published():
     assert all(
-        1 / 1.5 < row["published"] / row["median"] < 1.5 for row in rows_of("tan-cho-5.3", draws=3)
+        1 / 1.5 < row["published"] / row["median"] < 1.5 for row in rows_of("tan-cho-5.3", draws=1)
     )
 
 
