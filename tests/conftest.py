@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores already
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import funcspace as fs
 
+gc.set_threshold(100_000)  # each full collection walks all the libraries that the tests have loaded
 matplotlib.use("Agg")
 settings.register_profile(
     "quick",
