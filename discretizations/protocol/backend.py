@@ -22,7 +22,6 @@ class Backend(SuggestsKeywords, ABC):
     from a file. An argument that it leaves out is taken as it was given.
     """
 
-    dimension = 1
     _given: tuple[tuple[object, ...], dict[str, object]]
 
     def __new__(cls, *arguments: object, **keywords: object) -> Self:

@@ -12,8 +12,6 @@ from discretizations.support.sampling import Vectorized
 class Region(Backend):
     """Continuous functions on a region of the plane, held by their values at nodes."""
 
-    dimension = 2
-
     @property
     @abstractmethod
     def nodes(self) -> Array:

@@ -14,6 +14,7 @@ from funcspace.methods.settings import (
     Iterates,
     Method,
     datum,
+    given_or,
     indexed,
     number,
 )
@@ -156,7 +157,7 @@ class Halpern(_SelfAdaptive):
         return broken_anchoring(self.alpha)
 
     def pulls_towards(self, x: Element, start: Element) -> Element:
-        return start if self.anchor is None else x.space(self.anchor.on(x.space))
+        return given_or(self.anchor, start, x.space)
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         anchor = self.pulls_towards(x, x)

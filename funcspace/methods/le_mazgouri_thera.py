@@ -16,6 +16,7 @@ from funcspace.methods.settings import (
     Method,
     datum,
     function,
+    given_or,
     indexed,
     is_nondecreasing,
 )
@@ -172,7 +173,7 @@ class QuasiNewton(Method):
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
         _check_equation(self, problem)
-        point = x if self.reference is None else self.reference.on(x.space)
+        point = given_or(self.reference, x, x.space)
         v, pencil = linearize(problem.A, point), Pencil()
         for step in self._values("step"):
             x = x - step * pencil.solve(v, v, 0.0, problem.A(x))

@@ -6,7 +6,16 @@ from typing import Any
 from funcspace.methods import parts
 from funcspace.methods.fixed_points import fixed_point_map
 from funcspace.methods.halfspaces import ShrinkingSet, onto_both
-from funcspace.methods.settings import POSITIVE, Indexed, Iterates, Method, datum, indexed, number
+from funcspace.methods.settings import (
+    POSITIVE,
+    Indexed,
+    Iterates,
+    Method,
+    datum,
+    given_or,
+    indexed,
+    number,
+)
 from funcspace.problems import Inclusion
 from funcspace.resolvents import ConvexSet
 from funcspace.spaces import Element
@@ -82,7 +91,7 @@ class _Anchored(_Projecting):
     anchor: Any = datum()
 
     def pulls_towards(self, x: Element, start: Element) -> Element:
-        return start if self.anchor is None else x.space(self.anchor.on(x.space))
+        return given_or(self.anchor, start, x.space)
 
 
 @dataclass(frozen=True, repr=False)

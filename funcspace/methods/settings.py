@@ -17,7 +17,7 @@ from discretizations.support.arguments import (
 )
 from funcspace.methods import sequences
 from funcspace.problems import Inclusion
-from funcspace.spaces import Datum, Element
+from funcspace.spaces import Datum, Element, Space
 
 Indexed: TypeAlias = sequences.Indexed
 Iterates: TypeAlias = Iterator[Element]
@@ -61,6 +61,11 @@ def function(default: Callable[..., Any] | None) -> Any:
 def datum() -> Any:
     """An optional field for anything that a space can turn into an element."""
     return dataclasses.field(default=None, metadata={"kind": "datum"})
+
+
+def given_or(setting: Datum | None, default: Element, space: Space) -> Element:
+    """The element that a `datum` field stands for."""
+    return default if setting is None else setting.on(space)
 
 
 def _sequence(name: str, value: Indexed | None, limits: tuple[Any, ...]) -> Iterator[Any]:

@@ -52,11 +52,16 @@ def steepness(B: object, x: Element) -> float:
     )
 
 
-def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
-    """For each function in x, its gaps to the corners on which it rests, within its error."""
+def _all_gaps(B: object, x: Element, error: float) -> Iterator[tuple[list[Element], float]]:
+    """For each function in x, its gaps to all corners, and the level below which one is zero."""
     for part, u in _stiff_parts(B, x):
         level = error / u.space(1).norm() if error < np.inf else 0
-        exact = (u - corner for corner in _corners(part, u.space))
+        yield [u - corner for corner in _corners(part, u.space)], level
+
+
+def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
+    """For each function in x, its gaps to the corners on which it rests, within its error."""
+    for exact, level in _all_gaps(B, x, error):
         rounded = (gap * (abs(gap) > level) for gap in exact)
         yield [gap for gap in rounded if not view(gap).all()]
 
@@ -64,13 +69,12 @@ def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
 def crossings(B: object, x: Element, error: float) -> Array:
     """Where x passes through a threshold's centre without coming to rest."""
     found = [np.empty(0)]
-    for part, u in _stiff_parts(B, x):
-        level = error / u.space(1).norm() if error < np.inf else 0
-        for gap in (u - corner for corner in _corners(part, u.space)):
+    for exact, level in _all_gaps(B, x, error):
+        for gap in exact:
             signs = np.sign(view(gap)) * (np.abs(view(gap)) > level)
             if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
                 points = sign_changes(series_of(gap), level)
-                places = np.searchsorted(nodes_of(u.space), points) - 1
+                places = np.searchsorted(nodes_of(gap.space), points) - 1
                 found.append(points[np.isin(places, before)])
     return np.concatenate(found)
 

@@ -11,12 +11,7 @@ from funcspace.problems.structured import judged
 from funcspace.solving.settling import Solved, settle
 from funcspace.spaces import Element
 
-_PULLS = (
-    1e-1,
-    1e-3,
-    1e-5,
-    1e-7,
-)  # beside the size of A′: the last alone may crawl
+_PULLS = (1e-1, 1e-3, 1e-5, 1e-7)  # beside the size of A′: the last alone may crawl
 _ACCURACY, _APART = 1e-6, 1e-4  # relative to the distance between the anchors
 _CLEAR, _MOST_STEPS = 10, 300
 

@@ -1,6 +1,7 @@
 """The L² distance from a piecewise linear function to any other, by adaptive quadrature."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def distance(corners: Array, function: Vectorized) -> float:
     return math.inf if diverges and rises[0] > _ROUGH * total else unit * math.sqrt(total)
 
 
+@cache
 def _closed() -> tuple[Array, Array]:
     """Newton and Cotes's rule of degree 5. It checks the other, and sees along the edges too."""
     steps = np.array([(i, j, 5 - i - j) for i in range(6) for j in range(6 - i)])
@@ -49,6 +51,7 @@ def _closed() -> tuple[Array, Array]:
     return steps / 5 * (1 - _INSIDE) + _INSIDE / 3, weights
 
 
+@cache
 def _gauss() -> tuple[Array, Array]:
     from skfem.quadrature import get_quadrature_tri
 
