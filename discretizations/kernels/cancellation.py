@@ -15,9 +15,8 @@ _LAGS = np.split(0.0291 * 2.0 ** -np.arange(30.0), [15])
 _STENCIL = np.arange(1.0, 9.0)  # in units of a lag
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_STENCIL[:-1], increasing=True))
 _DIFFERENCE = np.diff(np.eye(len(_STENCIL)), len(_STENCIL) - 1)[:, 0]
-_CLOSE = (
-    2.0**-8
-)  # samples this near, relative to their lag, differ from a polynomial by noise alone
+# Samples this near, relative to their lag, differ from a polynomial by noise alone.
+_CLOSE = 2.0**-8
 _NOISY, _NOISY_LAGS = 1e-10, 3  # relative to the kernel; and at how many lags that must show
 _ALONG = 1000  # places at which the diagonal is searched for a jump
 _SLACK = 30  # by which noise may exceed what was seen

@@ -9,8 +9,9 @@ import numpy as np
 from discretizations.kernels.cells import DEGREE, ORDER, Cells, analysis, distinct, slices
 from discretizations.kernels.integrand import CLEARANCE, Integrand
 from discretizations.kernels.lines import break_lines
+from discretizations.kernels.products import product_sums
 from discretizations.kernels.trapezoids import AREA, LAG, SLACK, S, T, X, Y, trapezoids
-from discretizations.polynomials.rules import Rule, gauss, legendre_basis, lobatto
+from discretizations.polynomials.rules import Rule, gauss, lobatto
 from discretizations.support.arguments import user_stack_level
 from discretizations.support.arrays import Array
 
@@ -218,30 +219,8 @@ class _Sample:
         return integrand.smooth(t, s, t)
 
     def blocks(self, chosen: Array, rows: int, columns: int) -> Array:
-        count, points = int(chosen.sum()), self._weighted[0].size
-        grids = self._on_grid(X, chosen), self._on_grid(Y, chosen), self._weighted[chosen]
-        x, y, weighted = (grid.reshape(count, points) for grid in grids)
-        moments = np.empty((count, rows, columns))
-        for part in slices(count, points * (rows + columns)):
-            left = _chebyshev(x[part], rows, weighted[part])
-            moments[part] = left @ _chebyshev(y[part], columns, 1.0).mT
-        return np.asarray(_to_legendre(rows) @ moments @ _to_legendre(columns).T)
-
-
-def _chebyshev(points: Array, count: int, factor: Array | float) -> Array:
-    """The factor times each polynomial, along the middle axis. Their recurrence is the cheapest."""
-    basis, twice = np.empty((count, *points.shape)), 4 * points - 2
-    basis[0], basis[1:2] = factor, factor * twice / 2
-    for k in range(2, count):
-        np.multiply(twice, basis[k - 1], out=basis[k])
-        basis[k] -= basis[k - 2]
-    return basis.swapaxes(0, 1)
-
-
-@lru_cache(maxsize=64)
-def _to_legendre(count: int) -> Array:
-    rule = gauss(count)
-    return rule.coefficients(legendre_basis(rule.points, count).T)
+        x, y = self._on_grid(X, chosen), self._on_grid(Y, chosen)
+        return product_sums(x, y, self._weighted[chosen], rows, columns)
 
 
 def _pole_weights(integrand: Integrand, rule: Rule, reach: Array) -> Array:

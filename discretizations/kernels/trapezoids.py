@@ -16,6 +16,7 @@ from discretizations.support.arrays import Array
 X, Y, T, S, LAG, AREA, SLACK = range(FIELDS := 7)
 _LINE_ERROR = 2e-13  # relative to the coordinates; the `SLACK` of an edge that may be such a line
 _EDGES = np.array([[1.0, 0, 0], [1, 0, 1], [0, 1, 0], [0, 1, 1]])
+_NEARBY = 4  # widths of the narrower cell
 _MOST_STRIPS = 20_000  # of even width, by which wide cells are sampled well
 
 
@@ -50,7 +51,9 @@ def trapezoids(integrand: Integrand, t: Cells, s: Cells, lines: Array) -> tuple[
 def _swept(integrand: Integrand, t: Cells, s: Cells, lines: Array) -> tuple[Array, Array]:
     """With p along the wider cell and z along the other, w = offset + steep · p + gentle · z."""
     gap, wide = np.maximum(t.left - s.right, s.left - t.right), np.maximum(t.widths, s.widths)
-    by_lag = (gap < wide) | integrand.stationary | (wide > integrand.widest) & (gap < 100 * wide)
+    # Beside a far narrower cell, halving the wide one will do, and rectangles cost less.
+    reach = np.where(t.widths > 0, _NEARBY * np.minimum(t.widths, s.widths), wide).clip(max=wide)
+    by_lag = (gap < reach) | integrand.stationary | (wide > integrand.widest) & (gap < 100 * wide)
     is_swapped = np.where(by_lag, s.widths > t.widths, t.widths == 0)
     offset = np.where(by_lag, t.left - s.left, 0.0)
     steep = np.where(by_lag, np.where(is_swapped, -s.widths, t.widths), 1.0)
