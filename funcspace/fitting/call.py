@@ -4,33 +4,28 @@ import math
 import time
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from discretizations.polynomials.meshes import check_domain
 from discretizations.support.arguments import positive, user_stack_level
-from funcspace.fitting.choice import Choice, by_discrepancy, by_expected_error
+from funcspace.fitting.choice import Choice
 from funcspace.fitting.data import Samples
-from funcspace.fitting.doubts import check_noise, check_start
-from funcspace.fitting.likelihood import Likelihood
+from funcspace.fitting.doubts import check_noise
+from funcspace.fitting.family import Family, solved
 from funcspace.fitting.meshes import Meshes
 from funcspace.fitting.result import Fit
 from funcspace.operators import Identity, LinearOperator, Volterra
 from funcspace.operators.algebra import check_linear
-from funcspace.problems import Inclusion, LeastSquares, Minimization, Smooth, SquaredNorm
+from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import with_operator
-from funcspace.resolvents import Roughness, Scaled, Sum, TotalVariation, as_set, as_set_valued
-from funcspace.solving.driver import CountedOperator
-from funcspace.solving.settling import Solved, settle
-from funcspace.spaces import Element, SpaceLike, as_space, distance
+from funcspace.resolvents import Roughness
+from funcspace.spaces import SpaceLike, as_space, distance
 from funcspace.spaces.access import interval_of, sampled, view
 from funcspace.spaces.memo import begin_solve
 
-_ACCURACY, _MOST_STEPS = 1e-7, 1000  # of each solve, relative to x
 _RESIDUAL = 1e-6  # relative to the terms of the optimality condition
 _MODEL_SIZE = 1500  # a user's space up to this size also serves to choose α
-_SCATTER = 1.5  # by which the noise may exceed the data's scatter, before it counts as misfit
 _SMOOTHEST = Roughness()
 
 
@@ -101,7 +96,7 @@ def fit(
         raise TypeError(f"offset is True or False, not {offset!r:.60}: subtract a known one from y")
     begin_solve()
     began, data = time.perf_counter(), Samples(t, y, noise, bool(offset))
-    family = _Family(check_linear("T", T), data, penalty, constraint)
+    family = Family(check_linear("T", T), data, penalty, constraint)
     if space is not None and domain is not None:
         raise TypeError("give domain or space, not both: a space has its own domain")
     given = None if space is None else as_space(space)
@@ -125,8 +120,8 @@ def fit(
             choice, found = Choice(positive("alpha", alpha), "given", np.empty((2, 0)), ""), None
         problem = family.problem(choice.alpha)
         problem = with_operator(problem, A := CountedOperator(problem.A))
-        first = _solved(problem, coarse(0) if given is None else as_space(meshes.fine)(0))
-        last = _solved(problem, sampled(fine, first.x))
+        first = solved(problem, coarse(0) if given is None else as_space(meshes.fine)(0))
+        last = solved(problem, sampled(fine, first.x))
         x, residual = last.x, problem.residual(last.x)
     values = view(family.sampled(x))
     shift = data.mean(data.y - values)
@@ -158,67 +153,3 @@ def fit(
         fitted=data.in_rows(values + shift),
         **choice._asdict(),
     )
-
-
-def _solved(problem: Inclusion, x: Element) -> Solved:
-    return settle(problem, x, lambda x: _ACCURACY * x.norm(), _MOST_STEPS)
-
-
-class _Family:
-    """The problems for all α."""
-
-    def __init__(self, T: LinearOperator, data: Samples, penalty: Any, constraint: object) -> None:
-        self._T, self._data, self.sampled = T, data, T.at(data.t)
-        if isinstance(penalty, type):
-            raise TypeError(f"penalty must be an instance: write {penalty.__name__}()")
-        self._S, self._goal = data.weighted(self.sampled)
-        self._penalty = (
-            penalty if isinstance(penalty, Smooth) else as_set_valued("penalty", penalty)
-        )
-        self._constraints = [] if constraint is None else [as_set("constraint", constraint)]
-        # A quadratic penalty has a weight. Any other is compared with the one most like it.
-        self.weight: float | None = None
-        self.order = int(isinstance(penalty, TotalVariation))
-        if isinstance(penalty, Roughness):
-            self.weight, self.order = (
-                positive("the penalty's weight", penalty.weight),
-                penalty.order,
-            )
-        elif isinstance(penalty, SquaredNorm):
-            self.weight = positive("the penalty's weight", penalty.alpha)
-
-    def problem(self, alpha: float) -> Minimization:
-        smooth: Smooth = LeastSquares(self._S, self._goal)
-        terms: list[object] = [*self._constraints]
-        if isinstance(self._penalty, Smooth):
-            smooth += alpha * self._penalty
-        else:
-            terms.append(Scaled(self._penalty, alpha))
-        return Minimization(smooth, Sum(*terms) if len(terms) > 1 else next(iter(terms), None))
-
-    def misfit(self, x: Element) -> float:
-        """The root mean square of the weighted residuals."""
-        return (self._S(x) - self._goal).norm() / math.sqrt(len(self._goal))
-
-    def choose(self, H: Any, start: Element) -> tuple[Choice, float]:
-        """α, and the noise that the data show."""
-        data = self._data
-        model = Likelihood(self._S, self._goal, H, self.order, data.has_offset + data.copies())
-        check_start(self._T, H, data, model)
-        belief = model.belief(None)
-        found = min(belief.noise, _SCATTER * data.scatter())
-        belief = belief if data.noise is None else model.belief(data.noise)
-        quadratic = by_expected_error(model, belief, self.weight or 1.0)
-        if self.weight is not None:
-            return quadratic, found
-
-        def misfit(alpha: float) -> float:
-            nonlocal start
-            start = _solved(self.problem(alpha), start).x
-            return self.misfit(start)
-
-        x, energy = model.varying_part(quadratic.alpha)
-        size = x.norm() * H(1).norm() if self.order == 0 else self._penalty.value(x)
-        margin = 1 + 1 / math.sqrt(2 * len(data))  # one standard deviation of an rms
-        first = quadratic.alpha * energy / size if size else 1.0
-        return by_discrepancy(misfit, data.noise or found, margin, first), found

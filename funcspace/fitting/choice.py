@@ -9,7 +9,8 @@ import numpy as np
 from discretizations.support.arrays import Array
 from funcspace.fitting.likelihood import Belief, Likelihood
 
-_FAR, _LEVEL = 3, 1.01
+_FAR = 3  # times the noise: a misfit that no α should settle for
+_LEVEL = 1.01  # the ratio of two misfits that have levelled off
 _SHOWN = 20  # values of α on each side of the best
 _TRIALS, _CLOSE = 14, 1.5  # solves of a search, and the ratio of α's at which it ends
 

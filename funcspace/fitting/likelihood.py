@@ -48,17 +48,16 @@ class Likelihood:
         self._free, self._count = vectors[:, kept], len(data) - spent - int(kept.sum())
         T, data = (S @ integrals).to_scipy(H), self._penalized(data)
         self._T, self._data = T, data
-        self._squares, self._components, directions = self._decomposed(T, data)
-        self._directions = directions
+        self._squares, self._components, self._directions = self._decomposed(T, data)
         self._unreachable = max(data @ data - self._components @ self._components, 0.0)
         self._unreachable += (EPS * np.linalg.norm(data)) ** 2 + 1e-300
         self.alphas = (self._squares.max(initial=0) or 1.0) * 10.0**_POWERS_OF_ALPHA
 
         # Each direction of z as a function, with the polynomial that keeps the fit at its best.
-        functions = [root * view(integrals(adopt(H, z / root))) for z in directions.T]
+        functions = [root * view(integrals(adopt(H, z / root))) for z in self._directions.T]
         self._functions = np.reshape(functions, (-1, len(root))).T
         if kept.any():
-            amounts = right[kept].T / values[kept] @ (T.T @ self._free).T @ directions
+            amounts = right[kept].T / values[kept] @ (T.T @ self._free).T @ self._directions
             self._functions -= np.transpose([root * view(p) for p in polynomials]) @ amounts
 
     def _penalized(self, values: Array) -> Array:
@@ -123,13 +122,11 @@ class Likelihood:
     def distances(self, belief: Belief) -> Array:
         """For each of the `alphas`, the distance from its fit to the function that is believed."""
         kept = self._squares / (self._squares + self.alphas[:, None])
-        return np.asarray(
-            np.linalg.norm(self._sizes(kept - belief.shares) @ self._functions.T, axis=1)
-        )
+        differences = self._sizes(kept - belief.shares) @ self._functions.T
+        return np.asarray(np.linalg.norm(differences, axis=1))
 
     def varying_part(self, alpha: float) -> tuple[Element, float]:
         """The fit but for a polynomial, and twice its penalty."""
         sizes = self._sizes(self._squares / (self._squares + alpha))
-        return adopt(self._H, self._functions @ sizes / np.sqrt(self._H.weights)), float(
-            sizes @ sizes
-        )
+        values = self._functions @ sizes / np.sqrt(self._H.weights)
+        return adopt(self._H, values), float(sizes @ sizes)

@@ -18,6 +18,13 @@ def fixed_point_map(problem: Inclusion, x: Element) -> Element:
     return checked_image("T", problem.T(x), x) if isinstance(problem, WithFixedPoint) else x
 
 
+def with_conditions(problem: Inclusion, method: object) -> Inclusion:
+    """The problem, with the fixed points that the method itself seeks."""
+    for T in getattr(method, "fixed_points_of", ()):
+        problem = problem.with_fixed_point(T)
+    return problem
+
+
 def merged(problem: Inclusion, x: Element, share: float = 1.0) -> Inclusion:
     """0 ∈ A x + c (x − T x) + B x, where c is this share of the size of A′ near x.
 

@@ -12,11 +12,12 @@ from discretizations.kernels.nystrom import nystrom_operator
 from discretizations.polynomials.layout import RunningSum, Staged
 from discretizations.protocol import Kernel, LinearMap
 from discretizations.protocol.interval import AssemblesAnyKernel, HasRunningSum
-from discretizations.support.arguments import check_callable, real
-from discretizations.support.arrays import Array, real_array
-from discretizations.support.sampling import accepts, call
+from discretizations.support.arguments import real
+from discretizations.support.arrays import Array
+from discretizations.support.sampling import accepts
 from funcspace.operators.algebra import LinearOperator, Square
 from funcspace.operators.elementary import Onto
+from funcspace.operators.kernels import read_kernel, values_in_the_plane
 from funcspace.operators.sampling import AtPoints, check_inside
 from funcspace.operators.solves.forms import Assembled
 from funcspace.spaces import Deferred, Element, Function, Space
@@ -24,54 +25,7 @@ from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.access import integrated, interval_of, on_data, region_of, watched
 from funcspace.spaces.function import check_domain
 
-_SHIFTS = (-1e-14, 1e-14, -1e-10, 1e-10)
 _Maps = tuple[LinearMap, LinearMap]
-
-
-def _kernel_values(kernel: Callable[..., Any], *arguments: Array) -> Array:
-    values = call(kernel, *arguments)
-    for shift in _SHIFTS:  # a single point, as on a pole or at 0 / 0, has no weight
-        if not (bad := ~np.isfinite(values)).any():
-            return values
-        *fixed, last = (np.broadcast_to(a, bad.shape)[bad] for a in arguments)
-        values[bad] = call(kernel, *fixed, last + shift * np.abs(arguments[-1]).max())
-    if not np.isfinite(values).all():
-        bad = ~np.isfinite(values)
-        where = ", ".join(f"{np.broadcast_to(a, bad.shape)[bad][0]:.6g}" for a in arguments)
-        raise ValueError(
-            f"the kernel is {values[bad][0]} at ({where}). If it holds on one side of the diagonal "
-            "only, use Volterra, its adjoint, or RadialAbel. A pole must be integrable, and is "
-            "best declared with power="
-        )
-    return values
-
-
-def _in_the_plane(kernel: Callable[..., Any], *coordinates: Array) -> Array:
-    """The values of k(x, y, x′, y′), or of k(p, q) with the two coordinates along a first axis."""
-    if accepts(kernel, 4):
-        values = call(kernel, *coordinates)
-    else:
-        p, q = np.split(np.array(np.broadcast_arrays(*coordinates)), 2)
-        with np.errstate(all="ignore"):
-            values = real_array("the kernel's values", kernel(p, q))
-        if values.shape not in ((), p.shape[1:]):
-            raise TypeError("in the plane, the kernel must take (x, y, u, v), for two points")
-        values = np.broadcast_to(values, p.shape[1:])
-    if not np.isfinite(values).all():
-        raise ValueError("in the plane, the kernel must be smooth, but it is not finite at a node")
-    return values
-
-
-def _kernel(
-    function: Any, example: str, power: float | None, log: bool, planar: bool = False, **form: Any
-) -> Kernel:
-    check_callable("kernel", function, example)
-    if not (accepts(function, 1 if form.get("stationary") else 2) or planar):
-        raise TypeError(f"the kernel must take its arguments as {example} does")
-    if not isinstance(log, bool | np.bool_):
-        raise TypeError(f"log must be True or False, not {log!r:.60}")
-    power = None if power is None else real("power", power, -1)
-    return Kernel(partial(_kernel_values, function), power=power, log=bool(log), **form)
 
 
 class _IntegralOperator(Square, Assembled):
@@ -173,7 +127,7 @@ class Volterra(_IntegralOperator):
         log: bool = False,
     ) -> None:
         function, example = np.ones_like if kernel is None else kernel, "lambda t, s: t - s"
-        self._kernel = _kernel(
+        self._kernel = read_kernel(
             function, example, power, log, causal=True, stationary=kernel is None
         )
         self.is_integration = kernel is None and not (power or log)
@@ -236,7 +190,7 @@ class Fredholm(_IntegralOperator):
         onto: Iterable[float] | None = None,
     ) -> None:
         example, self._given = "lambda t, s: np.minimum(t, s)", kernel
-        self._kernel = _kernel(kernel, example, power, log, accepts(kernel, 4), causal=False)
+        self._kernel = read_kernel(kernel, example, power, log, accepts(kernel, 4), causal=False)
         self._onto = None if onto is None else Onto(onto)
         self._changes_interval, self._keeps_space = onto is not None, onto is None
 
@@ -254,7 +208,7 @@ class Fredholm(_IntegralOperator):
         if region := region_of(space):
             if self._onto or self._kernel.power or self._kernel.log:
                 raise not_an_interval(space, "each of onto, power and log")
-            values = watched(space, self, partial(_in_the_plane, self._given))
+            values = watched(space, self, partial(values_in_the_plane, self._given))
             return nystrom_operator(values, region)
         if self._onto is None:
             return super().maps_on(space)
@@ -299,7 +253,7 @@ class Convolution(_IntegralOperator):
         log: bool = False,
     ) -> None:
         form = {"causal": bool(causal), "stationary": True}
-        plain = _kernel(kernel, "lambda u: np.exp(-u)", power, log, **form)
+        plain = read_kernel(kernel, "lambda u: np.exp(-u)", power, log, **form)
         self._lag_function = Function(kernel)
         self._kernel = replace(plain, breakpoints=self._lag_function.breakpoints)
 

@@ -11,8 +11,9 @@ from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
 from funcspace.spaces import Element
 
+SUCCESS = "the residual and the error estimate are within the tolerance"
 _RESIDUAL_ROUNDING = 1e-12  # relative to the terms of the residual, with room for long sums
-_ACCURATE = 1e-3
+_ACCURATE = 1e-3  # the relative error below which the size of x can be trusted
 _VANISHING = 1e-4  # an iterate this much smaller than the start may be on its way to zero
 
 

@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeGuard
@@ -21,26 +21,20 @@ from discretizations.support.arguments import (
     positive,
 )
 from funcspace.methods import Automatic
-from funcspace.methods.fixed_points import conflict, merged
+from funcspace.methods.fixed_points import conflict, merged, with_conditions
 from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING
 from funcspace.methods.progress import Progress
 from funcspace.methods.settings import AnyMethod
-from funcspace.operators import ConvergenceError
-from funcspace.output.progress import status_line
 from funcspace.problems import Composite, Inclusion
+from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.problems.structured import judged
-from funcspace.solving.accuracy import AccuracyWarning, warn_of_accuracy
-from funcspace.solving.driver import (
-    CountedOperator,
-    check_options,
-    method_name,
-    solve,
-    with_conditions,
-)
+from funcspace.solving.accuracy import SUCCESS, AccuracyWarning, warn_of_accuracy
+from funcspace.solving.driver import check_options, method_name, solve
 from funcspace.solving.result import Result
 from funcspace.solving.rounds import NO_HELP, Round, Rounds, SpaceMaker
-from funcspace.solving.settling import Ending, Solved
+from funcspace.solving.settling import Solved
+from funcspace.solving.stopping import has_settled, until
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
@@ -48,13 +42,12 @@ from funcspace.spaces.meshes import is_planar, like
 
 _MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
 _PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it
+_UNKNOWNS_PER_BREAKPOINT = 8
 _RESIDUAL_SHARE = 0.01  # of the error that is sought, for a method that has no estimate
-_SETTLED = 1e-2  # the fall of the estimate which shows that the rounds had a limit
-_SUCCESS = "the residual and the error estimate are within the tolerance"
 
 
-class _Unset(int):
-    """A limit that the caller left out."""
+class _Growing(int):
+    """A limit on unknowns that the caller left out, and that may grow."""
 
 
 def solve_adaptive(
@@ -68,7 +61,7 @@ def solve_adaptive(
     x0: object = 0,
     max_iter: int = 10_000,
     max_rounds: int = 80,
-    max_unknowns: int = _Unset(20_000),
+    max_unknowns: int = _Growing(20_000),
     **unknown: object,
 ) -> Result:
     """Solve 0 ∈ A x + B x on L²(domain) to a given accuracy, on a mesh that the library picks.
@@ -165,7 +158,8 @@ def solve_adaptive(
         solver = partial(_by_method, given, method, max_iter)
     with np.errstate(all="ignore"):
         engine = Rounds(problem, make, domain, x0, aim, max_iter, solver)
-        limit = max_unknowns + isinstance(max_unknowns, _Unset) * 8 * len(engine.named)
+        room = _UNKNOWNS_PER_BREAKPOINT * len(engine.named)
+        limit = max_unknowns + room if isinstance(max_unknowns, _Growing) else max_unknowns
         rounds, (status, message) = until(
             engine.run(limit, np.empty(0)), lambda done: _MARGIN * shortfall(done) <= 1, max_rounds
         )
@@ -173,7 +167,7 @@ def solve_adaptive(
             rounds, key=lambda done: (shortfall(done), np.nan_to_num(done.residual, nan=np.inf))
         )
         if shortfall(best) <= 1:
-            status, message = "converged", _SUCCESS
+            status, message = "converged", SUCCESS
         elif not has_settled(rounds, best, message):
             best = replace(best, estimate=math.inf)
     if why := conflict(given, best.better, best.estimate):
@@ -198,41 +192,6 @@ def solve_adaptive(
         history=np.array([done.estimate for done in rounds]),
         history_label="error estimate by round",
     )
-
-
-def until(
-    rounds: Generator[Round, None, Ending], is_enough: Callable[[Round], bool], most: int
-) -> tuple[list[Round], Ending]:
-    """The rounds up to one that is enough. Once one is done, nothing that goes wrong loses it."""
-    done: list[Round] = []
-    with status_line() as show:
-        try:
-            while len(done) < most:
-                done.append(last := next(rounds))
-                if is_enough(last):
-                    return done, ("converged", _SUCCESS)
-                show(
-                    f"round {len(done)}: {last.x.space.size:,} unknowns, error {last.estimate:.1e}"
-                )
-        except StopIteration as end:
-            return done, end.value
-        except KeyboardInterrupt:
-            if not done:
-                raise
-            return done, ("stopped", "the run was interrupted")
-        except (ValueError, ArithmeticError, MemoryError, ConvergenceError) as error:
-            if not done:
-                raise
-            return done, ("stalled", f"the next mesh could not be used: {error or 'no memory'}")
-    return done, ("max_iter", f"the limit of max_rounds={most} was reached")
-
-
-def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:
-    """Whether a run that fell short has shown that there is a solution for its estimate to mean."""
-    if reason == NO_HELP:
-        first = next((done.estimate for done in rounds if done.estimate < math.inf), 0.0)
-        return best.estimate <= _SETTLED * first and rounds[-1].estimate < math.inf
-    return best.estimate <= best.better.norm() / 4 and best.estimate >= rounds[-1].estimate / 1e3
 
 
 def _space_for(problem: Inclusion, space: SpaceMaker, x0: object, mesh: Discretization) -> Space:

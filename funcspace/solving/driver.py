@@ -1,8 +1,8 @@
-"""The one loop that runs every method. It owns the limits, the checks and the status."""
+"""`solve`: it checks the options, picks the judge of a run, and writes the result."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,60 +13,21 @@ from discretizations.support.arguments import (
     nonnegative,
 )
 from funcspace.methods import Automatic
+from funcspace.methods.fixed_points import with_conditions
 from funcspace.methods.progress import Estimating
 from funcspace.methods.reporting import inbox
 from funcspace.methods.settings import AnyMethod
 from funcspace.operators import ConvergenceError
-from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
-from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
+from funcspace.problems.counting import CountedOperator
+from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.solving.accuracy import DEFAULT_TOL, Goal
 from funcspace.solving.judges import AnchorJudge, ErrorJudge, Judge
+from funcspace.solving.loop import Run, State
 from funcspace.solving.recorder import Measure, Recorder
-from funcspace.solving.result import Result, Status
+from funcspace.solving.result import Result
 from funcspace.spaces import Element, SpaceLike, as_space
 from funcspace.spaces.memo import begin_solve
-
-_STALL_LENGTH = 50
-_BLOW_UP = 1e20
-
-
-class State(NamedTuple):
-    """What a stopping rule sees after update number `n`, which is 1 for the first.
-
-    Parameters
-    ----------
-    n : int
-        The number of updates so far.
-    x, x_prev : Element
-        The latest iterate, and the one before.
-    """
-
-    n: int
-    x: Element
-    x_prev: Element
-
-
-class CountedOperator:
-    """A, counted and checked. It keeps its last value, which the residual and the method share."""
-
-    __slots__ = ("__wrapped__", "_last", "calls")
-
-    def __init__(self, A: Map) -> None:
-        self.__wrapped__, self.calls = A, 0
-        self._last: tuple[Element, Element] | None = None
-
-    def __call__(self, x: Element) -> Element:
-        if self._last is None or self._last[0] is not x:
-            self._last = None  # frees its memory before more is needed
-            self.calls += 1
-            image = self.__wrapped__(x)
-            is_right = type(image) is Element and image.space is x.space
-            self._last = x, image if is_right else checked_image("A", image, x)
-        return self._last[1]
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.__wrapped__, name)
 
 
 def solve(
@@ -165,7 +126,7 @@ def solve(
     try:
         with np.errstate(all="ignore"):  # an overflow is reported by the status
             start = problem.residual(x) if stop is None or rtol else math.nan
-            run = _Run(problem, x, stop, recorder)
+            run = Run(problem, x, stop, recorder)
             tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
             if isinstance(method, Estimating):
                 goal = Goal(problem, x, tol, rtol, start)
@@ -196,79 +157,6 @@ def solve(
         message=message,
         **recorder.fields("residual" if stop is None else "update length"),
     )
-
-
-def with_conditions(problem: Inclusion, method: object) -> Inclusion:
-    """The problem, with the fixed points that the method itself seeks."""
-    for T in getattr(method, "fixed_points_of", ()):
-        problem = problem.with_fixed_point(T)
-    return problem
-
-
-class _Run:
-    """The last finite iterate, and the way there."""
-
-    def __init__(
-        self,
-        problem: Inclusion,
-        x: Element,
-        stop: Callable[[State], object] | None,
-        recorder: Recorder,
-    ) -> None:
-        self._problem, self._stop, self._recorder, self.x = problem, stop, recorder, x
-        self.progress = math.nan  # the residual of x, unless there is a `stop` rule
-
-    def _accept(self, x: Element, progress: float) -> None:
-        self.x, self.progress = x, progress
-        self._recorder.add(x, progress)
-
-    def iterate(self, judge: Judge, start: float, max_iter: int) -> tuple[Status, str]:
-        stop, record, unmoved, rising = self._stop, self._recorder.add, 0, 0
-        self._accept(self.x, start if stop is None else math.nan)
-        if stop is None and not math.isfinite(start):
-            return "diverged", "A gives NaN or infinity at the start: choose another x0"
-        try:
-            if stop is None and judge.accepts(start):
-                return "converged", "the start is within the tolerance"
-            for n, x in zip(range(1, max_iter + 1), judge.iterates, strict=False):
-                x_prev, before = self.x, self.progress
-                if type(x) is not Element or x.space is not x_prev.space:
-                    x = checked_image("the method", x, x_prev)
-                if not x.is_finite():
-                    return "diverged", f"update {n} holds NaN or infinity; x is the one before"
-                if stop is not None:
-                    self.x = x
-                    record(x, (x - x_prev).norm())
-                    if stop(State(n, x, x_prev)):
-                        return "stopped", "the stopping rule was met"
-                    continue
-                if judge.may_skip():
-                    self._accept(x, before)
-                    continue
-                self._accept(x, progress := self._problem.residual(x))
-                if judge.accepts(progress):
-                    return "converged", judge.success
-                # A first step that is far too long may overshoot by much and still recover.
-                rising = rising + 1 if progress > before else 0
-                if not math.isfinite(progress) or (progress > _BLOW_UP * start > 0 and rising >= 5):
-                    return (
-                        "diverged",
-                        f"the residual grew to {progress:.1e}: is A monotone, and the step short?",
-                    )
-                unmoved = unmoved + 1 if progress == before and (x - x_prev).norm() == 0 else 0
-                if unmoved == _STALL_LENGTH:
-                    return "stalled", f"the iterate no longer moves: {self._why_it_rests()}"
-        except ConvergenceError as error:
-            return "stalled", str(error)
-        if len(self._recorder.progress) <= max_iter:
-            return "stalled", "the method gave no more iterates"
-        return "max_iter", f"the limit of max_iter={max_iter:,} was reached"
-
-    def _why_it_rests(self) -> str:
-        problem = self._problem
-        if isinstance(problem, WithFixedPoint) and problem.gap(self.x) > self.progress / 2:
-            return "does the method use T?"
-        return "is the tolerance below rounding?"
 
 
 def _final_residual(problem: Inclusion, x: Element) -> float:

@@ -10,13 +10,14 @@ from discretizations.support.arrays import EPS
 from funcspace.methods.fixed_points import conflict, merged
 from funcspace.methods.newton import NewtonRun
 from funcspace.problems import Inclusion
+from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import with_operator
 from funcspace.problems.structured import judged
-from funcspace.solving.adaptive import has_settled, until
-from funcspace.solving.driver import CountedOperator, check_options
+from funcspace.solving.driver import check_options
 from funcspace.solving.nearest import drawn, other_choice, towards
 from funcspace.solving.rounds import Round, Rounds
 from funcspace.solving.settling import settle
+from funcspace.solving.stopping import has_settled, until
 from funcspace.spaces import Element, distance
 from funcspace.spaces.access import interval_of, sampled
 from funcspace.spaces.memo import begin_solve
@@ -25,7 +26,8 @@ from funcspace.spaces.meshes import functions_in, is_planar, like, refined
 _SHARE = 0.2  # of the distance, within which the solution is found
 _FIRST_CELLS = 32
 _PLANAR_UNKNOWNS, _PLANAR_SHARE = 2000, 0.01  # for the finest mesh, and for each solve's error
-_CLEAR, _ROUNDING, _NO_FALL = 10, 1e-11, 0.95
+_CLEAR, _ROUNDING = 10, 1e-11  # a gap counts above these multiples of the solve's error and of x
+_BEST_FALL, _NO_FALL = 0.25, 0.95  # the ratio of two gaps: at order 2, and without convergence
 _MOST_UNKNOWNS, _MOST_ROUNDS, _MOST_STEPS = 100_000, 60, 2000
 
 
@@ -112,7 +114,7 @@ def _by_halving(problem: Inclusion, x: Element) -> float:
         gaps += [judged(problem, solved.x - start).norm()] * bool(found)
         found.append(solved.x)
     is_clear = len(gaps) > 1 and gaps[-1] > _CLEAR * solved.error + _ROUNDING * solved.x.norm()
-    ratio = max(gaps[-1] / (gaps[-2] or math.inf), 0.25) if is_clear else 0.25
+    ratio = max(gaps[-1] / (gaps[-2] or math.inf), _BEST_FALL) if is_clear else _BEST_FALL
     rest = gaps[-1] * ratio / (1 - ratio) + solved.error if ratio < _NO_FALL else math.inf
     if conflict(problem, solved.x, rest):
         return math.inf

@@ -13,7 +13,7 @@ from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import checked_image
 from funcspace.resolvents.base import is_costly
-from funcspace.solving.accuracy import Goal, warn_of_accuracy
+from funcspace.solving.accuracy import SUCCESS, Goal, warn_of_accuracy
 from funcspace.solving.mesh_free import is_mesh_free, mesh_free_steps
 from funcspace.solving.nearest import other_choice
 from funcspace.solving.result import Status
@@ -91,7 +91,7 @@ class AnchorJudge(Judge):
 class ErrorJudge(Judge):
     """For a method that estimates its error. Unless `may_end`, its last iterate is repeated."""
 
-    success = "the residual and the error estimate are within the tolerance"
+    success = SUCCESS
 
     def __init__(
         self, method: Estimating, problem: Inclusion, x: Element, goal: Goal, may_end: bool

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from discretizations.support.arguments import user_stack_level
+from funcspace.methods.fixed_points import with_conditions
 from funcspace.methods.settings import Method
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.problems import Inclusion
 from funcspace.solving import Result
 from funcspace.solving.archive import FORMAT_VERSION, describe_space, reading, restore_space
-from funcspace.solving.driver import SOLVE_DEFAULTS, with_conditions
+from funcspace.solving.driver import SOLVE_DEFAULTS
 from funcspace.spaces import SpaceLike
 from funcspace.studies.identity import agree, behaviour, describe, fingerprints
 from funcspace.studies.runs import Outcome

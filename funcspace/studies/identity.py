@@ -15,8 +15,8 @@ import numpy as np
 
 from discretizations import PiecewisePolynomial
 from funcspace.problems import Inclusion
+from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
-from funcspace.solving.driver import CountedOperator
 from funcspace.spaces import L2, Element, Space
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import adopt, interval_of

@@ -15,7 +15,7 @@ _WORTH_COMPILING = 2**12  # unknowns from which the loops are compiled for the s
 
 
 class Cells:
-    """Each cell's matrix G, as `discretizations.kernels.elimination` takes it.
+    """Each cell's matrix G, as `discretizations.vectors.elimination` takes it.
 
     `parts` are the inputs and outputs that count, and `sums` has each running sum by its slot,
     with whether it is an adjoint. Any other link counts as zero.
@@ -59,7 +59,7 @@ class Cells:
         if G.shape[1] == 1:  # a multiplication
             diagonal = shift + scale * G.ravel()
             return lambda r: r / diagonal
-        from discretizations.kernels import elimination
+        from discretizations.vectors import elimination
 
         lengths = (n, forward + 1, backward + 1)
         sizes = tuple(
