@@ -19,8 +19,8 @@ from discretizations.polynomials.fejer import (
 from discretizations.polynomials.meshes import locate, nodes_on
 from discretizations.support.arrays import EPS, Array
 
-_LONG_SERIES = 512
-_STENCIL = 20
+_LONG_SERIES = 512  # beyond this length, interpolation is quicker than Clenshaw's sum
+_STENCIL = 20  # the points that it uses
 
 
 def clenshaw(coefficients: Array, rows: Array, local: Array) -> Array:
@@ -45,10 +45,8 @@ def _interpolate(oversampled: Array, rows: Array, local: Array) -> Array:
     numerator = denominator = np.zeros_like(position)
     for k in range(_STENCIL):
         weight = (-1) ** k * math.comb(_STENCIL - 1, k) / (position - (first + k) + 1e-30)
-        numerator, denominator = (
-            numerator + weight * oversampled[rows, first + k],
-            denominator + weight,
-        )
+        numerator = numerator + weight * oversampled[rows, first + k]
+        denominator = denominator + weight
     return np.asarray(numerator / denominator)
 
 

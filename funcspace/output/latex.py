@@ -1,6 +1,6 @@
 """Text and numbers that compile with plain pdfLaTeX."""
 
-import unicodedata
+from funcspace.output.terminal import ascii_part, greek_name
 
 _SYMBOLS = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -37,9 +37,9 @@ def _escape(character: str) -> str:
     if is_latin and character.isprintable():
         return character
     if ("α" <= character <= "ω" and character not in "ος") or character in _GREEK_CAPITALS:
-        name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+        name = greek_name(character)
         return f"$\\{name.title() if character.isupper() else name}$"
-    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    plain = ascii_part(character)
     return plain if plain.isalnum() else f"U+{ord(character):04X}"
 
 

@@ -12,8 +12,18 @@ def printable(text: str) -> str:
     return "".join(c if c.encode(encoding, "ignore") else _stand_in(c) for c in text)
 
 
+def greek_name(letter: str) -> str:
+    """As mathematicians spell it, and in lower case."""
+    return unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+
+
+def ascii_part(character: str) -> str:
+    """The character without its accents and its style, or nothing."""
+    return unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+
+
 def _stand_in(character: str) -> str:
-    if (name := unicodedata.name(character, "")).startswith("GREEK"):
-        return name.split()[-1].lower().replace("lamda", "lambda")
-    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _PLAIN.get(character) or plain or character.encode("ascii", "backslashreplace").decode()
+    if unicodedata.name(character, "").startswith("GREEK"):
+        return greek_name(character)
+    plain = _PLAIN.get(character) or ascii_part(character)
+    return plain or character.encode("ascii", "backslashreplace").decode()

@@ -32,10 +32,8 @@ def _build() -> dict[str, Case]:
         [a, a + 0.25],
     )
     k = math.e * math.sqrt(math.e**2 - 1)
-    G, h = (
-        Fredholm(lambda t, s: 2 * t * s * np.exp(t + s) / k),
-        Function(lambda t: 2 * t * np.exp(t) / k),
-    )
+    G = Fredholm(lambda t, s: 2 * t * s * np.exp(t + s) / k)
+    h = Function(lambda t: 2 * t * np.exp(t) / k)
     tracking = LeastSquares(V, lambda t: np.sin(2 * np.pi * t) / 4) + SquaredNorm(1e-4)
     return {
         "decay": Case(Inclusion(lambda x: x + V(x) - 1), Function(lambda t: np.exp(-t))),

@@ -18,6 +18,7 @@ from funcspace.papers.report import (
     history_figure,
     outside_the_theory,
     over_draws,
+    size_label,
     spread,
 )
 from funcspace.problems import Inclusion, LeastSquares, Minimization, SplitFeasibility
@@ -26,7 +27,7 @@ from funcspace.solving import solve
 from funcspace.spaces import Euclidean
 
 
-def _race(problem: Inclusion, m: int, generator: np.random.Generator, max_iter: int) -> Runs:
+def _race(problem: Inclusion, m: int, generator: np.random.Generator, options: Options) -> Runs:
     with outside_the_theory():
         printed = methods.DoubleInertialTseng(
             theta=lambda k: k / (k + 1), delta=lambda k: 1 / (k + 1), beta=lambda k: 1 / (k + 2)
@@ -37,6 +38,7 @@ def _race(problem: Inclusion, m: int, generator: np.random.Generator, max_iter: 
         "Chen and Duan": methods.ChenDuan(),
     }
     x0, x1 = generator.random((2, m))
+    max_iter = 100_000 if options.full else 20_000
     rule: dict[str, Any] = {"stop": lambda s: (s.x - s.x_prev).norm() <= 1e-4, "max_iter": max_iter}
     return {
         name: solve(problem, Euclidean(m), method=method, x0=x0, x1=x1, **rule)
@@ -56,7 +58,7 @@ def _report(
         for name in draws[0]:
             results = [draw[name] for draw in draws]
             capped = sum(result.status != "stopped" for result in results)
-            row = [str(size).strip("()"), name, *spread([r.iterations for r in results]), capped]
+            row = [size_label(size), name, *spread([r.iterations for r in results]), capped]
             row.append(spread([r.residual for r in results])[0])
             rows.append([*row, spread([excess[r] for r in results])[0]] if excess else row)
     columns = [
@@ -77,7 +79,7 @@ def _report(
         "Admissible: θ = 1, δ = 0.24, β = 0.15.",
         "The baseline of Suantai and Thongsri is left out, as the paper does not state it.",
     ]
-    cases = {f"{size_name} = {str(size).strip('()')}": draws[0] for size, draws in runs.items()}
+    cases = {f"{size_name} = {size_label(size)}": draws[0] for size, draws in runs.items()}
     return Report(
         Table(columns, rows, title, notes),
         {"updates": history_figure(cases, r"$\|w_{k+1} - w_k\|$")},
@@ -93,7 +95,7 @@ def example_4_1(options: Options) -> Report:
         fit = LeastSquares(Matrix(generator.standard_normal((n, m))), generator.standard_normal(n))
         problem = Minimization(fit, L1Norm(1))
         optimum = problem.value(solve(problem, Euclidean(m), tol=1e-7, max_iter=100_000).x)
-        runs = _race(problem, m, generator, 100_000 if options.full else 20_000)
+        runs = _race(problem, m, generator, options)
         excess.update({result: problem.value(result.x) / optimum for result in runs.values()})
         return runs
 
@@ -111,13 +113,9 @@ def example_4_2(options: Options) -> Report:
     """Mokaba et al., Example 4.2: a point of a ball that lies in a half-space."""
 
     def run(m: int, generator: np.random.Generator) -> Runs:
-        C, Q = (
-            Ball(0, generator.uniform(0.5, 1.5)),
-            HalfSpace(generator.standard_normal(m), generator.standard_normal()),
-        )
-        return _race(
-            SplitFeasibility(Identity(), C, Q), m, generator, 100_000 if options.full else 20_000
-        )
+        C = Ball(0, generator.uniform(0.5, 1.5))
+        Q = HalfSpace(generator.standard_normal(m), generator.standard_normal())
+        return _race(SplitFeasibility(Identity(), C, Q), m, generator, options)
 
     runs = over_draws(run, [200, 400, 700, 1000], options, 15 if options.full else 5)
     return _report(runs, "Mokaba et al., Example 4.2: iterations", "m", options)

@@ -63,6 +63,11 @@ def spread(values: Sequence[float]) -> list[Cell]:
     return [statistics.median_low(values), min(values), max(values)]
 
 
+def size_label(size: object) -> str:
+    """A number, or several without their brackets."""
+    return str(size).strip("()")
+
+
 def median_seconds(draws: Sequence[Runs], name: str) -> float:
     return statistics.median(draw[name].seconds for draw in draws)
 

@@ -105,11 +105,8 @@ def example_5_1(options: Options) -> Report:
     def run(m: int, generator: np.random.Generator) -> Runs:
         D, upper = generator.uniform(0, 2, (m, m)), np.triu(generator.uniform(-2, 2, (m, m)), 1)
         G = Matrix(D @ D.T + upper - upper.T + np.diag(generator.uniform(0, 2, m)))
-        problem, H, start = (
-            VariationalInequality(Affine(G), Box(-2, 5)),
-            Euclidean(m),
-            generator.random(m),
-        )
+        problem = VariationalInequality(Affine(G), Box(-2, 5))
+        H, start = Euclidean(m), generator.random(m)
         rule: dict[str, Any] = {
             "stop": lambda s: s.x.norm() < 1e-3,
             "measure": Element.norm,
@@ -143,14 +140,8 @@ def example_5_1(options: Options) -> Report:
         "Tan and Cho, Table 1: iterations until ‖x‖ < 1e-3",
         notes,
     )
-    return Report(
-        table,
-        {
-            "errors": history_figure(
-                {f"m = {m}": draws[0] for m, draws in runs.items()}, r"$\|x_n\|$"
-            )
-        },
-    )
+    cases = {f"m = {m}": draws[0] for m, draws in runs.items()}
+    return Report(table, {"errors": history_figure(cases, r"$\|x_n\|$")})
 
 
 SPLIT_FEASIBILITY = SplitFeasibility(Volterra(), HalfSpace(1, 1), Ball(np.sin, 4))
@@ -189,16 +180,8 @@ def example_5_2(options: Options) -> Report:
     for index, name in enumerate(runs.methods):
         for start, published in TABLE_2.items():
             counts = [runs[name, start, space].iterations for space in runs.spaces]
-            rows.append(
-                [
-                    name,
-                    start,
-                    published[index],
-                    *counts,
-                    runs[name, start].seconds,
-                    "" if set(counts) == {published[index]} else "*",
-                ]
-            )
+            mark = "" if set(counts) == {published[index]} else "*"
+            rows.append([name, start, published[index], *counts, runs[name, start].seconds, mark])
     notes = [
         f"{sum(not row[-1] for row in rows)} of {len(rows)} counts are as published on every "
         "backend; * marks the others.",

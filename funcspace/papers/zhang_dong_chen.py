@@ -19,6 +19,7 @@ from funcspace.papers.report import (
     history_figure,
     median_seconds,
     over_draws,
+    size_label,
     spread,
 )
 from funcspace.problems import Inclusion, LeastSquares, Minimization, VariationalInequality
@@ -86,7 +87,7 @@ def _report(
             )
             counts = spread([draw[name].iterations for draw in draws])
             figures = published[size][0] / count, gain, median_seconds(draws, name)
-            rows.append([str(size).strip("()"), name, count, *counts, *figures])
+            rows.append([size_label(size), name, count, *counts, *figures])
     every_run = [result for draws in runs.values() for draw in draws for result in draw.values()]
     unfinished = sum(result.status != "stopped" for result in every_run)
     notes = [
@@ -107,8 +108,7 @@ def _report(
         OUR_SECONDS,
     ]
     cases = {
-        f"{size_name} = {str(size).strip('()')}": draws[0]
-        for size, draws in list(runs.items())[-4:]
+        f"{size_name} = {size_label(size)}": draws[0] for size, draws in list(runs.items())[-4:]
     }
     return Report(
         Table(columns, rows, title, notes), {"errors": history_figure(cases, r"$\|x_k - x^*\|$")}

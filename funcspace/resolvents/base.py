@@ -219,7 +219,15 @@ def end_bounds_of(B: object, space: Space) -> Array:
 
 def needs_newton(B: object) -> bool:
     """Whether it has a sum with derivatives in it."""
-    return isinstance(B, SetValued) and B.is_costly and B.is_stiff
+    return is_costly(B) and is_stiff(B)
+
+
+def is_stiff(B: object) -> bool:
+    return isinstance(B, SetValued) and B.is_stiff
+
+
+def is_pointwise(B: object) -> bool:
+    return bool(getattr(B, "pointwise", False))
 
 
 def is_costly(B: object) -> bool:

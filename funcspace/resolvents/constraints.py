@@ -25,7 +25,7 @@ from funcspace.spaces.access import cached
 
 _SHORT = 1e-3  # a squared length, in a Gram matrix of unit normals, that has lost digits
 _DEPENDENT = 1e-11  # a combination of unit normals that is shorter than this counts as zero
-_MOVES, _LONG_MOVE = 4, 100
+_MOVES, _LONG_MOVE = 4, 100  # the moves of a projection, and a length that needs another, over ‖x‖
 _SLACKS = (0.0, 1e-15, 1e-13, 1e-11, 1e-9)  # relative to the terms of a constraint, tried in turn
 
 
@@ -124,9 +124,7 @@ class AffineSet(_Constraints):
     def _multipliers(self, rows: Array, excess: Array, sizes: Array) -> Array:
         squares = (rows**2).sum(axis=0)  # the columns are orthogonal
         move = excess @ rows / squares
-        allowed = _SLACKS[-1] * sizes + 8 * len(rows) * EPS * np.linalg.norm(
-            move, np.inf if len(move) else 2
-        )
+        allowed = _SLACKS[-1] * sizes + 8 * len(rows) * EPS * np.abs(move).max(initial=0)
         if (np.abs(rows @ move - excess) > allowed).any():
             raise ValueError("the affine set is empty: its equations contradict each other")
         multipliers: Array = rows @ (move / squares)

@@ -13,7 +13,7 @@ from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.sets import Box, check_radius
 from funcspace.spaces import Element, Space
 
-_SWAMPING = 1e4
+_SWAMPING = 1e4  # the ratio of a level to the mean height above it, at which digits are lost
 
 
 def _water_level(x: Element, mass: float) -> float:

@@ -51,9 +51,8 @@ class Graph:
 
     @property
     def is_zero(self) -> bool:
-        return not (self.has_corners or self.is_inverted or self.slope) and is_number(
-            self.offset, 0
-        )
+        is_constant = not (self.has_corners or self.is_inverted or self.slope)
+        return is_constant and is_number(self.offset, 0)
 
     def inverse(self) -> Graph:
         return replace(self, is_inverted=not self.is_inverted)
@@ -115,13 +114,8 @@ class Graph:
         if self.slope:
             x, step = x / (1 + step * self.slope), step / (1 + step * self.slope)
         if not is_number(self.weight, 0):
-            threshold = step * self.weight
-            is_centred = is_number(self.center, 0)
-            x = (
-                x.shrink(threshold)
-                if is_centred
-                else (x - self.center).shrink(threshold) + self.center
-            )
+            limit, center = step * self.weight, self.center
+            x = x.shrink(limit) if is_number(center, 0) else (x - center).shrink(limit) + center
         is_free = is_number(self.lower, -math.inf) and is_number(self.upper, math.inf)
         return x if is_free else x.clip(self.lower, self.upper)
 

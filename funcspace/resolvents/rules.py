@@ -18,6 +18,8 @@ from funcspace.resolvents.base import (
     ends_of,
     has_projection,
     is_costly,
+    is_pointwise,
+    is_stiff,
     switches,
     terms_of,
 )
@@ -46,8 +48,8 @@ class _MaybeSet(SetValued):
 class _Derived(SetValued):
     def __init__(self, B: object) -> None:
         self.B = as_set_valued("B", B)
-        self.pointwise = getattr(self.B, "pointwise", False)
-        self.is_stiff, self.is_costly = isinstance(B, SetValued) and B.is_stiff, is_costly(B)
+        self.pointwise = is_pointwise(self.B)
+        self.is_stiff, self.is_costly = is_stiff(B), is_costly(B)
 
 
 class Shifted(_Derived, _MaybeSet):
@@ -98,11 +100,9 @@ class Shifted(_Derived, _MaybeSet):
 
 def is_linear(B: object) -> bool:
     """Whether B is made of affine operators and affine sets."""
-    return (
-        all(map(is_linear, B.terms))
-        if type(B) is Sum
-        else isinstance(B, LinearOperator | Affine | AffineSet)
-    )
+    if type(B) is Sum:
+        return all(map(is_linear, B.terms))
+    return isinstance(B, LinearOperator | Affine | AffineSet)
 
 
 def _scaled(G: Any, factor: float) -> object:
@@ -111,11 +111,9 @@ def _scaled(G: Any, factor: float) -> object:
         return G.scaled(factor)
     if isinstance(G, LinearOperator):
         return factor * G
-    return (
-        Inverse(_slowed(G.B, factor))
-        if isinstance(G, Inverse) and is_linear(G.B)
-        else Scaled(G, factor)
-    )
+    if isinstance(G, Inverse) and is_linear(G.B):
+        return Inverse(_slowed(G.B, factor))
+    return Scaled(G, factor)
 
 
 def _slowed(B: Any, factor: float) -> Any:
@@ -191,9 +189,9 @@ class SeparableSum(_MaybeSet):
     def __init__(self, *parts: object) -> None:
         self.parts = tuple(as_set_valued("each part", B) for B in parts)
         self._is_set = all(has_projection(B) for B in self.parts)
-        self.pointwise = all(getattr(B, "pointwise", False) for B in self.parts)
+        self.pointwise = all(map(is_pointwise, self.parts))
         self.is_costly = any(map(is_costly, self.parts))
-        self.is_stiff = any(isinstance(B, SetValued) and B.is_stiff for B in self.parts)
+        self.is_stiff = any(map(is_stiff, self.parts))
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         count = len(self.parts)

@@ -57,9 +57,8 @@ class Pointwise(SetValued):
             if (fb * np.sign(fa) > 1e-9 * (np.abs(a) + np.abs(fa))).any():
                 raise ValueError("phi must be nondecreasing, but it falls between two values of x")
             for attempt in range(200):
-                done = (np.abs(fb) <= EPS * np.abs(b)) | (
-                    np.abs(_rank(a) // 2 - _rank(b) // 2) <= 1
-                )
+                done = np.abs(fb) <= EPS * np.abs(b)
+                done |= np.abs(_rank(a) // 2 - _rank(b) // 2) <= 1
                 done |= np.sign(fa) * np.sign(fb) >= 0
                 result[active[done]] = b[done]
                 active, a, b, fa, fb = (array[~done] for array in (active, a, b, fa, fb))

@@ -16,11 +16,8 @@ from funcspace.spaces.datum import is_partly_negative
 
 def check_radius(radius: float) -> float:
     """A radius, which is infinite for the whole space."""
-    return (
-        math.inf
-        if isinstance(radius, float) and radius == math.inf
-        else nonnegative("radius", radius)
-    )
+    is_infinite = isinstance(radius, float) and radius == math.inf
+    return math.inf if is_infinite else nonnegative("radius", radius)
 
 
 class Slab(ConvexSet):

@@ -1,7 +1,6 @@
-"""Sums of set-valued operators, and intersections of sets, by Dykstra's algorithm."""
+"""Sums of set-valued operators, and intersections of sets."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +9,7 @@ from discretizations.support.arguments import integer, positive
 from discretizations.support.arrays import Array
 from funcspace.operators import ConvergenceError, linearize
 from funcspace.operators.elementary import Opaque
+from funcspace.operators.krylov import Map
 from funcspace.resolvents.base import (
     ConvexSet,
     SetValued,
@@ -17,40 +17,19 @@ from funcspace.resolvents.base import (
     as_set_valued,
     end_bounds_of,
     ends_of,
+    is_pointwise,
+    is_stiff,
     needs_newton,
     switches,
     terms_of,
 )
+from funcspace.resolvents.dykstra import Sweep, dykstra, resolvents_of
+from funcspace.resolvents.ends import check_ends, common_ends
 from funcspace.resolvents.graphs import Graph, Term, merged
 from funcspace.spaces import Element, Space
-from funcspace.spaces.access import region_of
 from funcspace.spaces.recording import leave_gap
 
-_END_ROUNDING = 1e-12
 _QUICK_SWEEPS = 300  # which cost about as much as a solve by Newton's method
-
-
-def _resolved(B: Any, step: float, x: Element) -> Element:
-    return x.space(B.resolvent(x, step))
-
-
-def _place(space: Space, index: int) -> str:
-    if region := region_of(space):
-        x, y = region.nodes[:, region.boundary_nodes[index]]
-        return f"at ({x:.6g}, {y:.6g})"
-    return f"at the {('left', 'right')[index]} end"
-
-
-def _check_ends(space: Space, ends: Array, bounds: Array) -> None:
-    """Refuse a bound that contradicts a boundary value. A mesh would only hide that in a layer."""
-    slack = _END_ROUNDING * np.nanmax(np.abs(ends))
-    lower, upper = np.broadcast_to(bounds, (2, len(ends)))
-    for i in np.flatnonzero((ends < lower - slack) | (ends > upper + slack))[:1]:
-        name, bound = ("lower", lower[i]) if ends[i] < lower[i] else ("upper", upper[i])
-        raise ValueError(
-            f"no function meets both terms: it must have the value {ends[i]:g} "
-            f"{_place(space, int(i))}, but the {name} bound there is {bound:.6g}"
-        )
 
 
 class Sum(SetValued):
@@ -78,13 +57,12 @@ class Sum(SetValued):
             raise ValueError(f"{type(self).__name__} needs at least one term")
         self.terms = tuple(as_set_valued("each term", B) for B in terms)
         self._tol, self._max_sweeps = positive("tol", tol), integer("max_sweeps", max_sweeps)
-        self.is_stiff = any(isinstance(B, SetValued) and B.is_stiff for B in self.terms)
-        are_pointwise = all(getattr(B, "pointwise", False) for B in self.terms)
-        self.is_costly = len(self.terms) > 1 and not are_pointwise
+        self.is_stiff = any(map(is_stiff, self.terms))
+        self.is_costly = len(self.terms) > 1 and not all(map(is_pointwise, self.terms))
 
     def _terms(self, space: Space) -> list[Term]:
         if (ends := self.ends_on(space)) is not None:
-            _check_ends(space, ends, self.end_bounds(space))
+            check_ends(space, ends, self.end_bounds(space))
         return [term for B in self.terms for term in terms_of(B, space)]
 
     def end_bounds(self, space: Space) -> Array:
@@ -92,19 +70,12 @@ class Sum(SetValued):
         return np.array([bounds[:, 0].max(axis=0), bounds[:, 1].min(axis=0)])
 
     def ends_on(self, space: Space) -> Array | None:
-        if not (demands := [ends for B in self.terms if (ends := ends_of(B, space)) is not None]):
-            return None
-        least, most = np.fmin.reduce(demands), np.fmax.reduce(demands)
-        for i in np.flatnonzero(most - least > _END_ROUNDING * np.nanmax(np.abs(demands)))[:1]:
-            raise ValueError(
-                f"no function meets all the terms: they ask for {least[i]:g} and for {most[i]:g} "
-                f"{_place(space, int(i))}. Give each the same value there"
-            )
-        return np.asarray(least)
+        demands = [ends for B in self.terms if (ends := ends_of(B, space)) is not None]
+        return common_ends(space, demands) if demands else None
 
     def _graph(self, space: Space) -> Graph | None:
         """The sum in closed form, if it has one."""
-        if not all(getattr(B, "pointwise", False) for B in self.terms):
+        if not all(map(is_pointwise, self.terms)):
             return None
         (_, G), *others = merged(Sum._terms(self, space))
         return G if isinstance(G, Graph) and not others else None
@@ -119,21 +90,20 @@ class Sum(SetValued):
                     f"the resolvent of {self} was not found: its terms may contradict each other"
                 )
             return found
-        resolvents = [partial(_resolved, B, step) for B in self.terms]
+        resolvents = resolvents_of(self.terms, step)
         if x.space.size and self._max_sweeps > _QUICK_SWEEPS:
-            y, _, moved = self._some_sweeps(resolvents, x, _QUICK_SWEEPS)
+            y, _, moved = dykstra(resolvents, x, self._tol, _QUICK_SWEEPS)
             if (found := Sum.solver(self, x, step) if moved else y) is not None:
                 return found
-        return self._sweeps(resolvents, x)[0]
+        return self._swept(resolvents, x).x
 
     def switches(self, x: Element, step: float) -> list[Element]:
         if (graph := self._graph(x.space)) and not graph.is_inverted:
             return graph.switches(x, step)
         if needs_newton(self):
             return []
-        resolvents = [partial(_resolved, B, step) for B in self.terms]
-        _, arguments, _ = self._some_sweeps(resolvents, x, _QUICK_SWEEPS)
-        pairs = zip(self.terms, arguments, strict=True)
+        sweep = dykstra(resolvents_of(self.terms, step), x, self._tol, _QUICK_SWEEPS)
+        pairs = zip(self.terms, sweep.arguments, strict=True)
         return [switch for B, argument in pairs for switch in switches(B, argument, step)]
 
     def _derivative(self, x: Element, y: Element, step: Any, d: Element) -> Element:
@@ -143,38 +113,19 @@ class Sum(SetValued):
         if needs_newton(self):  # differences will have to do
             leave_gap(d)
             return d
-        resolvents = [partial(_resolved, B, step) for B in self.terms]
-        slopes = list(map(linearize, resolvents, self._sweeps(resolvents, x)[1]))
+        resolvents = resolvents_of(self.terms, step)
+        slopes = list(map(linearize, resolvents, self._swept(resolvents, x).arguments))
         adjoints = [slope.adjoint for slope in slopes]
-        return Opaque(lambda e: self._sweeps(slopes, e)[0], lambda e: self._sweeps(adjoints, e)[0])(
-            d
-        )
+        swept = Opaque(lambda e: self._swept(slopes, e).x, lambda e: self._swept(adjoints, e).x)
+        return swept(d)
 
-    def _some_sweeps(
-        self, resolvents: Sequence[Callable[[Element], Element]], x: Element, most: int
-    ) -> tuple[Element, list[Element], float]:
-        """The last x, each term's last argument, and the last move, or 0 if that was small."""
-        corrections, size, moved = [x.space(0)] * len(resolvents), x.norm(), 0.0
-        for _ in range(most):
-            moved = 0.0
-            for i, resolvent in enumerate(resolvents):
-                argument = x + corrections[i]
-                previous, x = x, resolvent(argument)
-                corrections[i] = argument - x
-                moved += (x - previous).norm()
-            if not moved > self._tol * max(size, x.norm()):
-                moved = 0.0
-                break
-        return x, [x + correction for correction in corrections], moved
-
-    def _sweeps(
-        self, resolvents: Sequence[Callable[[Element], Element]], x: Element
-    ) -> tuple[Element, list[Element]]:
-        x, arguments, moved = self._some_sweeps(resolvents, x, self._max_sweeps)
-        if not moved:
-            return x, arguments
+    def _swept(self, resolvents: Sequence[Map], x: Element) -> Sweep:
+        """The sweep at which the terms agree."""
+        sweep = dykstra(resolvents, x, self._tol, self._max_sweeps)
+        if not sweep.moved:
+            return sweep
         raise ConvergenceError(
-            f"the terms of {type(self).__name__} still disagree by {moved:.1e} after "
+            f"the terms of {type(self).__name__} still disagree by {sweep.moved:.1e} after "
             f"{self._max_sweeps:,} sweeps: the intersection of their sets is empty, or so thin "
             "that it needs a larger max_sweeps"
         )

@@ -1,8 +1,7 @@
-"""Errors, orders and verdicts from the levels of a study. docs/studies.md states each rule."""
+"""Errors and orders from the levels of a study."""
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +12,9 @@ from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import series_of
 from funcspace.spaces.meshes import is_planar
-from funcspace.studies.runs import finished
 
-_NO_FALL = 0.9
-_SLIGHT, _VANISHING = 0.01, 1e-3  # beside the solution, and beside the start
-
-
-class Judgement(NamedTuple):
-    verdict: bool | None
-    reason: str
+_LEAST_ORDER = 0.1  # a lower one is no decay
+_MOST_ALGEBRAIC_ORDER = 3  # orders that rise, but stay below it, may still settle
 
 
 def unknowns(result: Result) -> float:
@@ -58,7 +51,7 @@ def estimated_errors(levels: list[Result], gaps: list[float]) -> list[float]:
     orders = [_fitted_order(gaps[i : i + 2], sizes[i : i + 3]) for i in range(len(gaps) - 1)][-3:]
     # A kink makes single gaps erratic, so one slow step lowers the order to 1 and no further.
     order = min(float(np.mean(orders)), max(orders[-1], 1)) if orders else 0
-    if order > 0.1 and sizes[-2] < sizes[-1] < math.inf:
+    if order > _LEAST_ORDER and sizes[-2] < sizes[-1] < math.inf:
         ratio = (sizes[-2] / sizes[-1]) ** order
         tail *= ratio / (1 - ratio)
     tail = max(tail, _hidden_error(levels[-1].x))
@@ -86,7 +79,7 @@ def _fitted_order(gaps: list[float], sizes: list[float]) -> float:
     a, b, c = sizes
     if not (a < b < c < math.inf and min(gaps) > 0):
         return 0.0
-    p = np.linspace(0.1, 20, 1991)
+    p = np.linspace(_LEAST_ORDER, 20, 1991)
     ratios = ((b / a) ** p - 1) / (1 - (b / c) ** p)
     return float(np.interp(gaps[0] / gaps[1], ratios, p, left=0))
 
@@ -96,71 +89,12 @@ def kind_of_decay(orders: list[float], sizes: list[float]) -> str | None:
     known = [
         (order, size) for order, size in zip(orders, sizes, strict=False) if math.isfinite(order)
     ]
-    if len(known) < 2 or np.mean([order for order, _ in known]) < 0.1:
+    if len(known) < 2 or np.mean([order for order, _ in known]) < _LEAST_ORDER:
         return None
     (first, first_size), (last, last_size) = known[0], known[-1]
     rising = all(0 < a < b for (a, _), (b, _) in pairwise(known))
-    grows = rising and last > 3 and last / first > (last_size / first_size) ** 0.5
-    return "geometric" if grows else "algebraic"
-
-
-def judge_counts(levels: list[Result], complete: bool) -> Judgement:
-    """Whether iteration counts level off. `complete` says that no finer level is missing."""
-    done = [level for level in levels if finished(level)]
-    if done and not finished(finest := levels[-1]):
-        counts = ", ".join(f"{level.iterations:,}" for level in done)
-        if finest.status == "diverged" or finest.iterations > 1.25 * done[0].iterations + 2:
-            return Judgement(
-                False, f"after counts of {counts}, the finest level ended as {finest.status}"
-            )
-    last = levels[-3:]
-    if len(last) < 3 or not all(map(finished, last)) or not complete:
-        return Judgement(None, "the three finest levels must all meet their stopping rule")
-    if unknowns(last[-1]) < 2 * unknowns(last[0]):
-        return Judgement(None, "the three finest levels must span a factor of 2 in unknowns")
-    a, b, c = (level.iterations for level in last)
-    counts = f"the last three counts ({a:,}, {b:,}, {c:,})"
-    climbing = b - a > max(1, 0.03 * a) and c - b > max(1, 0.7 * (b - a))
-    if c == 0:
-        return Judgement(None, "the start already meets the tolerance")
-    if c > 1.25 * a + 2 and a < b < c and c - b >= 0.5 * (b - a):
-        return Judgement(False, f"{counts} keep growing")
-    if c <= 1.25 * min(a, b) + 2 and not climbing:
-        return Judgement(True, f"{counts} level off")
-    return Judgement(None, f"{counts} neither level off nor clearly grow")
-
-
-def judge_limit(
-    levels: list[Result], gaps: list[float], errors: list[float], start_size: float
-) -> Judgement:
-    """Whether the finished levels approach a solution. `errors` are NaN where they are unknown."""
-    verdict, reason = _judge_gaps(levels, gaps)
-    if verdict is None:
-        return Judgement(None, reason)
-    size, error = levels[-1].x.norm(), errors[-1]
-    if not verdict and size < _VANISHING * start_size:
-        return Judgement(None, f"{reason}, but the solutions are next to zero beside the start")
-    is_large = error > max(noise_level(levels[-1]), _SLIGHT * max(size, _VANISHING * start_size))
-    if verdict and is_large and error > _NO_FALL * max(errors[-4:-1]):
-        return Judgement(None, f"{reason}, but the error stays at {error:.2g}: is tol too loose?")
-    return Judgement(verdict, reason)
-
-
-def _judge_gaps(levels: list[Result], gaps: list[float]) -> Judgement:
-    if len(levels) < 3 or unknowns(levels[-1]) < 2 * unknowns(levels[0]):
-        return Judgement(
-            None, "three levels that span a factor of 2 in unknowns must meet their stopping rule"
-        )
-    recent, sizes = gaps[-3:], [unknowns(level) for level in levels[-4:-1]]
-    text = f"the gaps between successive solutions ({', '.join(f'{gap:.2g}' for gap in recent)})"
-    if levels[-1].converged and recent[-1] <= noise_level(*levels[-2:]):
-        return Judgement(True, f"{text} reach the solver's tolerance")
-    widest = int(np.argmax(recent))
-    if observed_order((recent[widest], recent[-1]), (sizes[widest], sizes[-1])) >= 0.2:
-        return Judgement(True, f"{text} shrink")
-    if recent[-1] >= _NO_FALL * max(recent[:-1]) and recent[-1] > _SLIGHT * levels[-1].x.norm():
-        return Judgement(False, f"{text} do not shrink")
-    return Judgement(None, f"{text} show no clear trend")
+    grows = rising and last / first > (last_size / first_size) ** 0.5
+    return "geometric" if grows and last > _MOST_ALGEBRAIC_ORDER else "algebraic"
 
 
 def history_gap(result: Result, finest: Result) -> float:

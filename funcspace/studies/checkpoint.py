@@ -19,7 +19,8 @@ from funcspace.solving import Result
 from funcspace.solving.archive import FORMAT_VERSION, describe_space, reading, restore_space
 from funcspace.solving.driver import SOLVE_DEFAULTS
 from funcspace.spaces import SpaceLike
-from funcspace.studies.identity import agree, behaviour, describe, fingerprints
+from funcspace.studies.fingerprints import describe, fingerprints
+from funcspace.studies.identity import agree, behaviour
 from funcspace.studies.runs import Outcome
 
 _SAME, _SAME_ACROSS_RELEASES = 1e-10, 1e-6

@@ -98,17 +98,12 @@ class Comparison:
         counts = list(after) if isinstance(after, Iterable) else [after]
         shown = list(product([n if n is None else integer("after", n, 0) for n in counts], figures))
         cases = list(dict.fromkeys(key[1:] for key in self._outcomes))
-        rows = [
-            [
-                m,
-                *(
-                    _cell(self.results.get((m, *c)), f, n, f == figures[0])
-                    for c in cases
-                    for n, f in shown
-                ),
-            ]
-            for m in self.methods
-        ]
+
+        def cells(method: str) -> list[Cell]:
+            results = [self.results.get((method, *case)) for case in cases]
+            return [_cell(r, f, n, f == figures[0]) for r in results for n, f in shown]
+
+        rows = [[method, *cells(method)] for method in self.methods]
         names = [f if n is None else f"{f} at n = {n}" for n, f in shown]
         headings = [
             (self._heading(case), name) if len(names) > 1 else self._heading(case)

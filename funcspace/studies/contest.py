@@ -14,7 +14,8 @@ from funcspace.solving import Result, solve
 from funcspace.solving.driver import SOLVE_DEFAULTS, check_options, method_name
 from funcspace.spaces import Space, SpaceLike, as_space
 from funcspace.studies.comparison import Comparison, Key
-from funcspace.studies.runs import Task, check_jobs, run_all, space_label
+from funcspace.studies.runs import Task, run_all, space_label
+from funcspace.studies.workers import check_jobs
 
 _OPTIONS = SOLVE_DEFAULTS.keys() - {"method", "x0"}
 

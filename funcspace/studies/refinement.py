@@ -15,8 +15,9 @@ from funcspace.solving.driver import SOLVE_DEFAULTS, check_options
 from funcspace.spaces import Datum, Space, SpaceLike, as_space, distance
 from funcspace.spaces.abilities import has_series
 from funcspace.studies.checkpoint import Checkpoint
-from funcspace.studies.runs import INTERRUPTED, Outcome, Task, check_jobs, numbers_from, run_all
+from funcspace.studies.runs import INTERRUPTED, Outcome, Task, run_all
 from funcspace.studies.study import Study
+from funcspace.studies.workers import attempts, check_jobs
 
 
 def refine(
@@ -75,16 +76,7 @@ def refine(
     check_jobs(n_jobs)
     if not isinstance(spaces, Iterable) or not (levels := list(map(_level, spaces))):
         raise ValueError("spaces must be a list, such as [Chebyshev(n) for n in (8, 16, 32)]")
-    made = [H for H in levels if isinstance(H, Space)]
-    if (
-        len(
-            {
-                (H.interval.domain[0], H.interval.domain[-1]) if has_series(H) else type(H)
-                for H in made
-            }
-        )
-        > 1
-    ):
+    if len({_discretized(H) for H in levels if isinstance(H, Space)}) > 1:
         raise ValueError(
             "all the levels must discretize one space, with the same ends of the domain"
         )
@@ -131,6 +123,13 @@ def _level(space: SpaceLike) -> SpaceLike:
         return space
 
 
+def _discretized(space: Space) -> object:
+    """What the levels have in common: the ends of the interval, or else the kind of space."""
+    if not has_series(space):
+        return type(space)
+    return space.interval.domain[0], space.interval.domain[-1]
+
+
 def _size(space: Space, options: dict[str, Any]) -> float:
     """That of the start, beside which a solution may be as good as zero."""
     try:
@@ -157,7 +156,7 @@ def _estimates(problem: Inclusion, results: list[Result | None], n_jobs: int) ->
     found: dict[int, Any] = {}
     try:
         for batch in (tasks[-1:], tasks[:-1]):  # one level is enough to show that it fails
-            found |= numbers_from(dict(batch), n_jobs)
+            found |= {index: attempt.value for index, attempt in attempts(dict(batch), n_jobs)}
             if not found or any(error in (None, math.inf) for error in found.values()):
                 return None
     except (Exception, KeyboardInterrupt):  # the levels are worth more than their errors

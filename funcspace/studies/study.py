@@ -15,6 +15,7 @@ from funcspace.solving.archive import Archive, describe_space, restore_space
 from funcspace.spaces import L2, Space, distance
 from funcspace.studies import analysis, plots
 from funcspace.studies.runs import INTERRUPTED, Outcome, finished, space_label
+from funcspace.studies.verdicts import Judgement, judge_counts, judge_limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,19 +124,17 @@ class Study:
         return [analysis.history_gap(r, self._by_size[-1]) if r else math.nan for r in self.results]
 
     @cached_property
-    def _judgements(self) -> dict[str, analysis.Judgement]:
+    def _judgements(self) -> dict[str, Judgement]:
         finest = max(space.size or math.inf for space in self.spaces)
         complete = bool(self._by_size) and analysis.unknowns(self._by_size[-1]) == finest
-        counts = analysis.judge_counts(self._by_size, complete)
+        counts = judge_counts(self._by_size, complete)
         if self._warm:
-            counts = analysis.Judgement(None, "warm starts make the counts incomparable")
+            counts = Judgement(None, "warm starts make the counts incomparable")
         known = dict(zip(self.results, self._true_errors or (), strict=False))
         errors = [known.get(level, math.nan) for level in self._finished]
         return {
             "mesh_independent": counts,
-            "converging": analysis.judge_limit(
-                self._finished, self._gaps, errors, self._start_size
-            ),
+            "converging": judge_limit(self._finished, self._gaps, errors, self._start_size),
         }
 
     @property

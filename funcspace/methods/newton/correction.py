@@ -14,10 +14,10 @@ from funcspace.spaces.product import atoms, from_atoms
 _WELL_SOLVED, _SOLVED = 1e-4, 0.1  # the relative error with which a solve returns a known answer
 # Shifts, relative to the size of A′: one for finding a null space, and one for ill-posed steps.
 _NULL_SHIFT, _ILL_POSED_SHIFT = 1e-8, 1e-12
-_SHARP = 1e-6
+_SHARP = 1e-6  # an error which shows a system so well conditioned that later solves may do less
 _NULL = 4e-15  # a singular value below this, relative to the largest, counts as zero
 _NUDGES = tuple(1e-13 * 1e3**k for k in range(8))  # relative to the point, for measuring rounding
-_NOISE_MARGIN = 8
+_NOISE_MARGIN = 8  # by which rounding may exceed one sample of it
 _TINY = 1e-8  # a relative step whose square is rounding
 _SAME_SLOPE = 1e-6  # one node among 10¹⁰ that changes sides moves the probe's image by more
 
@@ -65,9 +65,7 @@ class Correction:
             found = tangent.solve(image, roughly=roughly)
             pairs = zip(atoms(found - probe), atoms(probe), strict=True)
             error = max(miss.norm() / part.norm() for miss, part in pairs)
-            if (
-                roughly and 0 < error < _SHARP
-            ):  # it is well conditioned, so later solves may do less
+            if roughly and 0 < error < _SHARP:
                 tangent.roughness = min(tangent.roughness * _WELL_SOLVED / error, _WELL_SOLVED)
             if not error > _WELL_SOLVED or not found.is_finite():
                 return error if found.is_finite() else math.inf

@@ -11,17 +11,16 @@ from typing import TypeAlias
 from discretizations import ResolutionError
 from discretizations.support.arguments import unknown_name
 from discretizations.support.arrays import EPS
+from funcspace.methods.newton.balance import imbalance
 from funcspace.methods.newton.correction import Correction, Rank
 from funcspace.methods.newton.interior import STUCK_STEPS, InteriorPoint
 from funcspace.methods.newton.points import Model, Point
 from funcspace.methods.newton.proximal import proximal_steps
-from funcspace.methods.newton.reasons import FAILED, ILL_POSED, NO_LIMIT, ROUNDING, Hopeless
+from funcspace.methods.newton.reasons import FAILED, ILL_POSED, NO_LIMIT, ROUNDING
 from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
 from funcspace.operators import ConvergenceError
-from funcspace.operators.derivative import differentiate
 from funcspace.operators.solves import SOLVERS, Solver
 from funcspace.problems import Inclusion
-from funcspace.resolvents import SetValued
 from funcspace.resolvents.base import needs_newton
 from funcspace.resolvents.graphs import Graph
 from funcspace.spaces import Element
@@ -42,7 +41,7 @@ _CRAWL = 4  # damped steps that may pass without halving the correction
 _STEADY = 0.1  # the spread of three rates of contraction that shows linear convergence
 _MOST_STEPS = 500
 _IDLE_ROUNDS = 25  # proximal ones, which may pass without halving the residual
-_BALANCED = 1e-12
+_SOLVED: float = EPS**0.75  # a residual, relative to its terms, that no further phase would lower
 _UNDERFLOW = 1e-290
 _INTERIOR_STEPS, _DOUBT = 100, 0.01
 _LONGEST_PATH = 300  # steps, for a path whose gap goes on falling
@@ -133,10 +132,12 @@ class NewtonRun:
                 return why
         except (ConvergenceError, ResolutionError) as error:
             why = str(error)
+        yield self._best[1]._replace(error=math.inf)
+        return why or (ILL_POSED if self._is_solved() else FAILED)
+
+    def _is_solved(self) -> bool:
         residual, best = self._best
-        yield best._replace(error=math.inf)
-        is_solved = residual <= EPS**0.75 * (best.gain * best.x.norm() + best.force)
-        return why or (ILL_POSED if is_solved else FAILED)
+        return residual <= _SOLVED * (best.gain * best.x.norm() + best.force)
 
     def outcome(self) -> tuple[str, Progress]:
         """The reason and the last iterate of the whole run."""
@@ -151,7 +152,7 @@ class NewtonRun:
 
     def _phases(self) -> _Phase:
         start = self.start()
-        if why := self._imbalance():
+        if why := imbalance(self._problem, self._x):
             yield start.progress()
             return why
         terms = start.model.lifted.terms
@@ -171,34 +172,13 @@ class NewtonRun:
             return why
         if has_corners and (why := (yield from self._interior(InteriorPoint(start), start.step))):
             return why
-        residual, best = self._best
-        if residual <= EPS**0.75 * (best.gain * best.x.norm() + best.force):
-            return ""
-        return (yield from self._proximal(start))
+        return "" if self._is_solved() else (yield from self._proximal(start))
 
     def _warm_start(self, model: Model) -> Point | None:
         known = self._earlier.multipliers() if self._earlier else []
         if (z := model.lifted.embed_with(self._x, known)) is None:
             return None
         return warm if _relative_residual(warm := model.start(z)) <= _WARM else None
-
-    def _imbalance(self) -> str:
-        """B's values are orthogonal to its null space, so it cannot balance a fixed force there."""
-        B = self._problem.B
-        if not isinstance(B, SetValued) or not (free := B.null_space(self._x.space)):
-            return ""
-        M = differentiate(self._problem.A, self._x)
-        for p in free if M.is_affine else ():
-            share = M.value.inner(p) / p.norm()
-            if M.network.transposed(p).norm() == 0 and abs(share) > _BALANCED * M.value.norm():
-                return Hopeless(
-                    f"there is no solution: with no flux at the boundary (a pure Neumann problem), "
-                    f"A x must have mean zero and no part that {B} cannot resist, but it has one "
-                    f"of size {abs(share):.3g} on this mesh. Fix a boundary value, or subtract the "
-                    "mean, as in f - H(f).integral() / H(1).integral(), which also removes what a "
-                    "grid's quadrature leaves of a source that does balance"
-                )
-        return ""
 
     def head_start(self, start: Point) -> InteriorPoint | None:
         """The central path hardly depends on the mesh, so a small problem can walk most of it."""
