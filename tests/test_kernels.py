@@ -288,12 +288,29 @@ def test_a_factor_outside_does_not_bring_the_mesh_in():
         (lambda t, s: (1 - s) ** -0.5, 2, 2e-7),
         (lambda t, s: np.log(1 - t), -1, 1e-10),
         (lambda t, s: abs(s - 0.5) ** -0.5, 8**0.5, 2e-7),
+        (lambda t, s: t - s > 0.995, 0.005**2 / 2, 1e-10),
+        (lambda t, s: 1 + (t + s < 0.03), 1 + 0.03**2 / 2, 1e-13),
     ],
-    ids=["layer", "strip", "pole at the end", "logarithm at the end", "pole inside"],
+    ids=["layer", "strip", "end pole", "end logarithm", "pole inside", "long delay", "corner"],
 )
 def test_features_off_the_diagonal(kernel, total, accuracy):
     image = fs.Fredholm(kernel)(fs.L2(PiecewisePolynomial(4))(1))
     assert image.integral() == pytest.approx(total, rel=accuracy)
+
+
+def test_a_simple_pole_where_two_intervals_touch():
+    K, one = fs.Fredholm(lambda t, s: 1 / (t - s), onto=(1, 2)), fs.L2(PiecewisePolynomial(4))(1)
+    assert K(one).integral() == pytest.approx(2 * np.log(2), rel=1e-12)
+    with pytest.raises(ValueError, match="integra"):
+        K.at([1.0, 1.5])(one)
+    with pytest.raises(ValueError, match="not integrable"):
+        fs.Fredholm(lambda t, s: (t - s) ** -2.0, onto=(1, 2))(one)
+
+
+def test_a_typed_power_that_is_no_simple_fraction():
+    q = 0.0487655
+    image = fs.Fredholm(lambda t, s: abs(t - s) ** (q - 1))(fs.L2(PiecewisePolynomial(4))(1))
+    assert image.integral() == pytest.approx(2 / (q * (q + 1)), rel=1e-11)
 
 
 def sinc(u):

@@ -6,6 +6,7 @@ adjoint is both exact and accurate, and a monotone operator stays monotone.
 
 from discretizations.kernels.assembly import Galerkin, galerkin_operator, images_at
 from discretizations.kernels.cells import Cells
+from discretizations.kernels.doubts import noting_errors
 from discretizations.kernels.integrand import Integrand
 
-__all__ = ["Cells", "Galerkin", "Integrand", "galerkin_operator", "images_at"]
+__all__ = ["Cells", "Galerkin", "Integrand", "galerkin_operator", "images_at", "noting_errors"]

@@ -17,6 +17,7 @@ _PLACES = np.array([0.11, 0.31, 0.52, 0.69, 0.91])  # at which the diagonal is e
 _LAGS = 2.0 ** -np.arange(45.0)
 _NEAR_LAG = 7  # from this one on, a lag is under 1% of the interval
 _FIT_LAGS = 2.0 ** np.array([-34, -30, -26])
+_FIT_ERROR = 1e-3  # of a power
 
 
 class Integrand:
@@ -38,6 +39,7 @@ class Integrand:
                 kernel = without_cancellation(kernel, (start, end) if is_wide else columns)
         self.kernel, self.rows, self.columns, self._flipped = kernel, rows, columns, flipped
         self._has_width = rows[0] < rows[1]
+        self._only_touches = self._has_width and start == end
         self.stationary, self.log = kernel.stationary, kernel.log
         self.side = (-1 if flipped else 1) * kernel.causal
         self.lags = (-1 if flipped else 1) * np.asarray(kernel.breakpoints, dtype=float)
@@ -50,6 +52,11 @@ class Integrand:
     @cached_property
     def length(self) -> float:
         return max(self.rows[1] - self.rows[0], self.columns[1] - self.columns[0])
+
+    @cached_property
+    def pole_gain(self) -> float:
+        """The error over its samples' at a typed pole, whose mass lies ever closer to u = 0."""
+        return float(0.25 / (1 + self._found.min()) ** 2)
 
     def smooth(self, t: Array, s: Array, u: Array) -> Array:
         """The kernel without its singular factor. It is never asked for its value at u = 0."""
@@ -82,6 +89,7 @@ class Integrand:
                 continue
             at, room = t[inside], room[inside]
             reach = room if self.stationary else np.maximum(room, np.abs(at))
+            reach = 2 ** np.ceil(np.log2(reach))  # so that the lags of the fit are not rounded
             lags = np.hstack([0.99 * room * _LAGS, np.minimum(reach * _FIT_LAGS, room / 2)])
             lags = lags if self.stationary else np.maximum(lags, CLEARANCE * np.abs(at))
             s = at - side * lags
@@ -105,7 +113,9 @@ class Integrand:
         if 2 * clear.sum() <= len(clear) or not (np.diff(lags) > 0).all():
             return
         power = float(np.median(np.log(second[clear] / first[clear]))) / math.log(16)
-        if power < -0.999:
+        if self._only_touches and abs(power + 1) <= _FIT_ERROR:
+            return  # a simple pole in a corner of the square, which is bounded on L²
+        if power < -1 + _FIT_ERROR:
             raise ValueError(
                 f"the kernel grows like |t − s|^{power:.3g} on the diagonal, as at "
                 f"t = {place:.6g}, so it is not integrable: the power must be greater than −1"

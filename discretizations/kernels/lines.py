@@ -7,11 +7,13 @@ from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.subdivision import subdivide
 from discretizations.support.arrays import Array
 
-_SLICES = (np.arange(13) + 0.4142) / 13  # in each direction, at no simple fraction
+_RIM = np.array([0.00113, 0.00371, 0.0117])  # slices that meet a short line across a corner
+# In each direction, at no simple fraction.
+_SLICES = np.concatenate([_RIM, (np.arange(13) + 0.4142) / 13, 1 - 1.1 * _RIM])
 _PARTS = 37  # of each slice at first; a prime, so that no likely line lies between two of them
 _NARROW = 1e-4  # bisection that gets this far has met a break
 _ON_LINE, _SUPPORT = 1e-6, 3
-_MOST_POINTS, _MOST_LINES = 300, 16
+_MOST_POINTS, _MOST_LINES = 450, 16
 
 
 class _Slices:

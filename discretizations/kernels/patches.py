@@ -1,38 +1,33 @@
 """The blocks of pairs of cells on which the kernel is no polynomial, by checked quadrature."""
 
-import warnings
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from discretizations.kernels.cells import DEGREE, ORDER, Cells, analysis, distinct, slices
+from discretizations.kernels.doubts import Doubt, report
 from discretizations.kernels.integrand import CLEARANCE, Integrand
 from discretizations.kernels.lines import break_lines
 from discretizations.kernels.products import product_sums
 from discretizations.kernels.trapezoids import AREA, LAG, SLACK, S, T, X, Y, trapezoids
 from discretizations.polynomials.rules import Rule, gauss, lobatto
-from discretizations.support.arguments import user_stack_level
 from discretizations.support.arrays import Array
 
 _DEEPEST = 400
 _TRIAL, _BUDGET = 100, 30_000  # patches of one round, beyond a few for each trapezoid
 _FEW_PAIRS = 200  # which are tried before lines are looked for
 _SHARP, _CRAMPED = 1e-6, 0.05  # blurred shares of a patch: harmless, and beyond splitting
-_AT_A_POLE = 0.01  # the weight of a doubt there, since fewer digits are promised
-_HARMLESS, _USABLE = 1e-8, 1e-4  # bounds on the relative error, which are some 30 times too high
 _POINT_TOLERANCE = 1e-14
 _NO_LINES = np.empty((0, 3))
 _ONE_POINT = Rule(np.array([0.5]), np.ones(1))
 
 
 class _Means(NamedTuple):
-    """The mean of pᵢ k pⱼ over each pair, that of |k|, and a bound on what is unresolved."""
+    """The mean of pᵢ k pⱼ over each pair, and what is unresolved."""
 
     blocks: Array
-    sizes: Array
-    doubts: Array
-    worst: tuple[float, float]
+    doubt: Doubt
 
 
 def pair_blocks(integrand: Integrand, t: Cells, s: Cells) -> Array:
@@ -53,20 +48,7 @@ def _checked(integrand: Integrand, t: Cells, s: Cells) -> Array:
         lines = break_lines(integrand) if is_plane else _NO_LINES
         means = _integrated(integrand, t, s, lines, _BUDGET, may_give_up=False)
     assert means is not None
-    areas = t.masses * s.masses
-    whole = areas @ means.sizes + integrand.floor * t.masses.sum() * np.ptp(integrand.columns)
-    if (doubt := areas @ means.doubts / (whole or 1.0)) <= _HARMLESS:
-        return means.blocks
-    trouble = (
-        f"near (t, s) = ({means.worst[0]:.6g}, {means.worst[1]:.6g}). It may be noisy or oscillate "
-        "there, break along a curve, or have a pole that is not integrable. Declare a pole on the "
-        "diagonal with power= or log=True, or use RadialAbel; straighten a curve or remove a pole "
-        "by a change of variable"
-    )
-    if not doubt <= _USABLE:
-        raise ValueError(f"the kernel cannot be integrated {trouble}")
-    message = f"the kernel is integrated only to about {doubt:.0e} {trouble}"
-    warnings.warn(message, stacklevel=user_stack_level())
+    report(means.doubt)
     return means.blocks
 
 
@@ -79,8 +61,8 @@ def _integrated(
     tolerance = integrand.tolerance
     if not (t.widths.any() or integrand.has_undeclared_pole):  # a series may be made of the values
         tolerance, budget = _POINT_TOLERANCE, budget + 20 * len(owners)
-    blocks, (sizes, doubts) = np.zeros((len(t), t.modes, s.modes)), np.zeros((2, len(t)))
-    worst, place = 0.0, (0.0, 0.0)
+    blocks, sizes = np.zeros((len(t), t.modes, s.modes)), np.zeros(len(t))
+    areas, at_poles, elsewhere, worst, place = t.masses * s.masses, 0.0, 0.0, 0.0, (0.0, 0.0)
     for depth in range(_DEEPEST + 1):
         if len(owners) > budget and may_give_up:
             return None
@@ -101,18 +83,22 @@ def _integrated(
                 is_done = is_good | is_noise | (blur > _CRAMPED) | is_last
                 _add_to(blocks, own[is_done], sample.blocks(is_done, t.modes, s.modes))
                 np.add.at(sizes, own[is_done], sample.sizes[is_done])
-                doubt = np.where(is_done & ~is_good & ~(is_noise & (blur < _SHARP)), error, 0.0)
-                doubt *= np.where((blur > _SHARP) | integrand.has_undeclared_pole, _AT_A_POLE, 1)
-                np.add.at(doubts, own, doubt)
-                weighted = doubt * t.masses[own] * s.masses[own]
-                if not weighted[i := weighted.argmax()] <= worst:
-                    worst, place = weighted[i], (patch[i, T].mean(), patch[i, S].mean())
+                is_doubtful = ~is_good & ~(is_noise & (blur < _SHARP))
+                if is_at_pole and integrand.has_undeclared_pole:  # its power is only fitted
+                    is_doubtful, error = is_done, integrand.pole_gain * error
+                doubts = np.where(is_done & is_doubtful, error, 0.0) * areas[own]
+                is_pole = (blur > _SHARP) | integrand.has_undeclared_pole
+                at_poles += doubts[is_pole].sum()
+                elsewhere += doubts[~is_pole].sum()
+                if not doubts[i := doubts.argmax()] <= worst:
+                    worst, place = doubts[i], (patch[i, T].mean(), patch[i, S].mean())
                 unfinished.append((own[~is_done], patch[~is_done], rougher[~is_done]))
         if not unfinished:
             break
         owners, corners, rougher = map(np.concatenate, zip(*unfinished, strict=True))
         owners, corners = np.repeat(owners, 2), _split(corners, rougher)
-    return _Means(blocks, sizes, doubts, place)
+    whole = areas @ sizes + integrand.floor * t.masses.sum() * np.ptp(integrand.columns) or 1.0
+    return _Means(blocks, Doubt(at_poles / whole, elsewhere / whole, place))
 
 
 def _add_to(totals: Array, owners: Array, terms: Array) -> None:
