@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,18 @@ Step: TypeAlias = float | Element
 
 
 _UNBOUNDED = np.array([[-np.inf], [np.inf]])
+
+
+class Continuous(NamedTuple):
+    """A function u that a derivative forbids to jump, with its values at the `ends` that are held.
+
+    If there is a `resistance`, the flux u′ / resistance jumps only under a point force, and is zero
+    at the other ends.
+    """
+
+    u: Element
+    ends: tuple[float | None, float | None]
+    resistance: Element | None = None
 
 
 def _not_an_element(x: object) -> TypeError:
@@ -42,7 +54,7 @@ class SetValued(SuggestsKeywords):
     def __init_subclass__(cls) -> None:
         # What a base class knows of its own resolvent does not hold for another one.
         if any(hook in vars(cls) for hook in ("resolvent", "_resolvent", "project", "_project")):
-            for known in ("_terms", "_derivative"):
+            for known in ("_terms", "_derivative", "_continuous"):
                 if known not in vars(cls):
                     setattr(cls, known, vars(SetValued)[known])
 
@@ -85,6 +97,10 @@ class SetValued(SuggestsKeywords):
     def _terms(self, space: Space) -> list[Term]:
         """The operator as a sum of simpler ones, on a space with fixed nodes."""
         return [Term(None, self)]
+
+    def _continuous(self, x: Element) -> list[Continuous]:
+        """What must be continuous if x is to lie in the operator's domain."""
+        return []
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         """The resolvent, once its arguments are checked."""
@@ -215,6 +231,10 @@ def ends_of(B: object, space: Space) -> Array | None:
 
 def end_bounds_of(B: object, space: Space) -> Array:
     return B.end_bounds(space) if isinstance(B, SetValued) else _UNBOUNDED
+
+
+def continuous_parts(B: object, x: Element) -> list[Continuous]:
+    return B._continuous(x) if isinstance(B, SetValued) and B.is_stiff else []
 
 
 def needs_newton(B: object) -> bool:

@@ -20,7 +20,7 @@ from funcspace.operators import Affine, LinearOperator, Volterra
 from funcspace.operators.algebra import Square
 from funcspace.operators.green import Conduction, less_a_multiple
 from funcspace.operators.upwind import UpwindVolterra
-from funcspace.resolvents.base import SetValued, Step
+from funcspace.resolvents.base import Continuous, SetValued, Step
 from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.rules import Inverse
@@ -86,6 +86,9 @@ class _Differential(SetValued):
         if self._free:
             inverse = Sum(inverse, AffineSet(self.null_space(space), np.zeros(self._free)))
         return [Term(None, Inverse(inverse))]
+
+    def _continuous(self, x: Element) -> list[Continuous]:
+        return [Continuous(x, self.ends)]
 
     def ends_on(self, space: Space) -> Array | None:
         self._check(space)
@@ -170,6 +173,9 @@ class Diffusion(_Differential):
 
         return cached_element(space, self, "rest", ramp)
 
+    def _continuous(self, x: Element) -> list[Continuous]:
+        return [Continuous(x, self.ends, self._conduction.resistance(x.space))]
+
     def value(self, x: Element) -> float:
         self._check(x.space)
         if region_of(x.space):
@@ -211,6 +217,10 @@ class Roughness(_Differential):
         self._check(space)
         constraints = AffineSet(self.null_space(space), np.zeros(self.order))
         return [Term(None, Inverse(Sum(self._compressed / self.weight, constraints)))]
+
+    def _continuous(self, x: Element) -> list[Continuous]:
+        resistance = x.space(1) if self.order == 1 else None
+        return [Continuous(x, self.ends, resistance)] if self.weight else []
 
     def value(self, x: Element) -> float:
         return self.weight / 2 * energy(series_of(x), self.order, np.ones_like, self.ends)

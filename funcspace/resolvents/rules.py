@@ -10,10 +10,12 @@ from discretizations.support.arguments import positive
 from discretizations.support.arrays import Array
 from funcspace.operators import Affine, Identity, LinearOperator
 from funcspace.resolvents.base import (
+    Continuous,
     SetValued,
     Step,
     as_set,
     as_set_valued,
+    continuous_parts,
     end_bounds_of,
     ends_of,
     has_projection,
@@ -77,6 +79,9 @@ class Shifted(_Derived, _MaybeSet):
 
     def end_bounds(self, space: Space) -> Array:
         return np.asarray(end_bounds_of(self.B, space) + np.array(self._shift.at_ends(space)))
+
+    def _continuous(self, x: Element) -> list[Continuous]:
+        return continuous_parts(self.B, x - self._moved(x.space))
 
     def _moved(self, space: Space) -> Element:
         """A pointwise operator's shift moves its bounds and kinks, so it is sampled as they are."""
@@ -146,6 +151,9 @@ class Scaled(_Derived):
     def end_bounds(self, space: Space) -> Array:
         return end_bounds_of(self.B, space)
 
+    def _continuous(self, x: Element) -> list[Continuous]:
+        return continuous_parts(self.B, x)
+
     def null_space(self, space: Space) -> list[Element]:
         return self.B.null_space(space) if isinstance(self.B, SetValued) else []
 
@@ -201,6 +209,10 @@ class SeparableSum(_MaybeSet):
             )
         steps = step if isinstance(step, Element) else [step] * count
         return x.space([B.resolvent(*pair) for B, *pair in zip(self.parts, x, steps, strict=True)])
+
+    def _continuous(self, x: Element) -> list[Continuous]:
+        pairs = zip(self.parts, x, strict=True)
+        return [found for B, part in pairs for found in continuous_parts(B, part)]
 
     def value(self, x: Element) -> float:
         return float(sum(B.value(part) for B, part in zip(self.parts, x, strict=True)))

@@ -11,10 +11,12 @@ from funcspace.operators import ConvergenceError, linearize
 from funcspace.operators.elementary import Opaque
 from funcspace.operators.krylov import Map
 from funcspace.resolvents.base import (
+    Continuous,
     ConvexSet,
     SetValued,
     as_set,
     as_set_valued,
+    continuous_parts,
     end_bounds_of,
     ends_of,
     is_pointwise,
@@ -72,6 +74,9 @@ class Sum(SetValued):
     def ends_on(self, space: Space) -> Array | None:
         demands = [ends for B in self.terms if (ends := ends_of(B, space)) is not None]
         return common_ends(space, demands) if demands else None
+
+    def _continuous(self, x: Element) -> list[Continuous]:
+        return [found for B in self.terms for found in continuous_parts(B, x)]
 
     def _graph(self, space: Space) -> Graph | None:
         """The sum in closed form, if it has one."""

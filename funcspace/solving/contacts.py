@@ -5,22 +5,21 @@ corner is a smooth function that has a root there, which is simple in one of its
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebder
 
-from discretizations.polynomials.energy import energy
 from discretizations.polynomials.meshes import locate, with_points
 from discretizations.polynomials.roots import roots, sign_changes
 from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
-from funcspace.resolvents import Inverse
 from funcspace.resolvents.base import needs_newton, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
-from funcspace.spaces import L2, Element, Space
+from funcspace.spaces import L2, Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.product import atoms
@@ -34,43 +33,52 @@ _CLEAR = 5  # times what is doubtful in a polynomial
 _MOST_RUNS = 200  # of free cells; any more are chatter
 
 
-def _stiff_parts(B: object, x: Element) -> Iterator[tuple[object, Element]]:
-    """The functions in x on which B is a sum with derivatives, each after that sum."""
+class Gap(NamedTuple):
+    """x less a corner. `side` is −1 for a lower bound, 1 for an upper one, and 0 for a centre."""
+
+    side: int
+    size: Element
+
+
+class Contactable(NamedTuple):
+    """A function u in x on which B is a sum with derivatives. A gap below `level` is zero."""
+
+    B: object
+    u: Element
+    gaps: list[Gap]
+    level: float
+
+
+def contactable_parts(B: object, x: Element, error: float) -> Iterator[Contactable]:
     index = 0
     for space, part in factors(B, x.space) if needs_newton(B) else ():
         if needs_newton(part) and isinstance(space, L2):
-            yield part, atoms(x)[index]
+            u, level = atoms(x)[index], error / space(1).norm() if error < np.inf else 0
+            yield Contactable(part, u, list(_gaps_to_corners(part, u)), level)
         index += len(atoms(space(0)))
 
 
-def steepness(B: object, x: Element) -> float:
-    """∫ (x′)² on the unit interval, for the parts of x in which B allows no jump."""
-    return sum(
-        energy(series_of(u), 1, np.ones_like, (None, None)) * u.space(1).norm() ** 4
-        for part, u in _stiff_parts(B, x)
-        if any(T is None and isinstance(G, Inverse) for T, G in terms_of(part, u.space))
-    )
-
-
-def _all_gaps(B: object, x: Element, error: float) -> Iterator[tuple[list[Element], float]]:
-    """For each function in x, its gaps to all corners, and the level below which one is zero."""
-    for part, u in _stiff_parts(B, x):
-        level = error / u.space(1).norm() if error < np.inf else 0
-        yield [u - corner for corner in _corners(part, u.space)], level
+def _gaps_to_corners(B: object, u: Element) -> Iterator[Gap]:
+    for T, G in terms_of(B, u.space):
+        if T is None and isinstance(G, Graph) and not G.is_inverted:
+            corners = [(-1, G.lower), (1, G.upper)] + [(0, G.center)] * (not is_number(G.weight, 0))
+            for side, corner in corners:
+                if isinstance(corner, Element) or np.isfinite(corner):
+                    yield Gap(side, u - corner)
 
 
 def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
     """For each function in x, its gaps to the corners on which it rests, within its error."""
-    for exact, level in _all_gaps(B, x, error):
-        rounded = (gap * (abs(gap) > level) for gap in exact)
+    for part in contactable_parts(B, x, error):
+        rounded = (gap * (abs(gap) > part.level) for _, gap in part.gaps)
         yield [gap for gap in rounded if not view(gap).all()]
 
 
 def crossings(B: object, x: Element, error: float) -> Array:
     """Where x passes through a threshold's centre without coming to rest."""
     found = [np.empty(0)]
-    for exact, level in _all_gaps(B, x, error):
-        for gap in exact:
+    for _, _, exact, level in contactable_parts(B, x, error):
+        for _, gap in exact:
             signs = np.sign(view(gap)) * (np.abs(view(gap)) > level)
             if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
                 points = sign_changes(series_of(gap), level)
@@ -122,13 +130,6 @@ def _without_blind_mode(switch: Element) -> Series:
     blind = chebder(rule.coefficients(legendre_basis(rule.points, rule.size)[:, -1]))
     rests = (_sides(view(switch)) < 0).reshape(-1, count).all(axis=1, keepdims=True)
     return Series(series.edges, whole - rests * whole[:, -1:] * blind / blind[-1])
-
-
-def _corners(B: object, space: Space) -> Iterator[Element | float]:
-    for T, G in terms_of(B, space):
-        if T is None and isinstance(G, Graph) and not G.is_inverted:
-            corners = [G.lower, G.upper] + [G.center] * (not is_number(G.weight, 0))
-            yield from (c for c in corners if isinstance(c, Element) or np.isfinite(c))
 
 
 def brackets(gap: Element, found: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from discretizations import Discretization, PiecewisePolynomial, graded
+from discretizations.kernels import noting_errors
 from discretizations.polynomials.meshes import locate
 from discretizations.support.arrays import EPS, Array
 from funcspace.methods.newton.lifting import Lifted
@@ -17,8 +18,9 @@ from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
-from funcspace.solving.contacts import brackets, gaps, steepness, unseen
+from funcspace.solving.contacts import brackets, gaps, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants
+from funcspace.solving.layers import hidden_layers, steepness
 from funcspace.solving.mesh import Mesh, joined, nearest
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.settling import SOLVED, Ending, Solved, settle
@@ -69,7 +71,8 @@ class Round:
 class _Comparison:
     """A solution `x`, carried to the richer mesh, and the `best` one there.
 
-    `found` and `moved` are their kinks. `gap` is their distance, and `floor` what rounding adds.
+    `found` and `moved` are their kinks. `gap` is their distance, and `floor` what rounding and
+    quadrature add. `cuts` close in on layers that both have stepped over.
     """
 
     richer: PiecewisePolynomial
@@ -79,6 +82,7 @@ class _Comparison:
     moved: Array
     gap: float
     floor: float
+    cuts: Array
 
 
 class Rounds:
@@ -165,9 +169,10 @@ class Rounds:
             return _SOLVE_SHARE * max(judged(problem, y - x).norm(), self._accuracy)
 
         most = max(self._max_iter, _RICHER_STEPS)
-        best = own if own.has_failed else settle(problem, x, enough, most, own)
+        with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
+            best = own if own.has_failed else settle(problem, x, enough, most, own)
         if best.has_failed:
-            return _Comparison(richer, x, best, _NONE, _NONE, math.inf, 0.0)
+            return _Comparison(richer, x, best, _NONE, _NONE, math.inf, 0.0, _NONE)
         moved = self._kinks(best)
         doubts = np.abs(moved - mesh.edges[nearest(mesh.edges, moved)])
         if len(raw) == len(moved):
@@ -181,7 +186,10 @@ class Rounds:
             missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / _POLLUTED)
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
-        return _Comparison(richer, x, best, found, moved, gap, floor)
+        floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
+        layers = hidden_layers(problem.B, best.x, best.error)
+        cuts = layers.beyond(max(gap, best.error, self._accuracy, layers.error / _POLLUTED))
+        return _Comparison(richer, x, best, found, moved, max(gap, layers.error), floor, cuts)
 
     def _kinks(self, solved: Solved) -> Array:
         if solved.has_failed or self._idle >= _KINK_PATIENCE:
@@ -204,9 +212,10 @@ class Rounds:
 
     def _may_diverge(self, mesh: Mesh, seen: _Comparison) -> bool:
         """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
-        before, after = (steepness(self._problem.B, x) for x in (seen.x, seen.best.x))
-        if after > _STEEPER * before + seen.x.norm() ** 2:  # x may have to jump, and cannot
-            return True
+        if needs_newton(B := self._problem.B):  # x may have to jump, and cannot
+            before, after = steepness(B, seen.x), steepness(B, seen.best.x)
+            if after > _STEEPER * before + seen.x.norm() ** 2:
+                return True
         if seen.gap <= _CLEAR * seen.best.error + SOLVED * seen.x.norm():
             return False
         fine = np.array(seen.richer.domain)
@@ -267,7 +276,7 @@ class Rounds:
             cells = locate(edges := joined(mesh.anchors, np.append(moved, mesh.cuts)), moved)
             beside = moved + (edges[[cells - 1, cells + 1]] - moved) / (mesh.degree + 1) ** 2
             mesh = replace(mesh, cuts=np.append(mesh.cuts, beside))
-        following = replace(mesh, kinks=moved)
+        following = replace(mesh, kinks=moved, cuts=np.append(mesh.cuts, seen.cuts))
         return following if following.size <= limit else mesh
 
 

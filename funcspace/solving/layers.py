@@ -1,0 +1,97 @@
+"""Layers so thin that they lie between an edge and its nearest node.
+
+A mesh lets x jump at an edge, and so step over such a layer. Every mesh that does so may give the
+same x, so their distance says nothing. But the jump remains, and bounds what is hidden.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder
+
+from discretizations.polynomials.energy import energy
+from discretizations.polynomials.series import Series
+from discretizations.support.arrays import EPS, Array
+from funcspace.resolvents.base import Continuous, continuous_parts
+from funcspace.solving.contacts import Contactable, contactable_parts
+from funcspace.spaces import Element
+from funcspace.spaces.access import nodes_of, series_of, view
+
+_NOISE = 1000 * EPS  # of a value at an edge, relative to the function's size
+
+
+class Layers(NamedTuple):
+    """The error that may be hidden at each edge, and in two rows the nodes beside the edge."""
+
+    errors: Array
+    nodes: Array
+
+    @property
+    def error(self) -> float:
+        return float(np.hypot.reduce(self.errors, initial=0))
+
+    def beyond(self, allowed: float) -> Array:
+        """The nodes beside those edges that hide more than is allowed."""
+        return self.nodes[:, self.errors > allowed].ravel()
+
+
+def steepness(B: object, x: Element) -> float:
+    """∫ (x′)² on the unit interval, for the parts of x in which B allows no jump."""
+    return sum(
+        energy(series_of(u), 1, np.ones_like, (None, None)) * u.space(1).norm() ** 4
+        for u, _, _ in continuous_parts(B, x)
+    )
+
+
+def hidden_layers(B: object, x: Element, error: float) -> Layers:
+    """Those of a solution x on piecewise polynomials, whose solve has left this error."""
+    found = [Layers(np.empty(0), np.empty((2, 0))), *map(_at_jumps, continuous_parts(B, x))]
+    for part in contactable_parts(B, x, error):
+        found += _at_kinks(part)
+    return Layers(*map(np.hstack, zip(*found, strict=True)))
+
+
+def _at_jumps(part: Continuous) -> Layers:
+    series = series_of(part.u)
+    before, after = _limits(series, np.array(part.ends, dtype=float))
+    noise = _NOISE * np.abs(series.coefficients).max()
+    return _layers(part.u, np.abs(after - before) - noise, 0)
+
+
+def _at_kinks(part: Contactable) -> Iterator[Layers]:
+    """Where u rests on both sides of a kink, a point force holds it. A bound can only push."""
+    for u, ends, resistance in continuous_parts(part.B, part.u):
+        if resistance is None:
+            continue
+        series, resistances = series_of(u), np.array(_limits(series_of(resistance), None))
+        slopes = chebder(series.coefficients, axis=1) * 2 / series.widths[:, None]
+        at_ends = np.array([0.0 if end is None else np.nan for end in ends])
+        before, after = _limits(Series(series.edges, slopes), at_ends) / resistances
+        kinks = (after - before) * resistances.max(axis=0)
+        rests, is_pushed = np.zeros((2, len(kinks)), bool), np.zeros(len(kinks), bool)
+        for side, gap in part.gaps:
+            on_corner = _beside_edges(np.abs(view(gap)) <= part.level, len(series.widths))
+            rests |= on_corner
+            is_pushed |= on_corner.any(axis=0) & (side * kinks > 0)
+        yield _layers(u, np.abs(kinks) * (rests.all(axis=0) & ~is_pushed), 1)
+
+
+def _layers(u: Element, jumps: Array, order: int) -> Layers:
+    """From the jumps of the derivative of this order, where NaN is no demand."""
+    edges = series_of(u).edges
+    nodes = _beside_edges(nodes_of(u.space), len(edges) - 1)
+    return Layers(np.fmax(jumps, 0) * np.abs(nodes - edges).max(axis=0) ** (order + 0.5), nodes)
+
+
+def _limits(series: Series, outside: Array | None) -> Array:
+    """The values before and after each edge. Beyond the ends, they are as given or continued."""
+    starts, stops = series.end_values()
+    left, right = (starts[0], stops[-1]) if outside is None else outside
+    return np.array([np.append(left, stops), np.append(starts, right)])
+
+
+def _beside_edges(values: Array, cells: int) -> Array:
+    """Those at the nodes before and after each edge. At an end, one node serves for both."""
+    firsts, lasts = values.reshape(cells, -1)[:, [0, -1]].T
+    return np.array([np.append(firsts[0], lasts), np.append(firsts, lasts[-1])])
