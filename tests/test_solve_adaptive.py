@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import funcspace as fs
-from discretizations import PiecewisePolynomial
 from funcspace.output import progress
 from funcspace.papers.cases import CASES
 
@@ -308,75 +307,6 @@ def test_a_group_that_is_nonzero_between_the_nodes():
     problem = fs.Inclusion(lambda z: (z[0] - 0.6 * length, z[1] - 0.8 * length), fs.GroupNorm(2e5))
     u, _ = fs.solve_adaptive(problem, x0=(0, 0), tol=1e-6).x
     assert u(0.4137) == pytest.approx(0.6, abs=1e-6)
-
-
-def _ramp(distance, width, power=1):
-    return np.clip(1 - distance / width, 0, 1) ** power
-
-
-STEP = fs.Function(lambda t: 1.0 * (t < 0.4), [0.4])
-VEE = fs.Function(lambda t: abs(t - 0.5), [0.5])
-# Each has a constant A, its B, and the solution with the ends of its layers.
-LAYERS = {
-    "from the initial value": (
-        1e4,
-        fs.Derivative(1) + fs.Box(lower=0),
-        fs.Function(lambda t: _ramp(t, 1e-4), [1e-4]),
-    ),
-    "from boundary values": (
-        2,
-        fs.Diffusion(1e-8, (1, 1)) + fs.Box(lower=0),
-        fs.Function(lambda t: _ramp(np.minimum(t, 1 - t), 1e-4, 2), [1e-4, 1 - 1e-4]),
-    ),
-    "where the bound drops": (
-        1e5,
-        fs.Derivative(1) + fs.Box(lower=STEP),
-        fs.Function(lambda t: _ramp(t - 0.4, 1e-5), [0.4, 0.4 + 1e-5]),
-    ),
-    "of a shifted derivative": (
-        1e5,
-        fs.Shifted(2 * fs.Derivative(1) + fs.Box(lower=0), STEP),
-        fs.Function(lambda t: STEP(t) + _ramp(t, 2e-5), [2e-5, 0.4]),
-    ),
-    "at an end with no flux": (
-        1e4,
-        fs.Diffusion(1, (None, 1)) + fs.Box(lower=t),
-        fs.Function(lambda t: t + _ramp(t, 1e-4, 2) / 2e4, [1e-4]),
-    ),
-    "across a notch": (
-        1e4,
-        fs.Diffusion(1, (0.5, 0.5)) + fs.Box(lower=VEE),
-        fs.Function(lambda t: VEE(t) + _ramp(VEE(t), 1e-4, 2) / 2e4, [0.4999, 0.5, 0.5001]),
-    ),
-}
-
-
-@pytest.mark.parametrize("name", LAYERS)
-def test_a_layer_between_an_edge_and_its_nearest_node(name):
-    load, B, exact = LAYERS[name]
-    result = fs.solve_adaptive(fs.Inclusion(lambda u: load, B), tol=1e-9)
-    assert result.converged and fs.distance(result.x, exact) < 3e-9
-
-
-def test_estimate_error_sees_such_a_layer():
-    load, B, _ = LAYERS["from the initial value"]
-    zero = fs.L2(PiecewisePolynomial(4))(0)
-    estimate = fs.estimate_error(fs.Inclusion(lambda u: load, B), zero)
-    assert estimate == pytest.approx(np.sqrt(1e-4 / 3), rel=0.1)
-
-
-@pytest.mark.parametrize(
-    ("load", "B", "exact"),
-    [
-        (1e4, fs.Diffusion(1, (-0.5, -0.5)) + fs.Box(lower=-VEE), -VEE),
-        (1, fs.Shifted(fs.Derivative(1), STEP) + fs.Box(lower=-5), STEP + 1 - t),
-        (1, fs.Roughness(0) + fs.Box(lower=STEP), STEP),
-    ],
-    ids=["over a ridge", "shifted", "no weight"],
-)
-def test_a_break_that_b_allows_is_no_layer(load, B, exact):
-    result = fs.solve_adaptive(fs.Inclusion(lambda u: load, B))
-    assert len(result.history) == 1 and fs.distance(result.x, exact) < 1e-13
 
 
 @pytest.mark.filterwarnings("ignore::funcspace.AccuracyWarning")

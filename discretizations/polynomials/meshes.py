@@ -81,3 +81,9 @@ def nodes_on(left: Array, right: Array, points: Array) -> Array:
     """Points of [0, 1] carried to each interval: one row per interval."""
     nodes: Array = left[:, None] + (right - left)[:, None] * points
     return nodes
+
+
+def nearest(edges: Array, points: Array) -> Array:
+    """The index of the edge that is nearest to each point."""
+    cells = locate(edges, points)
+    return np.asarray(cells + (edges[cells + 1] - points < points - edges[cells]))

@@ -30,9 +30,10 @@ from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.problems.structured import judged
 from funcspace.solving.accuracy import SUCCESS, AccuracyWarning, warn_of_accuracy
+from funcspace.solving.comparison import SpaceMaker
 from funcspace.solving.driver import check_options, method_name, solve
 from funcspace.solving.result import Result
-from funcspace.solving.rounds import NO_HELP, Round, Rounds, SpaceMaker
+from funcspace.solving.rounds import NO_HELP, Round, Rounds
 from funcspace.solving.settling import Solved
 from funcspace.solving.stopping import has_settled, until
 from funcspace.spaces import L2, Element, Product, Space, as_space

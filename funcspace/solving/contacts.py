@@ -94,7 +94,7 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
     """
     found, hidden = [], 0.0
     for switch in filter(lambda switch: has_series(switch.space), switches):
-        series, root = _without_blind_mode(switch), switch.space(1).norm()
+        series, root = without_blind_mode(switch), switch.space(1).norm()
         nodes, signs = nodes_of(switch.space), _sides(view(switch))
         sizes = np.abs(series.coefficients)
         doubts = _CLEAR * (sizes[:, -3:].sum(axis=1) + _NOISE * sizes.max() + error / root)
@@ -121,7 +121,7 @@ def _sides(values: Array) -> Array:
     return np.asarray(signs)
 
 
-def _without_blind_mode(switch: Element) -> Series:
+def without_blind_mode(switch: Element) -> Series:
     """On n Gauss nodes the integral of Pₙ′ vanishes, so where x rests, any amount of it may act."""
     series = series_of(switch)  # which has dropped its negligible coefficients
     count = len(switch.space.weights) // len(series.widths)

@@ -1,4 +1,7 @@
-"""Where the solution switches from one of B's branches to another."""
+"""Where the solution switches from one branch of A or B to another."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,32 +9,100 @@ from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
 from funcspace.operators.derivative import differentiate
-from funcspace.problems import Inclusion
+from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
 from funcspace.resolvents.base import needs_newton, switches
-from funcspace.solving.contacts import contacts, crossings, gaps
+from funcspace.solving.contacts import contacts, crossings, gaps, without_blind_mode
+from funcspace.solving.layers import grazes
+from funcspace.solving.settling import Solved
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
-from funcspace.spaces.access import series_of
+from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.product import atoms, from_atoms
+from funcspace.spaces.recording import switches_met
 
-_NOISE = 1e-13  # relative to the resolvent's argument
+_NOISE = 1e-13  # of a switch, relative to what it is made from
+_MOST_NOISE = 1e-6  # likewise, however inaccurate the solve is
 _LONG_STEP = 1e6  # times the size of A′
 _SAME_KINK, _SAME_JUMP = 1e-10, 1e-5  # relative to the interval
 
 
-class KinkFinder:
-    """The roots of B's switches at x − step · A x, carried to the interval with these ends.
+class _Switches(NamedTuple):
+    """Functions on one mesh. Roots that are within a `share` of the interval are one kink."""
 
-    If A is m x plus smoother terms, x cancels from that argument for the step 1 / m, and the roots
-    are more accurate than x is. If not, a long step lets A x decide, and kinks pair into jumps.
+    functions: list[Element]
+    noise: float
+    share: float
+
+
+class KinkFinder:
+    """The roots of the switches of A and B, carried to the interval with these ends.
+
+    Those of B are taken at x − step · A x. If A is m x plus smoother terms, x cancels from that for
+    the step 1 / m, and the roots are more accurate than x is. If not, a long step lets A x decide,
+    and kinks pair into jumps.
     """
 
     def __init__(self, problem: Inclusion, ends: tuple[float, float]) -> None:
         self._problem, self._ends = problem, ends
         self._fixed_moduli: list[float] | None = None
+        self._is_A_smooth = False  # until it has been seen to be
+
+    def __call__(self, solved: Solved) -> Array:
+        B, x, error = self._problem.B, solved.x, solved.error
+        length, none = np.ptp(self._ends), np.empty(0)
+        found = [self._roots(group) for group in self._switches(solved) if group.functions]
+        if needs_newton(B):
+            points = np.concatenate([crossings(B, x, error), *map(contacts, gaps(B, x, error))])
+            found.append(_merged(points, _SAME_JUMP * length, none))
+        if len(found) == 1:
+            return found[0]
+        return _merged(np.concatenate([none, *found]), _SAME_KINK * length, none)
+
+    def grazes(self, solved: Solved) -> Array:
+        """The nodes between which a pair of kinks may hide."""
+        groups = self._switches(solved)
+        suspects = [(f, series_of(f), group.noise) for group in groups for f in group.functions]
+        if needs_newton(self._problem.B) or isinstance(self._problem, Composite):
+            for f in filter(_is_on_interval, solved.progress.switches()):
+                noise = _NOISE * np.abs(view(f)).max() + solved.error / f.space(1).norm()
+                suspects.append((f, without_blind_mode(f), noise))
+        found = (
+            self._carried(grazes(series, nodes_of(f.space), noise), series.edges)
+            for f, series, noise in suspects
+        )
+        return np.concatenate([[], *found])
+
+    def _switches(self, solved: Solved) -> list[_Switches]:
+        return [*self._of_A(solved.x, solved.error), *self._of_B(solved.x, solved.progress.gain)]
+
+    def _of_A(self, x: Element, error: float) -> Iterator[_Switches]:
+        met = [] if self._is_A_smooth else switches_met(self._problem.A, x)
+        self._is_A_smooth = not met
+        for switch in filter(_is_on_interval, met):
+            noise = _NOISE + min(error / (x.norm() or 1.0), _MOST_NOISE)
+            yield _Switches([switch], noise * np.abs(view(switch)).max(), _SAME_KINK)
+
+    def _of_B(self, x: Element, gain: float) -> Iterator[_Switches]:
+        problem, index = self._problem, 0
+        if type(problem.B) is Zero or needs_newton(problem.B):
+            return
+        moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
+        count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise
+        for space, B in factors(problem.B, x.space):
+            if has_series(parts[index].space) and type(B) is not Zero and index < count:
+                modulus = moduli[index]
+                step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
+                pairs = zip(parts[index:], forces[index:], strict=True)
+                argument = from_atoms(space, (u - step * f for u, f in pairs))
+                yield _Switches(
+                    [f for switch in switches(B, argument, step) for f in functions_in(switch)[:1]],
+                    _NOISE * max(map(abs, argument.extremes())),
+                    _SAME_KINK if modulus > 0 else _SAME_JUMP,
+                )
+            index += len(atoms(space(0)))
 
     def _moduli(self, x: Element, gain: float) -> list[float]:
         """The m of each part of x."""
@@ -42,33 +113,15 @@ class KinkFinder:
         self._fixed_moduli = moduli if M.is_affine else None
         return moduli
 
-    def __call__(self, x: Element, gain: float, error: float) -> Array:
-        problem, ends, found, index = self._problem, self._ends, [np.empty(0)], 0
-        if type(problem.B) is Zero:
-            return found[0]
-        if needs_newton(problem.B):
-            points = np.concatenate(
-                [crossings(problem.B, x, error), *map(contacts, gaps(problem.B, x, error))]
-            )
-            return _merged(points, _SAME_JUMP * (ends[1] - ends[0]), found[0])
-        moduli, parts, forces = self._moduli(x, gain), atoms(x), atoms(problem.A(x))
-        count = len(atoms(judged(problem, x)))  # a multiplier may be a measure, all noise
-        for space, B in factors(problem.B, x.space):
-            if has_series(own := parts[index].space) and type(B) is not Zero and index < count:
-                modulus, edges = moduli[index], np.array(own.interval.domain)
-                step = 1 / modulus if modulus > 0 else _LONG_STEP / (gain or 1.0)
-                pairs = zip(parts[index:], forces[index:], strict=True)
-                roots = _roots(B, from_atoms(space, (u - step * f for u, f in pairs)), step)
-                start, end = edges[[0, -1]]
-                gap = (_SAME_KINK if modulus > 0 else _SAME_JUMP) * (end - start)
-                roots = _merged(roots, gap, edges)
-                found.append(
-                    roots if (start, end) == ends else np.interp(roots, (start, end), ends)
-                )
-            index += len(atoms(space(0)))
-        if len(found) == 2:
-            return found[1]
-        return _merged(np.concatenate(found), _SAME_KINK * (ends[1] - ends[0]), found[0])
+    def _roots(self, group: _Switches) -> Array:
+        series = list(map(series_of, group.functions))
+        found = np.concatenate([sign_changes(f, group.noise) for f in series])
+        edges = series[0].edges
+        return self._carried(_merged(found, group.share * np.ptp(edges), edges), edges)
+
+    def _carried(self, points: Array, edges: Array) -> Array:
+        own = edges[0], edges[-1]
+        return points if own == self._ends else np.interp(points, own, self._ends)
 
 
 def by_secants(
@@ -88,10 +141,8 @@ def by_secants(
     return found, (placed, moves)
 
 
-def _roots(B: object, argument: Element, step: float) -> Array:
-    noise = _NOISE * max(map(abs, argument.extremes()))
-    functions = (f for switch in switches(B, argument, step) for f in functions_in(switch)[:1])
-    return np.concatenate([[], *(sign_changes(series_of(f), noise) for f in functions)])
+def _is_on_interval(switch: Element) -> bool:
+    return has_series(switch.space)
 
 
 def _merged(points: Array, gap: float, edges: Array) -> Array:

@@ -1,7 +1,7 @@
-"""Layers so thin that they lie between an edge and its nearest node.
+"""Layers so thin that they lie between two nodes.
 
-A mesh lets x jump at an edge, and so step over such a layer. Every mesh that does so may give the
-same x, so their distance says nothing. But the jump remains, and bounds what is hidden.
+Every mesh that steps over such a layer may give the same x, so their distance says nothing. But a
+trace remains: a jump at an edge, which bounds what is hidden, or a switch that comes close to zero.
 """
 
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import energy
+from discretizations.polynomials.meshes import locate
+from discretizations.polynomials.roots import derivative, roots
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array
 from funcspace.resolvents.base import Continuous, continuous_parts
@@ -19,6 +21,7 @@ from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
 
 _NOISE = 1000 * EPS  # of a value at an edge, relative to the function's size
+_CLEAR = 1.5  # times the last coefficients: what a polynomial may be off by
 
 
 class Layers(NamedTuple):
@@ -50,6 +53,26 @@ def hidden_layers(B: object, x: Element, error: float) -> Layers:
     for part in contactable_parts(B, x, error):
         found += _at_kinks(part)
     return Layers(*map(np.hstack, zip(*found, strict=True)))
+
+
+def grazes(switch: Series, nodes: Array, noise: float) -> Array:
+    """The nodes between which a switch turns back, so near to zero that it may have crossed."""
+    sizes = np.abs(switch.coefficients)
+    doubts = _CLEAR * sizes[:, len(nodes) // len(sizes) - 3 :].sum(axis=1)
+    rest = sizes[:, 1:].sum(axis=1)
+    is_near = (sizes[:, 0] < rest + doubts) & (doubts < rest)  # if not, it is far, or all noise
+    if not is_near.any():
+        return np.empty(0)
+    slopes = derivative(Series(switch.edges, switch.coefficients * is_near[:, None]))
+    starts, stops = switch.edges[:-1][is_near], switch.edges[1:][is_near]
+    places = np.concatenate([roots(slopes), starts, np.nextafter(stops, starts)])
+    after = np.searchsorted(nodes, places)
+    beside = nodes[np.clip([after - 1, after], 0, len(nodes) - 1)]
+    values = switch(np.append(places, beside)).reshape(3, -1)
+    heights, *margins = values * np.sign(values[1])
+    turns_back = np.minimum(*margins) > np.maximum(heights, noise)
+    may_cross = heights + noise < doubts[locate(switch.edges, places)]
+    return np.ravel(beside[:, turns_back & may_cross])
 
 
 def _at_jumps(part: Continuous) -> Layers:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from discretizations.polynomials.meshes import locate, nodes_on
+from discretizations.polynomials.meshes import locate, nearest, nodes_on
 from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.series import Series
 from discretizations.polynomials.subdivision import subdivide
@@ -39,12 +39,6 @@ def joined(edges: Array, points: Array) -> Array:
     clear = np.minimum(points - edges[cells], edges[cells + 1] - points) > room
     clear[1:] &= points[1:] - points[:-1] > room[1:]
     return np.sort(np.concatenate([edges, points[clear]]))
-
-
-def nearest(edges: Array, points: Array) -> Array:
-    """The index of the edge that is nearest to each point."""
-    cells = locate(edges, points)
-    return np.asarray(cells + (edges[cells + 1] - points < points - edges[cells]))
 
 
 def decay(sizes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Solve on a mesh, solve again on a richer one, and let the difference change the mesh."""
+"""Solve on a mesh, compare with a richer one, and let the difference change the mesh."""
 
 from __future__ import annotations
 
@@ -9,27 +9,22 @@ from typing import TypeAlias
 
 import numpy as np
 
-from discretizations import Discretization, PiecewisePolynomial, graded
-from discretizations.kernels import noting_errors
-from discretizations.polynomials.meshes import locate
+from discretizations import graded
+from discretizations.polynomials.meshes import locate, nearest
 from discretizations.support.arrays import EPS, Array
-from funcspace.methods.newton.lifting import Lifted
 from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
-from funcspace.solving.contacts import brackets, gaps, unseen
-from funcspace.solving.kinks import KinkFinder, by_secants
-from funcspace.solving.layers import hidden_layers, steepness
-from funcspace.solving.mesh import Mesh, joined, nearest
+from funcspace.solving.comparison import POLLUTED, SOLVE_SHARE, Comparer, Comparison, SpaceMaker
+from funcspace.solving.layers import steepness
+from funcspace.solving.mesh import Mesh, joined
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.settling import SOLVED, Ending, Solved, settle
-from funcspace.spaces import Element, Space
-from funcspace.spaces.access import sampled, series_of, view
+from funcspace.spaces import Element
+from funcspace.spaces.access import sampled, view
 from funcspace.spaces.meshes import functions_in
-from funcspace.spaces.survey import breakpoints_of, functions_used
 
-SpaceMaker: TypeAlias = Callable[[Discretization], Space]
 Solver: TypeAlias = Callable[[Element, float], Solved]
 
 NO_HELP = (
@@ -39,19 +34,15 @@ NO_HELP = (
 
 _FIRST_DEGREE = 7
 _FEW_POINTS = 16  # named breakpoints that join the first mesh without being tried
-_SOLVE_SHARE = 0.02  # of the error that is sought or measured, which a solve may leave
 _EARLY = 1e-5  # of the last round's error: accurate enough to place the next mesh
 # Rounds that may pass without halving the error or growing the mesh by half: before kinks stop
 # moving, before a mesh that no longer changes is given up, and before any is.
 _KINK_PATIENCE, _PATIENCE, _LONGEST_WAIT = 3, 5, 45
 _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
-_POLLUTED = 10  # the error, over that of the best approximation, from which A x is resolved too
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
-_RICHER_GAIN = 30  # by which the richer mesh places a jump better
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
-_RICHER_STEPS = 500  # that the richer solve may take, whatever the user's limit
 _NONE = np.empty(0)
 
 
@@ -65,24 +56,6 @@ class Round:
     residual: float
     gain: float
     iterations: int
-
-
-@dataclass(frozen=True)
-class _Comparison:
-    """A solution `x`, carried to the richer mesh, and the `best` one there.
-
-    `found` and `moved` are their kinks. `gap` is their distance, and `floor` what rounding and
-    quadrature add. `cuts` close in on layers that both have stepped over.
-    """
-
-    richer: PiecewisePolynomial
-    x: Element
-    best: Solved
-    found: Array
-    moved: Array
-    gap: float
-    floor: float
-    cuts: Array
 
 
 class Rounds:
@@ -100,12 +73,9 @@ class Rounds:
     ) -> None:
         self._problem, self._space, self._x0, self._tolerance = problem, space, x0, tolerance
         self._max_iter, self._solver, self._domain = max_iter, solver, domain
-        self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
-        named = breakpoints_of(self._data)
-        self.named = named[(domain[0] < named) & (named < domain[-1])]
+        self._comparer = Comparer(problem, space, domain, max_iter)
+        self.named = self._comparer.named
         self._accuracy, self._record, self._idle = 0.0, math.inf, 0
-        self._finder = KinkFinder(problem, (domain[0], domain[-1]))
-        self._kink_history = _NONE, _NONE
 
     def run(self, limit: int, cuts: Array) -> Generator[Round, None, Ending]:
         """Rounds with at most `limit` unknowns in each function, and why no more can be done."""
@@ -116,8 +86,8 @@ class Rounds:
         start, size, failures = None, 0, 0
         while True:
             own = self._solve(mesh, start)
-            seen = self._compare(mesh, own)
-            yield (done := self._round(mesh, own, seen))
+            seen, done = self._examine(mesh, own)
+            yield done
             if seen.best.has_failed and (ending := seen.best.ending):
                 failures += 1
                 if isinstance(ending[1], Hopeless):
@@ -139,7 +109,7 @@ class Rounds:
             if self._idle >= (_PATIENCE if following.size <= size else _LONGEST_WAIT):
                 return "stalled", ILL_POSED if seen.best.error == math.inf else NO_HELP
             mesh, start = following, seen.best
-            self._accuracy = max(_SOLVE_SHARE * target, _EARLY * seen.gap)
+            self._accuracy = max(SOLVE_SHARE * target, _EARLY * seen.gap)
 
     def _solve(self, mesh: Mesh, earlier: Solved | None) -> Solved:
         space = self._space(mesh.discretization())
@@ -152,51 +122,15 @@ class Rounds:
 
         return settle(self._problem, x, enough, self._max_iter, earlier)
 
-    def _compare(self, mesh: Mesh, own: Solved) -> _Comparison:
-        """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
-        problem, raw = self._problem, self._kinks(own)
-        found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
-        series = [series_of(f) for f in functions_in(judged(problem, own.x))]
-        resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
-        around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
-        points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE])
-        richer = mesh.richer(series, points, self._data, self.named)
-        if needs_newton(problem.B):  # x is continuous, so a sliver would only spoil the solve
-            richer = mesh.without_slivers(richer, found)
-        x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
+    def _examine(self, mesh: Mesh, own: Solved) -> tuple[Comparison, Round]:
+        """The first comparison that x fails, or else the last."""
+        follows_kinks = self._idle < _KINK_PATIENCE
+        for seen in self._comparer.ever_closer(mesh, own, self._accuracy, follows_kinks):
+            if not (done := self._round(mesh, own, seen)).estimate <= self._tolerance(done):
+                break
+        return seen, done
 
-        def enough(y: Element) -> float:
-            return _SOLVE_SHARE * max(judged(problem, y - x).norm(), self._accuracy)
-
-        most = max(self._max_iter, _RICHER_STEPS)
-        with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
-            best = own if own.has_failed else settle(problem, x, enough, most, own)
-        if best.has_failed:
-            return _Comparison(richer, x, best, _NONE, _NONE, math.inf, 0.0, _NONE)
-        moved = self._kinks(best)
-        doubts = np.abs(moved - mesh.edges[nearest(mesh.edges, moved)])
-        if len(raw) == len(moved):
-            doubts = np.maximum(doubts, np.abs(raw - moved) / _RICHER_GAIN)
-        floor, blur = (
-            math.hypot(*(mesh.blur(f, self.named, moved, share * doubts) for f in series))
-            for share in (0, 1)
-        )
-        gap = max(judged(problem, best.x - x).norm(), blur - floor)
-        if needs_newton(problem.B) or isinstance(problem, Composite):
-            missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / _POLLUTED)
-            size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
-            moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
-        floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
-        layers = hidden_layers(problem.B, best.x, best.error)
-        cuts = layers.beyond(max(gap, best.error, self._accuracy, layers.error / _POLLUTED))
-        return _Comparison(richer, x, best, found, moved, max(gap, layers.error), floor, cuts)
-
-    def _kinks(self, solved: Solved) -> Array:
-        if solved.has_failed or self._idle >= _KINK_PATIENCE:
-            return _NONE
-        return self._finder(solved.x, solved.progress.gain, solved.error)
-
-    def _round(self, mesh: Mesh, own: Solved, seen: _Comparison) -> Round:
+    def _round(self, mesh: Mesh, own: Solved, seen: Comparison) -> Round:
         problem, best = self._problem, seen.best
         estimate = seen.gap + best.error + seen.floor + EPS * judged(problem, seen.x).norm()
         if best.has_failed or self._may_diverge(mesh, seen):
@@ -210,7 +144,7 @@ class Rounds:
             return done  # the estimate stands in for it
         return replace(done, residual=problem.residual(_with_multipliers(problem, seen.x, best.x)))
 
-    def _may_diverge(self, mesh: Mesh, seen: _Comparison) -> bool:
+    def _may_diverge(self, mesh: Mesh, seen: Comparison) -> bool:
         """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
         if needs_newton(B := self._problem.B):  # x may have to jump, and cannot
             before, after = steepness(B, seen.x), steepness(B, seen.best.x)
@@ -229,23 +163,20 @@ class Rounds:
         has_fallen = seen.gap < self._record / 2 < math.inf
         return not has_fallen and shares[is_sliver & (is_anchor[1:] | is_anchor[:-1])].sum() > 0.5
 
-    def _dead_end(self, done: Round, seen: _Comparison) -> str:
+    def _dead_end(self, done: Round, seen: Comparison) -> str:
         best, gap, terms = seen.best, seen.gap, done.gain * seen.x.norm()
         if best.error == math.inf and done.residual <= SOLVED * terms:
             return ILL_POSED
         noisy = _CLEAR if gap > self._record and self._idle else _NOISY
         is_noise = gap <= seen.floor or (best.ending and gap <= noisy * best.error < math.inf)
         is_last_digits = self._record / 2 < gap <= _LAST_DIGITS * seen.x.norm()
-        if (
-            is_noise
-            or is_last_digits
-            or (gap > self._record and done.residual <= _RESIDUAL_ROUNDING * terms)
-        ):
+        is_solved = done.residual <= _RESIDUAL_ROUNDING * terms and gap <= _CLEAR * seen.distance
+        if is_noise or is_last_digits or (gap > self._record and is_solved):
             has_run_away = gap > _CLEAR * self._record and done.estimate > done.x.norm() / _CLEAR
             return NO_HELP if has_run_away else ROUNDING
         return ""
 
-    def _next_mesh(self, mesh: Mesh, seen: _Comparison, target: float, limit: int) -> Mesh:
+    def _next_mesh(self, mesh: Mesh, seen: Comparison, target: float, limit: int) -> Mesh:
         richer, best, moved, gap = seen.richer, seen.best, seen.moved, seen.gap
         fine = np.array(richer.domain)
         if self._idle < _KINK_PATIENCE:
@@ -256,14 +187,14 @@ class Rounds:
         approximation = Approximation(richer, values)
         if len(moved) and not self._idle:  # the kinks move first: the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
-        elif _POLLUTED * (miss := approximation.error(mesh)) < gap:
+        elif POLLUTED * (miss := approximation.error(mesh)) < gap:
             # The solution fits the mesh, so the error comes from what A makes of it.
             forces = [view(part) for part in functions_in(self._problem.A(seen.x))]
             scale = gap / (Approximation(richer, forces).error(mesh) or math.inf)
             if scale * _LAST_DIGITS * self._problem.A(seen.x).norm() < gap:
                 approximation = Approximation(richer, [*values, *(scale * f for f in forces)])
             if needs_newton(self._problem.B):  # whose derivatives magnify the misses
-                target /= _POLLUTED
+                target /= POLLUTED
         elif gap:
             target *= min(1.0, miss / gap)
         # A kink beyond the outermost node of its cell makes the richer solution rough there.
@@ -278,15 +209,6 @@ class Rounds:
             mesh = replace(mesh, cuts=np.append(mesh.cuts, beside))
         following = replace(mesh, kinks=moved, cuts=np.append(mesh.cuts, seen.cuts))
         return following if following.size <= limit else mesh
-
-
-def _touch(problem: Inclusion, x: Element) -> None:
-    """Have the problem take in all its functions, without a solve that one cell could fail."""
-    if is_costly(problem.B):
-        lifted = Lifted(problem, x.space)
-        lifted.resolvent(lifted.A(lifted.embed(x)), 1.0)
-    else:
-        problem.residual(x)
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

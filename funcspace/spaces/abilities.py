@@ -30,6 +30,10 @@ def has_series(space: object) -> TypeGuard[HoldsFunctions]:
     return isinstance(space, HoldsFunctions) and isinstance(space.discretization, Discretization)
 
 
+class SeeksBreakpoints:
+    """A discretization that is also told those breakpoints of a formula that nobody has named."""
+
+
 class HasEntries:
     """Its elements are indexed and unpacked: `x[0]`."""
 

@@ -26,7 +26,7 @@ from discretizations.support.sampling import (
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import cached, cached_element, watched
 from funcspace.spaces.core import Element, Meshless, Space
-from funcspace.spaces.pointwise import is_plain_call
+from funcspace.spaces.pointwise import is_plain_call, switches_of
 from funcspace.spaces.samples import BrokenLine
 
 _RECENT = 16  # formulas in one function that a space keeps, though they were temporaries
@@ -325,6 +325,16 @@ class Deferred(Function):
 def needs_mesh(f: Function) -> bool:
     """Whether an operator's image is part of the function, which then has no values of its own."""
     return f._needs_mesh
+
+
+def switches_in(f: Function) -> list[Vectorized]:
+    """Functions that change sign where the formula may have a kink or a jump, the inner first."""
+    return [
+        _formula(switch, node._operands)._values
+        for node in f._nodes()
+        if node._operands and not node._needs_mesh
+        for switch in switches_of(node._function)
+    ]
 
 
 def check_domain(f: Function, start: float, end: float) -> None:

@@ -14,10 +14,11 @@ from discretizations.protocol.backend import projects
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized, check_finite
 from funcspace.output.figures import colour_map, finish
-from funcspace.spaces.abilities import HoldsFunctions, has_series
+from funcspace.spaces.abilities import HoldsFunctions, SeeksBreakpoints, has_series
 from funcspace.spaces.access import region_of, series_of, view
 from funcspace.spaces.core import Element, Space
 from funcspace.spaces.function import Function, check_covers, check_domain
+from funcspace.spaces.switching import switching_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,9 +96,12 @@ class L2(Space, HoldsFunctions):
         if isinstance(value, Element) and (region := region_of(value.space)):
             return region.extended(value._data), np.empty(0)
         function = value if isinstance(value, Function) else Function(value)
+        breakpoints = function._breakpoints
         if has_series(self):
             check_domain(function, self.domain[0], self.domain[-1])
-        return partial(self._values_of, function), function._breakpoints
+        if isinstance(self.discretization, SeeksBreakpoints):
+            breakpoints = switching_points(function, self.domain[0], self.domain[-1])
+        return partial(self._values_of, function), breakpoints
 
     def _values_of(self, function: Function, *points: Array) -> Array:
         return check_finite(function._values(*points, space=self), *points)

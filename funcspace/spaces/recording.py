@@ -97,6 +97,7 @@ class Recorded(Element):
         operands = list(map(self._ready, operands))
         constants = list(map(self._constant, operands))
         image = self.plain._map(function, constants, switches)
+        self.tape.switches += [partial(self.plain._map, switch, constants) for switch in switches]
         followed = [i for i, operand in enumerate(operands) if self._follows(operand)]
         is_linear = function is np.multiply or (function is np.divide and followed == [0])
         self.tape.is_affine &= is_linear and len(followed) == 1
@@ -212,6 +213,12 @@ def record(x: Element, tape: Tape) -> Element:
     """x as the input of a tape. A product stays plain, and has recorded parts."""
     parts = [Element(part.space, part._data) for part in atoms(x)]
     return from_atoms(x.space, (Recorded(p, tape, tape.add(p.space, None)) for p in parts))
+
+
+def switches_met(F: Callable[[Element], object], x: Element) -> list[Element]:
+    """Elements that change sign where a maximum, absolute value or comparison in F(x) switches."""
+    F(record(x, tape := Tape()))
+    return [build() for build in tape.switches]
 
 
 def is_recorded(x: Element) -> bool:

@@ -9,6 +9,7 @@ from discretizations import PiecewisePolynomial
 from discretizations.protocol import Data
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized
+from funcspace.spaces.abilities import SeeksBreakpoints
 
 
 class Sighting(NamedTuple):
@@ -35,7 +36,7 @@ class _Log:
         self.sightings.append(Sighting(function, breakpoints))
 
 
-class Survey(PiecewisePolynomial):
+class Survey(PiecewisePolynomial, SeeksBreakpoints):
     """A discretization that no other call shares, and that logs each function it takes in."""
 
     def __init__(self, domain: Iterable[float], log: _Log) -> None:

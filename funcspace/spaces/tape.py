@@ -101,6 +101,7 @@ class Tape:
         self.spaces: list[Space] = []
         self.steps: list[tuple[Any, Terms]] = []
         self.numbers: list[tuple[int, float]] = []  # each one's slot, and its natural size
+        self.switches: list[Callable[[], Element]] = []  # they change sign at the kinks
         self.has_gaps = False  # whether values were read in a way that the tape cannot follow
         self.is_affine = True
         self._nudge, self._known = nudge, dict[object, int]()

@@ -1,0 +1,152 @@
+"""The error of a solution on a mesh, from solving again on a richer one."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from discretizations import Discretization, PiecewisePolynomial
+from discretizations.kernels import noting_errors
+from discretizations.polynomials.meshes import nearest
+from discretizations.polynomials.series import Series
+from discretizations.support.arrays import Array
+from funcspace.methods.newton.lifting import Lifted
+from funcspace.problems import Composite, Inclusion
+from funcspace.problems.structured import judged
+from funcspace.resolvents.base import is_costly, needs_newton
+from funcspace.solving.contacts import brackets, gaps, unseen
+from funcspace.solving.kinks import KinkFinder, by_secants
+from funcspace.solving.layers import hidden_layers
+from funcspace.solving.mesh import Mesh
+from funcspace.solving.settling import SOLVED, Solved, settle
+from funcspace.spaces import Element, Space
+from funcspace.spaces.access import sampled, series_of
+from funcspace.spaces.meshes import functions_in
+from funcspace.spaces.survey import breakpoints_of, functions_used
+
+SpaceMaker: TypeAlias = Callable[[Discretization], Space]
+
+SOLVE_SHARE = 0.02  # of the error that is sought or measured, which a solve may leave
+POLLUTED = 10  # an error over one of its parts, from which that part no longer explains it
+_LOOKS = 4  # at one solution, each about 10 times closer
+_RICHER_GAIN = 30  # by which the richer mesh places a jump better
+_RICHER_STEPS = 500  # that the richer solve may take, whatever the user's limit
+_NONE = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A solution `x`, carried to the richer mesh, and the `best` one there.
+
+    `found` and `moved` are their kinks. `gap` is their `distance`, or a larger error that both may
+    hide, and `cuts` close in on that. `floor` is what rounding and quadrature add.
+    """
+
+    richer: PiecewisePolynomial
+    x: Element
+    best: Solved
+    found: Array
+    moved: Array
+    distance: float
+    gap: float
+    floor: float
+    cuts: Array
+
+
+class _Kinks(NamedTuple):
+    """Those of a solution, and where they belong. Both are empty unless they are `followed`."""
+
+    raw: Array
+    found: Array
+    followed: bool
+
+
+class Comparer:
+    """The comparisons of one problem. `named` are the breakpoints of its functions."""
+
+    def __init__(
+        self, problem: Inclusion, space: SpaceMaker, domain: tuple[float, ...], max_iter: int
+    ) -> None:
+        self._problem, self._space, self._max_iter = problem, space, max(max_iter, _RICHER_STEPS)
+        self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
+        named = breakpoints_of(self._data)
+        self.named = named[(domain[0] < named) & (named < domain[-1])]
+        self._finder = KinkFinder(problem, (domain[0], domain[-1]))
+        self._kink_history = _NONE, _NONE
+
+    def ever_closer(
+        self, mesh: Mesh, own: Solved, accuracy: float, follows_kinks: bool
+    ) -> Iterator[Comparison]:
+        """A comparison, and more while a switch may have crossed zero between two nodes."""
+        raw = self._finder(own) if follows_kinks and not own.has_failed else _NONE
+        found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
+        kinks, closer, placed = _Kinks(raw, found, follows_kinks), _NONE, len(found)
+        for _ in range(_LOOKS):
+            richer = self._richer(mesh, own, found, closer)
+            yield (seen := self._compare(mesh, richer, own, kinks, accuracy))
+            grazes = self._finder.grazes(seen.best)
+            if not len(grazes) and len(seen.moved) <= placed:
+                return
+            closer, placed = np.concatenate([closer, grazes, seen.moved]), len(seen.moved)
+
+    def _richer(self, mesh: Mesh, own: Solved, found: Array, closer: Array) -> PiecewisePolynomial:
+        problem = self._problem
+        resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
+        around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
+        points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE, closer])
+        richer = mesh.richer(self._series(own.x), points, self._data, self.named)
+        # Under a derivative x is continuous, so a sliver would only spoil the solve.
+        return mesh.without_slivers(richer, found) if needs_newton(problem.B) else richer
+
+    def _compare(
+        self, mesh: Mesh, richer: PiecewisePolynomial, own: Solved, kinks: _Kinks, accuracy: float
+    ) -> Comparison:
+        """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
+        problem = self._problem
+        x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
+
+        def enough(y: Element) -> float:
+            return SOLVE_SHARE * max(judged(problem, y - x).norm(), accuracy)
+
+        with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
+            best = own if own.has_failed else settle(problem, x, enough, self._max_iter, own)
+        if best.has_failed:
+            return Comparison(richer, x, best, _NONE, _NONE, math.inf, math.inf, 0.0, _NONE)
+        moved = self._finder(best) if kinks.followed else _NONE
+        floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
+        distance = judged(problem, best.x - x).norm()
+        gap = max(distance, blur - floor)
+        if needs_newton(problem.B) or isinstance(problem, Composite):
+            missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / POLLUTED)
+            size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
+            moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
+        floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
+        layers = hidden_layers(problem.B, best.x, best.error)
+        cuts = layers.beyond(max(gap, best.error, accuracy, layers.error / POLLUTED))
+        gap = max(gap, layers.error)
+        return Comparison(richer, x, best, kinks.found, moved, distance, gap, floor, cuts)
+
+    def _blurs(self, mesh: Mesh, x: Element, raw: Array, moved: Array) -> list[float]:
+        """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""
+        doubts = np.abs(moved - mesh.edges[nearest(mesh.edges, moved)])
+        if len(raw) == len(moved):
+            doubts = np.maximum(doubts, np.abs(raw - moved) / _RICHER_GAIN)
+        series = self._series(x)
+        return [
+            math.hypot(*(mesh.blur(f, self.named, moved, share * doubts) for f in series))
+            for share in (0, 1)
+        ]
+
+    def _series(self, x: Element) -> list[Series]:
+        return [series_of(f) for f in functions_in(judged(self._problem, x))]
+
+
+def _touch(problem: Inclusion, x: Element) -> None:
+    """Have the problem take in all its functions, without a solve that one cell could fail."""
+    if is_costly(problem.B):
+        lifted = Lifted(problem, x.space)
+        lifted.resolvent(lifted.A(lifted.embed(x)), 1.0)
+    else:
+        problem.residual(x)

@@ -1,0 +1,162 @@
+"""Solutions with a part so narrow that the first meshes have no node in it."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import funcspace as fs
+from discretizations import PiecewisePolynomial
+
+V, t = fs.Volterra(), fs.Function(lambda t: t)
+
+
+def _ramp(distance, width, power=1):
+    return np.clip(1 - distance / width, 0, 1) ** power
+
+
+STEP = fs.Function(lambda t: 1.0 * (t < 0.4), [0.4])
+VEE = fs.Function(lambda t: abs(t - 0.5), [0.5])
+# Each has a constant A, its B, and the solution with the ends of its layers.
+LAYERS = {
+    "from the initial value": (
+        1e4,
+        fs.Derivative(1) + fs.Box(lower=0),
+        fs.Function(lambda t: _ramp(t, 1e-4), [1e-4]),
+    ),
+    "from boundary values": (
+        2,
+        fs.Diffusion(1e-8, (1, 1)) + fs.Box(lower=0),
+        fs.Function(lambda t: _ramp(np.minimum(t, 1 - t), 1e-4, 2), [1e-4, 1 - 1e-4]),
+    ),
+    "where the bound drops": (
+        1e5,
+        fs.Derivative(1) + fs.Box(lower=STEP),
+        fs.Function(lambda t: _ramp(t - 0.4, 1e-5), [0.4, 0.4 + 1e-5]),
+    ),
+    "of a shifted derivative": (
+        1e5,
+        fs.Shifted(2 * fs.Derivative(1) + fs.Box(lower=0), STEP),
+        fs.Function(lambda t: STEP(t) + _ramp(t, 2e-5), [2e-5, 0.4]),
+    ),
+    "at an end with no flux": (
+        1e4,
+        fs.Diffusion(1, (None, 1)) + fs.Box(lower=t),
+        fs.Function(lambda t: t + _ramp(t, 1e-4, 2) / 2e4, [1e-4]),
+    ),
+    "across a notch": (
+        1e4,
+        fs.Diffusion(1, (0.5, 0.5)) + fs.Box(lower=VEE),
+        fs.Function(lambda t: VEE(t) + _ramp(VEE(t), 1e-4, 2) / 2e4, [0.4999, 0.5, 0.5001]),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LAYERS)
+def test_a_layer_between_an_edge_and_its_nearest_node(name):
+    load, B, exact = LAYERS[name]
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: load, B), tol=1e-9)
+    assert result.converged and fs.distance(result.x, exact) < 3e-9
+
+
+def test_estimate_error_sees_such_a_layer():
+    load, B, _ = LAYERS["from the initial value"]
+    zero = fs.L2(PiecewisePolynomial(4))(0)
+    estimate = fs.estimate_error(fs.Inclusion(lambda u: load, B), zero)
+    assert estimate == pytest.approx(np.sqrt(1e-4 / 3), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("load", "B", "exact"),
+    [
+        (1e4, fs.Diffusion(1, (-0.5, -0.5)) + fs.Box(lower=-VEE), -VEE),
+        (1, fs.Shifted(fs.Derivative(1), STEP) + fs.Box(lower=-5), STEP + 1 - t),
+        (1, fs.Roughness(0) + fs.Box(lower=STEP), STEP),
+    ],
+    ids=["over a ridge", "shifted", "no weight"],
+)
+def test_a_break_that_b_allows_is_no_layer(load, B, exact):
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: load, B))
+    assert len(result.history) == 1 and fs.distance(result.x, exact) < 1e-13
+
+
+# One of the many peaks of this function rises above 0. No polynomial of low degree shows that.
+TOP, WAVES, DEPTH = 0.4137, 40, 1e-5
+REACH = 3 * (2 * DEPTH) ** 0.5 / WAVES
+
+
+def peak(t):
+    return 1 + (np.cos(WAVES * (t - TOP)) - 1 - (t - TOP) ** 2) / DEPTH
+
+
+def slope(t):
+    return -(WAVES * np.sin(WAVES * (t - TOP)) + 2 * (t - TOP)) / DEPTH
+
+
+def root(f, side):
+    return brentq(f, TOP, TOP + side * REACH, xtol=1e-16)
+
+
+PEAK = fs.Function(peak)
+POSITIVE_PART = {
+    "bound": fs.Inclusion(lambda x: x - PEAK, fs.Box(lower=0)),
+    "clip": fs.Inclusion(lambda x: x - (x + PEAK).clip(0) / 2),
+    "minimum": fs.Inclusion(lambda x: np.minimum(x, x - PEAK)),
+    "absolute value": fs.Inclusion(lambda x: 3 * x - PEAK - abs(x + PEAK)),
+    "comparison": fs.Inclusion(lambda x: x - (x + PEAK) * (x + PEAK > 0) / 2),
+    "projection": fs.Inclusion(lambda x: x - fs.Box(lower=0).project(x + PEAK) / 2),
+    "small units": fs.Inclusion(lambda x: x - 5e11 * np.maximum(1e-12 * (x + PEAK), 0)),
+    "formula": fs.Inclusion(lambda x: x - np.maximum(PEAK, 0)),
+    "slight diffusion": fs.Inclusion(lambda x: x - PEAK, fs.Diffusion(1e-20) + fs.Box(lower=0)),
+}
+
+
+@pytest.mark.parametrize("name", POSITIVE_PART)
+def test_a_switch_that_barely_crosses_zero(name):
+    exact = fs.Function(lambda t: np.maximum(peak(t), 0), [root(peak, -1), root(peak, 1)])
+    result = fs.solve_adaptive(POSITIVE_PART[name], tol=1e-6)
+    assert result.converged and fs.distance(result.x, exact) < 1e-6
+
+
+def test_an_obstacle_that_barely_reaches_the_membrane():
+    a = root(lambda t: peak(t) - t * slope(t), -1)
+    b = root(lambda t: peak(t) + (1 - t) * slope(t), 1)
+    exact = fs.Function(
+        lambda t: np.select([t < a, t > b], [t * slope(a), (t - 1) * slope(b)], peak(t)), [a, b]
+    )
+    problem = fs.Inclusion(lambda u: 0, fs.Diffusion() + fs.Box(lower=PEAK))
+    result = fs.solve_adaptive(problem, tol=1e-5)
+    assert result.converged and fs.distance(result.x, exact) < 1e-5
+
+
+def test_a_bound_that_barely_reaches_the_state():
+    a = root(lambda t: peak(t) - t * slope(t), -1)
+    exact = fs.Function(lambda t: slope(np.clip(t, a, TOP)), [a, TOP])
+    problem = fs.Composite(fs.Minimization(fs.SquaredNorm()), V, fs.Box(lower=PEAK))
+    result = fs.solve_adaptive(problem, tol=1e-3)
+    assert result.converged and fs.distance(result.x[0], exact) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("f", "breakpoints"),
+    [
+        ((t > 0.41) * (t < 0.4101), [0.41, 0.4101]),
+        (abs(abs(t - 0.5) - 0.25), [0.25, 0.5, 0.75]),
+        (np.sign(np.sin(10 * t)), np.pi * np.array([0.1, 0.2, 0.3])),
+        (np.maximum(np.sin(t) ** 2 + np.cos(t) ** 2, 1), []),
+        (fs.Function(t > 0.3, [0.3]), [0.3]),
+    ],
+    ids=["pulse", "nested", "square wave", "rounding alone", "named too"],
+)
+def test_the_breakpoints_of_a_formula_are_found(f, breakpoints):
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), tol=1e-12)
+    assert result.converged and len(result.history) == 1
+    assert result.x.breakpoints[1:-1] == pytest.approx(breakpoints, abs=3e-16)
+
+
+def test_an_edge_moves_to_a_kink_of_a():
+    turn = np.log(4) / 3
+    exact = fs.Function(
+        lambda t: np.where(t < turn, 4 * np.exp(-3 * t) - 1, 1 - np.exp(3 * t) / 4) / 3, [turn]
+    )
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: u - 1 + V(3 * abs(u) + 1)), tol=1e-10)
+    assert result.x.space.size < 40 and fs.distance(result.x, exact) < 1e-10
