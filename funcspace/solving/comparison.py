@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +23,7 @@ from funcspace.solving.mesh import Mesh
 from funcspace.solving.settling import SOLVED, Solved, settle
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import sampled, series_of
+from funcspace.spaces.distances import distance
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.survey import breakpoints_of, functions_used
 
@@ -31,6 +32,9 @@ SpaceMaker: TypeAlias = Callable[[Discretization], Space]
 SOLVE_SHARE = 0.02  # of the error that is sought or measured, which a solve may leave
 POLLUTED = 10  # an error over one of its parts, from which that part no longer explains it
 _LOOKS = 4  # at one solution, each about 10 times closer
+_AT_REST = 1e-13  # a move of a kink that is only rounding, relative to the interval
+_CREEPING, _SLOWEST = 0.3, 1e-6  # the ratio of two moves, and its least distance from 1
+_STRONG = 3  # the factor by which a feedback that matters magnifies the gap
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
 _RICHER_STEPS = 500  # that the richer solve may take, whatever the user's limit
 _NONE = np.empty(0)
@@ -40,8 +44,9 @@ _NONE = np.empty(0)
 class Comparison:
     """A solution `x`, carried to the richer mesh, and the `best` one there.
 
-    `found` and `moved` are their kinks. `gap` is their `distance`, or a larger error that both may
-    hide, and `cuts` close in on that. `floor` is what rounding and quadrature add.
+    `found` and `moved` are their kinks, and `change` is their distance. `gap` is that, or a larger
+    error that both may hide, on which `cuts` close in. `floor` is what rounding and quadrature add.
+    If it `creeps`, a switch in A holds both solutions in the wrong place.
     """
 
     richer: PiecewisePolynomial
@@ -49,10 +54,11 @@ class Comparison:
     best: Solved
     found: Array
     moved: Array
-    distance: float
+    change: float
     gap: float
     floor: float
     cuts: Array
+    creeps: bool = False
 
 
 class _Kinks(NamedTuple):
@@ -74,22 +80,38 @@ class Comparer:
         named = breakpoints_of(self._data)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self._finder = KinkFinder(problem, (domain[0], domain[-1]))
-        self._kink_history = _NONE, _NONE
+        self._kink_history, self._feedback = (_NONE, _NONE), 1.0
 
     def ever_closer(
         self, mesh: Mesh, own: Solved, accuracy: float, follows_kinks: bool
     ) -> Iterator[Comparison]:
         """A comparison, and more while a switch may have crossed zero between two nodes."""
+        follows_kinks |= self._finder.A_may_switch
         raw = self._finder(own) if follows_kinks and not own.has_failed else _NONE
         found, self._kink_history = by_secants(mesh.kinks, raw, self._kink_history)
-        kinks, closer, placed = _Kinks(raw, found, follows_kinks), _NONE, len(found)
-        for _ in range(_LOOKS):
+        closer = _NONE
+
+        def compare(found: Array) -> Comparison:
             richer = self._richer(mesh, own, found, closer)
-            yield (seen := self._compare(mesh, richer, own, kinks, accuracy))
-            grazes = self._finder.grazes(seen.best)
-            if not len(grazes) and len(seen.moved) <= placed:
+            return self._compare(mesh, richer, own, _Kinks(raw, found, follows_kinks), accuracy)
+
+        for look in range(_LOOKS):
+            seen = compare(found)
+            if look and seen.best.error == math.inf:  # too close for the solver
                 return
-            closer, placed = np.concatenate([closer, grazes, seen.moved]), len(seen.moved)
+            yield self._with_feedback(seen, compare) if self._finder.A_may_switch else seen
+            grazes = self._finder.grazes(seen.best, max(seen.gap, seen.best.error))
+            if not len(grazes) and len(seen.moved) <= len(found):
+                return
+            closer, found = np.append(closer, grazes), seen.moved
+
+    def _with_feedback(self, seen: Comparison, again: Callable[[Array], Comparison]) -> Comparison:
+        """A feedback that has shown itself once is assumed to act on every later error."""
+        ends, rest = _creep(self._problem, seen, again)
+        if creeps := rest > _STRONG * seen.gap > 0:
+            self._feedback = max(self._feedback, min(rest / seen.gap, 1 / _SLOWEST))
+        gap = max(seen.gap + rest, self._feedback * seen.gap)
+        return replace(seen, moved=ends, gap=gap, creeps=creeps)
 
     def _richer(self, mesh: Mesh, own: Solved, found: Array, closer: Array) -> PiecewisePolynomial:
         problem = self._problem
@@ -116,8 +138,8 @@ class Comparer:
             return Comparison(richer, x, best, _NONE, _NONE, math.inf, math.inf, 0.0, _NONE)
         moved = self._finder(best) if kinks.followed else _NONE
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
-        distance = judged(problem, best.x - x).norm()
-        gap = max(distance, blur - floor)
+        change = judged(problem, best.x - x).norm()
+        gap = max(change, blur - floor)
         if needs_newton(problem.B) or isinstance(problem, Composite):
             missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / POLLUTED)
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
@@ -126,7 +148,7 @@ class Comparer:
         layers = hidden_layers(problem.B, best.x, best.error)
         cuts = layers.beyond(max(gap, best.error, accuracy, layers.error / POLLUTED))
         gap = max(gap, layers.error)
-        return Comparison(richer, x, best, kinks.found, moved, distance, gap, floor, cuts)
+        return Comparison(richer, x, best, kinks.found, moved, change, gap, floor, cuts)
 
     def _blurs(self, mesh: Mesh, x: Element, raw: Array, moved: Array) -> list[float]:
         """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""
@@ -141,6 +163,30 @@ class Comparer:
 
     def _series(self, x: Element) -> list[Series]:
         return [series_of(f) for f in functions_in(judged(self._problem, x))]
+
+
+def _creep(
+    problem: Inclusion, seen: Comparison, again: Callable[[Array], Comparison]
+) -> tuple[Array, float]:
+    """Where the kinks are heading, and how much more that will change x.
+
+    A switch in A may hold itself in the wrong place, and move only a little on each mesh. Two such
+    moves show the ratio of a geometric series.
+    """
+    if len(seen.moved) != len(seen.found):
+        return seen.moved, 0.0
+    moves = seen.moved - seen.found
+    is_moving = np.abs(moves) > _AT_REST * np.ptp(seen.richer.domain)
+    if not is_moving.any() or len((then := again(seen.moved)).moved) != len(moves):
+        return seen.moved, 0.0
+    ratios = np.where(is_moving, (then.moved - seen.moved) / moves, 0)
+    if ratios.max() < _CREEPING:
+        return seen.moved, 0.0
+    step = distance(judged(problem, seen.best.x), judged(problem, then.best.x))
+    step = max(step - seen.best.error - then.best.error, 0.0)
+    is_creeping = (ratios > _CREEPING) & (ratios < 1 - _SLOWEST)
+    ends = np.sort(seen.found + moves / np.where(is_creeping, 1 - ratios, 1))
+    return ends, step / max(np.abs(1 - ratios).min(), _SLOWEST)
 
 
 def _touch(problem: Inclusion, x: Element) -> None:

@@ -48,7 +48,7 @@ class KinkFinder:
     def __init__(self, problem: Inclusion, ends: tuple[float, float]) -> None:
         self._problem, self._ends = problem, ends
         self._fixed_moduli: list[float] | None = None
-        self._is_A_smooth = False  # until it has been seen to be
+        self.A_may_switch = True  # until it has been seen to be smooth
 
     def __call__(self, solved: Solved) -> Array:
         B, x, error = self._problem.B, solved.x, solved.error
@@ -61,13 +61,13 @@ class KinkFinder:
             return found[0]
         return _merged(np.concatenate([none, *found]), _SAME_KINK * length, none)
 
-    def grazes(self, solved: Solved) -> Array:
-        """The nodes between which a pair of kinks may hide."""
+    def grazes(self, solved: Solved, error: float) -> Array:
+        """The nodes between which a pair of kinks may hide, and add to this error."""
         groups = self._switches(solved)
         suspects = [(f, series_of(f), group.noise) for group in groups for f in group.functions]
         if needs_newton(self._problem.B) or isinstance(self._problem, Composite):
             for f in filter(_is_on_interval, solved.progress.switches()):
-                noise = _NOISE * np.abs(view(f)).max() + solved.error / f.space(1).norm()
+                noise = _NOISE * np.abs(view(f)).max() + error / f.space(1).norm()
                 suspects.append((f, without_blind_mode(f), noise))
         found = (
             self._carried(grazes(series, nodes_of(f.space), noise), series.edges)
@@ -79,8 +79,8 @@ class KinkFinder:
         return [*self._of_A(solved.x, solved.error), *self._of_B(solved.x, solved.progress.gain)]
 
     def _of_A(self, x: Element, error: float) -> Iterator[_Switches]:
-        met = [] if self._is_A_smooth else switches_met(self._problem.A, x)
-        self._is_A_smooth = not met
+        met = switches_met(self._problem.A, x) if self.A_may_switch else []
+        self.A_may_switch = bool(met)
         for switch in filter(_is_on_interval, met):
             noise = _NOISE + min(error / (x.norm() or 1.0), _MOST_NOISE)
             yield _Switches([switch], noise * np.abs(view(switch)).max(), _SAME_KINK)

@@ -10,10 +10,11 @@ import numpy as np
 
 from discretizations import PiecewisePolynomial
 from discretizations.polynomials.meshes import locate, nearest, nodes_on
-from discretizations.polynomials.rules import gauss
+from discretizations.polynomials.rules import Rule, gauss
 from discretizations.polynomials.series import Series
-from discretizations.polynomials.subdivision import subdivide
+from discretizations.polynomials.subdivision import Subdivision, subdivide
 from discretizations.support.arrays import EPS, Array
+from discretizations.support.sampling import Vectorized
 from funcspace.spaces.survey import Sighting
 
 RICHER_DEGREES = 2
@@ -28,6 +29,8 @@ _JUMP = 30  # times the last coefficients on either side: more than a smooth fun
 _DATA_GAIN = 0.03  # the share of a function's error on a cell that the richer mesh may keep
 _UNSEEN = 1e-100  # the size assumed for a function that is zero at all samples
 _DATA_CELLS = 20_000
+_GRID = (np.arange(499) + 0.4142) / 499  # at no simple fraction of the interval
+_MISSED = 3  # times the function's error on the cell: more than any sample has shown
 
 
 def joined(edges: Array, points: Array) -> Array:
@@ -159,15 +162,29 @@ class Mesh:
             values = sighting.function(nodes_on(self.edges[:-1], self.edges[1:], rule.points))
             errors = np.abs(rule.coefficients(values)[:, self.degree + 1 :]).max(axis=1)
             errors += 1e3 * EPS * np.abs(values).max() + _UNSEEN
-            parts = subdivide(
-                lambda t: sighting.function(t) / errors[locate(self.edges, t)],
-                edges,
-                rule,
-                tol=0.0,
-                floor=_DATA_GAIN,
-                squared=False,
-                budget=_DATA_CELLS,
-            )
+
+            def scaled(t: Array) -> Array:
+                return np.asarray(sighting.function(t) / errors[locate(self.edges, t)])
+
+            parts = _subdivided(scaled, edges, rule)
+            if len(missed := _missed(scaled, parts, rule)):
+                parts = _subdivided(scaled, joined(edges, missed), rule)
         except ValueError:  # it has a pole, which the solve has been able to live with
             return np.empty(0)
         return parts.left
+
+
+def _subdivided(function: Vectorized, edges: Array, rule: Rule) -> Subdivision:
+    return subdivide(
+        function, edges, rule, tol=0.0, floor=_DATA_GAIN, squared=False, budget=_DATA_CELLS
+    )
+
+
+def _missed(function: Vectorized, parts: Subdivision, rule: Rule) -> Array:
+    """The tops of bumps that an even grid meets, though the samples of the parts did not."""
+    order = np.argsort(parts.left)
+    edges = np.append(parts.left[order], parts.right.max())
+    t = edges[0] + (edges[-1] - edges[0]) * _GRID
+    misses = np.abs(function(t) - Series(edges, rule.coefficients(parts.values[order]))(t))
+    is_top = misses >= np.maximum(np.roll(misses, 1), np.roll(misses, -1))
+    return np.asarray(t[is_top & (misses > _MISSED)])

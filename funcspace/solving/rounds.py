@@ -31,6 +31,10 @@ NO_HELP = (
     "refining no longer helps: the solution may not be in L² or in the domain of B, or tol is below"
     " rounding"
 )
+FEEDBACK = (
+    "a switch in A drives itself so hard that each mesh has false solutions, on which it acts too"
+    " early or too late: start from an x0 that is nearer to the solution"
+)
 
 _FIRST_DEGREE = 7
 _FEW_POINTS = 16  # named breakpoints that join the first mesh without being tried
@@ -38,6 +42,7 @@ _EARLY = 1e-5  # of the last round's error: accurate enough to place the next me
 # Rounds that may pass without halving the error or growing the mesh by half: before kinks stop
 # moving, before a mesh that no longer changes is given up, and before any is.
 _KINK_PATIENCE, _PATIENCE, _LONGEST_WAIT = 3, 5, 45
+_MOST_CREEPS = 8  # rounds that may end at a false solution
 _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
@@ -83,7 +88,7 @@ class Rounds:
             cuts = np.append(cuts, self.named)
         mesh = Mesh(np.array(self._domain), _FIRST_DEGREE, cuts)
         mesh = replace(mesh, degree=min(_FIRST_DEGREE, limit // (len(mesh.edges) - 1) - 1))
-        start, size, failures = None, 0, 0
+        start, size, failures, creeps = None, 0, 0, 0
         while True:
             own = self._solve(mesh, start)
             seen, done = self._examine(mesh, own)
@@ -96,6 +101,8 @@ class Rounds:
                     return ending[0], f"the solve on {seen.best.x.space} failed: {ending[1]}"
                 mesh, start = replace(mesh, cuts=_finer(mesh.edges)), None
                 continue
+            if (creeps := creeps + seen.creeps) > _MOST_CREEPS:
+                return "stalled", FEEDBACK
             if reason := self._dead_end(done, seen):
                 return "stalled", reason
             if seen.gap < self._record / 2:
@@ -108,7 +115,7 @@ class Rounds:
                 return "max_iter", f"a better mesh would exceed max_unknowns={limit:,}"
             if self._idle >= (_PATIENCE if following.size <= size else _LONGEST_WAIT):
                 return "stalled", ILL_POSED if seen.best.error == math.inf else NO_HELP
-            mesh, start = following, seen.best
+            mesh, start = following, None if seen.creeps else seen.best
             self._accuracy = max(SOLVE_SHARE * target, _EARLY * seen.gap)
 
     def _solve(self, mesh: Mesh, earlier: Solved | None) -> Solved:
@@ -170,7 +177,7 @@ class Rounds:
         noisy = _CLEAR if gap > self._record and self._idle else _NOISY
         is_noise = gap <= seen.floor or (best.ending and gap <= noisy * best.error < math.inf)
         is_last_digits = self._record / 2 < gap <= _LAST_DIGITS * seen.x.norm()
-        is_solved = done.residual <= _RESIDUAL_ROUNDING * terms and gap <= _CLEAR * seen.distance
+        is_solved = done.residual <= _RESIDUAL_ROUNDING * terms and gap <= _CLEAR * seen.change
         if is_noise or is_last_digits or (gap > self._record and is_solved):
             has_run_away = gap > _CLEAR * self._record and done.estimate > done.x.norm() / _CLEAR
             return NO_HELP if has_run_away else ROUNDING

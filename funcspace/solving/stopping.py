@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 from funcspace.operators import ConvergenceError
 from funcspace.output.progress import status_line
 from funcspace.solving.accuracy import SUCCESS
-from funcspace.solving.rounds import NO_HELP, Round
+from funcspace.solving.rounds import FEEDBACK, NO_HELP, Round
 from funcspace.solving.settling import Ending
 
 _SETTLED = 1e-2  # the fall of the estimate which shows that the rounds had a limit
@@ -42,6 +42,8 @@ def until(
 
 def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:
     """Whether a run that fell short has shown that there is a solution for its estimate to mean."""
+    if reason == FEEDBACK:
+        return False
     if reason == NO_HELP:
         first = next((done.estimate for done in rounds if done.estimate < math.inf), 0.0)
         return best.estimate <= _SETTLED * first and rounds[-1].estimate < math.inf

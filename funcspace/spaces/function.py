@@ -26,7 +26,7 @@ from discretizations.support.sampling import (
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import cached, cached_element, watched
 from funcspace.spaces.core import Element, Meshless, Space
-from funcspace.spaces.pointwise import is_plain_call, switches_of
+from funcspace.spaces.pointwise import is_plain_call
 from funcspace.spaces.samples import BrokenLine
 
 _RECENT = 16  # formulas in one function that a space keeps, though they were temporaries
@@ -327,7 +327,9 @@ def needs_mesh(f: Function) -> bool:
     return f._needs_mesh
 
 
-def switches_in(f: Function) -> list[Vectorized]:
+def switches_in(
+    f: Function, switches_of: Callable[[Vectorized], Iterable[Vectorized]]
+) -> list[Vectorized]:
     """Functions that change sign where the formula may have a kink or a jump, the inner first."""
     return [
         _formula(switch, node._operands)._values

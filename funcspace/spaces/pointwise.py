@@ -25,11 +25,25 @@ _AT_CROSSING = (
 )
 
 
+def _first(a: Any, _: Any) -> Any:
+    return a
+
+
+def _second(_: Any, b: Any) -> Any:
+    return b
+
+
+_SWITCHES: dict[object, Sequence[Vectorized]] = {
+    **dict.fromkeys(_AT_ZERO, (np.positive,)),
+    **dict.fromkeys(_AT_CROSSING, (np.subtract,)),
+    np.heaviside: (_first,),
+    np.copysign: (_first, _second),
+}
+
+
 def switches_of(ufunc: Vectorized) -> Sequence[Vectorized]:
-    """Functions of the same arguments that are zero where the ufunc has a kink or a jump."""
-    if ufunc in _AT_ZERO:
-        return (np.positive,)
-    return (np.subtract,) if ufunc in _AT_CROSSING else ()
+    """Linear functions of the same arguments that are zero at the ufunc's kinks and jumps."""
+    return _SWITCHES.get(ufunc, ())
 
 
 def is_plain_call(ufunc: np.ufunc, method: str, options: dict[str, Any]) -> bool:
@@ -89,6 +103,9 @@ class PointwiseArithmetic:
     def __rpow__(self, other: object) -> Self:
         return self._ufunc(np.power, other, self)
 
+    def __mod__(self, other: object) -> Self:
+        return self._ufunc(np.remainder, self, other)
+
     # A comparison gives the function that is 1 where it holds, and 0 elsewhere.
 
     def __gt__(self, other: object) -> Self:
@@ -102,6 +119,15 @@ class PointwiseArithmetic:
 
     def __le__(self, other: object) -> Self:
         return self._ufunc(np.less_equal, self, other)
+
+    def __and__(self, other: object) -> Self:
+        return self._ufunc(np.logical_and, self, other)
+
+    def __or__(self, other: object) -> Self:
+        return self._ufunc(np.logical_or, self, other)
+
+    def __invert__(self) -> Self:
+        return self._ufunc(np.logical_not, self)
 
     # So do == and !=. Their results also have a truth value, because lists and dicts ask for one.
 

@@ -64,7 +64,10 @@ _TABLE: dict[Any, tuple[Callable[..., Any], ...]] = {
     **dict.fromkeys((np.absolute, np.fabs), (np.sign,)),
     **dict.fromkeys((np.maximum, np.fmax), (_above, _below)),
     **dict.fromkeys((np.minimum, np.fmin), (_below, _above)),
-    **dict.fromkeys((np.sign, np.floor, np.ceil, np.rint), (_zero,)),
+    **dict.fromkeys((np.sign, np.floor, np.ceil, np.rint, np.trunc, np.logical_not), (_zero,)),
+    **dict.fromkeys((np.logical_and, np.logical_or, np.floor_divide), (_zero, _zero)),
+    np.heaviside: (_zero, lambda a, b: (a == 0) + 0.0 * b),
+    np.remainder: (lambda a, b: 1 + _zero(a, b), lambda a, b: -np.floor_divide(a, b)),
     **dict.fromkeys((np.greater, np.greater_equal, np.equal), (_zero, _zero)),
     **dict.fromkeys((np.less, np.less_equal, np.not_equal), (_zero, _zero)),
 }

@@ -1,5 +1,7 @@
 """Where the maxima, absolute values and comparisons in a formula switch from branch to branch."""
 
+from typing import Any
+
 import numpy as np
 
 from discretizations.polynomials.meshes import nearest, with_points
@@ -10,18 +12,40 @@ from discretizations.polynomials.subdivision import subdivide
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized
 from funcspace.spaces.function import Function, switches_in
+from funcspace.spaces.pointwise import switches_of
 
 _POINTS, _TOLERANCE, _BUDGET = 17, 1e-13, 4000  # with which a switch is resolved
+_FIRST_PARTS = 131  # so that a narrow bump meets a sample; a prime, to avoid likely poles
 _MOST_SWITCHES = 100  # each evaluates all that it contains, so their cost is quadratic
 _NOISE = 100 * EPS  # of a switch, relative to its usual size
 _SECTIONS, _NARROWINGS = np.linspace(0, 1, 129), 10  # together, they reach neighbouring floats
 
 
+def _at_integers(a: Array) -> Array:
+    return np.sin(np.pi * a)
+
+
+def _at_halves(a: Array) -> Array:
+    return np.cos(np.pi * a)
+
+
+def _at_multiples(a: Array, b: Array) -> Array:
+    return _at_integers(a / b)
+
+
+_PERIODIC: dict[object, Any] = {
+    **dict.fromkeys((np.floor, np.ceil, np.trunc), (_at_integers,)),
+    **dict.fromkeys((np.remainder, np.fmod, np.floor_divide), (_at_multiples,)),
+    np.rint: (_at_halves,),
+}
+
+
 def switching_points(f: Function, start: float, end: float) -> Array:
     """The function's named breakpoints, and those that its formula has between the two ends."""
     points = f._breakpoints
+    switches = switches_in(f, lambda ufunc: _PERIODIC.get(ufunc) or switches_of(ufunc))
     with np.errstate(all="ignore"):
-        for switch in switches_in(f)[:_MOST_SWITCHES]:
+        for switch in switches[:_MOST_SWITCHES]:
             edges = with_points(np.array([start, end]), points)
             points = np.union1d(points, _crossings(switch, edges))
     return points
@@ -30,7 +54,8 @@ def switching_points(f: Function, start: float, end: float) -> Array:
 def _crossings(switch: Vectorized, edges: Array) -> Array:
     """A polynomial tells the roots apart, and the function itself then places them."""
     rule = gauss(_POINTS)
-    parts = subdivide(switch, edges, rule, tol=_TOLERANCE, budget=_BUDGET, squared=False)
+    first = with_points(edges, np.linspace(edges[0], edges[-1], _FIRST_PARTS + 1))
+    parts = subdivide(switch, first, rule, tol=_TOLERANCE, budget=_BUDGET, squared=False)
     if parts.exhausted:
         return np.empty(0)
     order = np.argsort(parts.left)
