@@ -175,3 +175,11 @@ def test_comparisons_give_indicators(make):
         bool(x > 0)
     with pytest.raises(TypeError, match=r"fs\.Function"):
         x + np.sin
+
+
+def test_logic_and_remainders(H):
+    x, places = H(lambda t: t), np.array([0.1, 0.4, 0.9])
+    low, high = x < 0.7, x > 0.2
+    assert ((low & high) - low * high).norm() < 1e-7
+    assert ((~low | ~high) - 1 + low * high).norm() < 1e-7
+    assert ((x + 7) % 5)(places) == pytest.approx((x + 2)(places))

@@ -144,8 +144,12 @@ def test_a_bound_that_barely_reaches_the_state():
         (np.sign(np.sin(10 * t)), np.pi * np.array([0.1, 0.2, 0.3])),
         (np.maximum(np.sin(t) ** 2 + np.cos(t) ** 2, 1), []),
         (fs.Function(t > 0.3, [0.3]), [0.3]),
+        (~(t < 0.3) & (t < 0.301) | (t > 0.9), [0.3, 0.301, 0.9]),
+        (np.heaviside(t - 0.3, 0) - np.heaviside(t - 0.301, 0), [0.3, 0.301]),
+        (np.floor(3 * t), [1 / 3, 2 / 3]),
+        (t % 0.4, [0.4, 0.8]),
+        (np.exp(-1e6 * (t - 0.377) ** 2) > np.exp(-1), [0.376, 0.378]),
     ],
-    ids=["pulse", "nested", "square wave", "rounding alone", "named too"],
 )
 def test_the_breakpoints_of_a_formula_are_found(f, breakpoints):
     result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), tol=1e-12)
@@ -160,3 +164,45 @@ def test_an_edge_moves_to_a_kink_of_a():
     )
     result = fs.solve_adaptive(fs.Inclusion(lambda u: u - 1 + V(3 * abs(u) + 1)), tol=1e-10)
     assert result.x.space.size < 40 and fs.distance(result.x, exact) < 1e-10
+
+
+def test_a_threshold_on_a_bump_that_only_the_first_cell_meets():
+    bump, half = np.exp(-(((t - 0.377) / 0.003) ** 2)), 0.003 * np.log(2) ** 0.5
+    exact = fs.Function(np.maximum(bump - 0.5, 0), [0.377 - half, 0.377 + half])
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - bump, fs.L1Norm(0.5)), tol=1e-7)
+    assert result.converged and fs.distance(result.x, exact) < 1e-7
+
+
+def relay(gain, level):
+    """u′ = 1 + gain (u > level), in both its forms, and the solution."""
+    return (
+        fs.Inclusion(lambda u: u - V(1 + gain * (u > level))),
+        fs.Inclusion(lambda u: -1 - gain * (u > level), fs.Derivative(0)),
+        fs.Function(lambda t: t + gain * np.maximum(t - level, 0), [level]),
+    )
+
+
+@pytest.mark.parametrize(("gain", "form"), [(10, 0), (10, 1), (100, 0), (1000, 0)])
+def test_a_switch_that_could_hold_itself_in_the_wrong_place(gain, form):
+    *forms, exact = relay(gain, 0.37)
+    result = fs.solve_adaptive(forms[form], tol=1e-6)
+    assert result.converged and fs.distance(result.x, exact) < 1e-6
+
+
+def test_a_switch_that_does_so_on_every_mesh_gives_no_estimate():
+    result = fs.solve_adaptive(relay(1000, 0.6123)[1], tol=1e-3)
+    assert not result.converged and result.error_estimate == np.inf
+    assert "a switch in A" in result.message
+
+
+def test_a_first_mesh_on_which_a_linear_solve_fails():
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 1e12 * u, fs.Diffusion(1, (1, 0))))
+    exact = fs.Function(lambda t: np.exp(-1e6 * t), [1e-5, 1e-4])
+    assert result.converged and fs.distance(result.x, exact) < 1e-8
+
+
+def test_the_corners_of_an_obstacle():
+    post = fs.Box(lower=2 * (abs(t - 0.4) < 0.01) - 1)
+    exact = fs.Function(lambda t: np.interp(t, [0, 0.39, 0.41, 1], [0, 1, 1, 0]), [0.39, 0.41])
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 0, fs.Diffusion() + post), tol=1e-6)
+    assert result.converged and fs.distance(result.x, exact) < 1e-6

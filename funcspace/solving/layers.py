@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import energy
-from discretizations.polynomials.meshes import locate
+from discretizations.polynomials.meshes import locate, nearest
 from discretizations.polynomials.roots import derivative, roots
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array
@@ -53,6 +53,17 @@ def hidden_layers(B: object, x: Element, error: float) -> Layers:
     for part in contactable_parts(B, x, error):
         found += _at_kinks(part)
     return Layers(*map(np.hstack, zip(*found, strict=True)))
+
+
+def overshoots(B: object, x: Element, points: Array) -> Array:
+    """The error from x's passing a bound, in two rows: just before and just after these edges."""
+    found = np.zeros((2, len(points)))
+    for part in contactable_parts(B, x, 0.0):
+        for side, gap in part.gaps:
+            series = series_of(gap)
+            beyond = side * _limits(series, np.zeros(2))[:, nearest(series.edges, points)]
+            found = np.maximum(found, beyond * gap.space(1).norm())
+    return found
 
 
 def grazes(switch: Series, nodes: Array, noise: float) -> Array:

@@ -17,7 +17,7 @@ from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.solving.comparison import POLLUTED, SOLVE_SHARE, Comparer, Comparison, SpaceMaker
-from funcspace.solving.layers import steepness
+from funcspace.solving.layers import overshoots, steepness
 from funcspace.solving.mesh import Mesh, joined
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.settling import SOLVED, Ending, Solved, settle
@@ -47,6 +47,7 @@ _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
+_THINNEST = 1e-6  # of the interval: under a point force, rounding spoils a narrower cell
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
 
@@ -185,13 +186,13 @@ class Rounds:
 
     def _next_mesh(self, mesh: Mesh, seen: Comparison, target: float, limit: int) -> Mesh:
         richer, best, moved, gap = seen.richer, seen.best, seen.moved, seen.gap
-        fine = np.array(richer.domain)
+        fine, own = np.array(richer.domain), mesh.edges
         if self._idle < _KINK_PATIENCE:
             mesh = replace(mesh, kinks=np.unique(fine[nearest(fine, seen.found)]))
         else:
             mesh, moved = replace(mesh, cuts=mesh.edges, kinks=_NONE), _NONE
         values = [view(part) for part in functions_in(judged(self._problem, best.x))]
-        approximation = Approximation(richer, values)
+        approximation, slivers = Approximation(richer, values), _NONE
         if len(moved) and not self._idle:  # the kinks move first: the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
         elif POLLUTED * (miss := approximation.error(mesh)) < gap:
@@ -201,7 +202,7 @@ class Rounds:
             if scale * _LAST_DIGITS * self._problem.A(seen.x).norm() < gap:
                 approximation = Approximation(richer, [*values, *(scale * f for f in forces)])
             if needs_newton(self._problem.B):  # whose derivatives magnify the misses
-                target /= POLLUTED
+                slivers, target = self._slivers(own, seen, target), target / POLLUTED
         elif gap:
             target *= min(1.0, miss / gap)
         # A kink beyond the outermost node of its cell makes the richer solution rough there.
@@ -214,8 +215,17 @@ class Rounds:
             cells = locate(edges := joined(mesh.anchors, np.append(moved, mesh.cuts)), moved)
             beside = moved + (edges[[cells - 1, cells + 1]] - moved) / (mesh.degree + 1) ** 2
             mesh = replace(mesh, cuts=np.append(mesh.cuts, beside))
-        following = replace(mesh, kinks=moved, cuts=np.append(mesh.cuts, seen.cuts))
+        following = replace(mesh, kinks=moved, cuts=np.concatenate([mesh.cuts, seen.cuts, slivers]))
         return following if following.size <= limit else mesh
+
+    def _slivers(self, edges: Array, seen: Comparison, target: float) -> Array:
+        """Narrow cells at the corners of a bound, whose point forces can act only at nodes."""
+        at = np.flatnonzero(np.isin(edges, self.named) | np.isin(edges, self._domain))
+        errors = overshoots(self._problem.B, seen.x, edges[at])
+        reach = edges[np.clip([at - 1, at + 1], 0, len(edges) - 1)] - edges[at]
+        shares = np.maximum(target / errors / 4, _THINNEST * np.ptp(edges) / np.abs(reach))
+        is_cause = (POLLUTED * errors > seen.gap) & (shares < 1 / 2)
+        return np.asarray((edges[at] + reach * shares)[is_cause])
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from funcspace.methods import Automatic
 from funcspace.methods.newton.reasons import FAILED, ILL_POSED, ROUNDING
 from funcspace.methods.progress import Progress
+from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.solving.result import Status
 from funcspace.spaces import Element
@@ -66,6 +67,8 @@ def settle(
             is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
             if is_worth_asking and (error := latest.estimate()) <= allowed:
                 return Solved(latest, error, n, None)
+    except ConvergenceError as error:  # another mesh may do better
+        return Solved(first, math.inf, n, ("stalled", str(error)))
     except StopIteration as end:
         return Solved(latest, latest.estimate(), n, ("stalled", end.value))
     return Solved(latest, math.inf, n, ("max_iter", f"the limit of max_iter={n:,} was reached"))
