@@ -56,6 +56,28 @@ def test_the_distance_to_a_function_outside_l2_is_infinite(H, pole):
     assert fs.distance(H(0), lambda t: np.abs(t - pole) ** -0.25) == pytest.approx(exact, rel=1e-6)
 
 
+def test_samples_on_a_pole_and_on_the_float_before_it_leave_the_distance_finite():
+    pole, zero = 0.7432835332357189, fs.L2(PiecewisePolynomial(383))(0)
+    exact = math.sqrt((pole**0.8 + (1 - pole) ** 0.8) / 0.8)
+    assert fs.distance(zero, lambda t: np.abs(t - pole) ** -0.1) == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(("halves", "tol"), [(7.3, 1e-8), (50.5, 1e-4)])
+@pytest.mark.filterwarnings("ignore")  # an unnamed jump cannot reach 1e-8
+def test_ripples_beside_a_jump_are_not_taken_for_a_pole(halves, tol):
+    def wave(t):
+        return np.sign(np.sin(halves * np.pi * t + 0.3))
+
+    x = fs.solve_adaptive(fs.Inclusion(lambda u: u - fs.Function(wave)), tol=tol).x
+    jumps = (np.arange(halves + 1) - 0.3 / np.pi) / halves
+    edges = np.union1d(x.breakpoints, jumps.clip(0, 1))
+    points, weights = np.polynomial.legendre.leggauss(30)
+    radii = np.diff(edges)[:, None] / 2
+    nodes = (edges[:-1, None] + radii * (points + 1)).ravel()
+    exact = math.sqrt((radii * weights).ravel() @ (x(nodes) - wave(nodes)) ** 2)
+    assert fs.distance(x, wave) == pytest.approx(exact, rel=0.01)
+
+
 def test_a_pole_at_the_right_end_has_no_projection():
     with pytest.raises(ValueError, match="not integrable near t = 1"):
         fs.L2(PiecewisePolynomial(4))(lambda t: 1 / (1 - t))

@@ -22,6 +22,9 @@ _BORDERLINE = 0.007  # a growth this close to a divergent one counts as that
 # Away from 0, floats run out long before that. Both of these count floats:
 _FLOAT_LIMIT = 2.0**14  # the width of an interval that has closed in on one point
 _SHELLS = np.array([2.0**17, 2.0**23])  # two distances from it, at which its growth is measured
+_OCTAVES = 2.0 ** np.arange(-3, 7)  # multiples of the first, at which that growth is checked
+_MISFIT = 0.25  # relative; the point itself is known only to within its interval
+_LEAST_GROWTH = 1 / math.log2(_SHELLS[0])  # it doubles between the first distance and one float
 
 
 class Pole(NamedTuple):
@@ -136,6 +139,15 @@ def _growth(function: Vectorized, point: float, offsets: Array) -> float:
     return math.log(near / far) / math.log(offsets[1] / offsets[0]) if near > far > 0 else 0.0
 
 
+def _power_law(function: Vectorized, point: float, offsets: Array) -> Pole | None:
+    """The power of r through the function's values at two offsets, if it fits at every octave."""
+    growth = _growth(function, point, offsets)
+    heights = np.abs(function((point + offsets[0] * _OCTAVES)[None]))[0]
+    height = float(heights[_OCTAVES == 1][0])
+    fits = np.allclose(heights, height * _OCTAVES**-growth, rtol=_MISFIT, atol=0)
+    return Pole(point, offsets[0], height, growth) if fits else None
+
+
 def _poles(
     function: Vectorized, edges: Array, left: Array, right: Array, values: Array
 ) -> list[Pole]:
@@ -148,12 +160,14 @@ def _poles(
         point, radii = (left[i] + right[i]) / 2, spacing[i] * _SHELLS
         given = edges[np.abs(edges - point).argmin()]
         point = float(given if abs(given - point) < _FLOAT_LIMIT * spacing[i] else point)
-        for offsets in (-radii, radii):
-            if edges[0] < point + offsets[1] < edges[-1]:
-                near = float(np.abs(function(point + offsets[None, :1]))[0, 0])
-                growth, inner = (_growth(function, point, offsets / [1, k]) for k in (1, 8))
-                if peaks.max() > 2 * near and abs(growth - inner) < 0.05:  # it follows a power
-                    poles.append(Pole(point, offsets[0], near, growth))
+        laws = [
+            _power_law(function, point, offsets)
+            for offsets in (-radii, radii)
+            if edges[0] < point + offsets[1] < edges[-1]
+        ]
+        sides = [law for law in laws if law is not None and peaks.max() > 2 * law.height]
+        if any(side.growth > _LEAST_GROWTH for side in sides):  # or else it is a jump, or a spike
+            poles += sides
         elsewhere = np.abs(left[narrow] - point) > radii[0]
         narrow, peaks = narrow[elsewhere], peaks[elsewhere]
     return poles

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from discretizations import AdaptiveChebyshev, PiecewisePolynomial, ResolutionError, graded
 from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import Array
-from discretizations.support.sampling import NotFinite
+from discretizations.support.sampling import NotFinite, Vectorized
 from funcspace.spaces.abilities import NoFixedNodes, has_series
 from funcspace.spaces.access import region_of
 from funcspace.spaces.core import Element
@@ -70,19 +71,28 @@ def distance(x: object, y: object) -> float:
     if isinstance(y, Real):
         return distance(x, space(y))
     function, breakpoints = space._as_function(y)
-
-    def off_the_poles(*points: Array) -> Array:
-        try:
-            return function(*points)
-        except NotFinite:  # closing in on a pole, the quadrature may hit it; one point is nothing
-            return function(*(np.nextafter(p, np.inf) for p in points))
-
     try:
-        return space.discretization.distance(x._data, off_the_poles, breakpoints)
+        return space.discretization.distance(
+            x._data, partial(_off_the_poles, function), breakpoints
+        )
     except NotFinite as error:
         if error.is_nan:
             raise
         return math.inf  # the function overflows on a whole stretch
+
+
+def _off_the_poles(function: Vectorized, *points: Array) -> Array:
+    """The function's values, where a point that hits a pole moves on by one float.
+
+    Halving finds that point. If all of them moved, its neighbour could hit the pole instead.
+    """
+    with suppress(NotFinite):
+        return function(*points)
+    if points[0].size == 1:
+        return function(*(np.nextafter(p, np.inf) for p in points))
+    halves = zip(*(np.array_split(p.ravel(), 2) for p in points), strict=True)
+    values = [_off_the_poles(function, *half) for half in halves]
+    return np.concatenate(values).reshape(points[0].shape)
 
 
 def _resolved(image: Function, x: Element, space: L2) -> Element:
