@@ -9,6 +9,12 @@ from discretizations.polynomials.series import Series
 from discretizations.support.sampling import Vectorized
 
 
+def slope(series: Series) -> Series:
+    """The derivative with respect to t, within each piece."""
+    own = chebyshev.chebder(series.coefficients, axis=1)
+    return Series(series.edges, own * 2 / series.widths[:, None])
+
+
 def energy(
     series: Series, order: int, weight: Vectorized, ends: tuple[float | None, float | None]
 ) -> float:
@@ -30,8 +36,7 @@ def energy(
         jumps = np.append(starts, given[1]) - np.append(given[0], stops)
         ramps = np.convolve(series.widths, [0.5, 0.5]) / series.length
         total += float(weight(inside) @ (jumps**2 / ramps ** (2 * left - 1)))
-        slopes = chebyshev.chebder(series.coefficients, axis=1) * 2 / series.widths[:, None]
-        series, ends = Series(edges, slopes), (None, None)
+        series, ends = slope(series), (None, None)
     rule = gauss(min(series.length + 8, 64))
     fine = np.unique(nodes_on(edges[:-1], edges[1:], _parts(series.length)))
     t = nodes_on(fine[:-1], fine[1:], rule.points)

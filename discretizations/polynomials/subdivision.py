@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 
 from discretizations.polynomials.meshes import nodes_on
 from discretizations.polynomials.rules import Rule
+from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized
 
@@ -45,6 +46,12 @@ class Subdivision(NamedTuple):
     exhausted: bool  # the budget ran out before every interval was resolved
     singular_at: float | None  # no interval around this point is narrow enough
     poles: list[Pole]
+
+    def series(self, rule: Rule) -> Series:
+        """The polynomials through the values, which were taken at this rule's nodes."""
+        order = np.argsort(self.left)
+        edges = np.append(self.left[order], self.right.max())
+        return Series(edges, rule.coefficients(self.values[order]))
 
 
 def rounding_noise(left: Array, right: Array, variation: Array) -> Array:

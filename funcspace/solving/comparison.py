@@ -13,11 +13,11 @@ from discretizations.polynomials.meshes import nearest
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import Lifted
-from funcspace.problems import Composite, Inclusion
+from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.solving.contacts import brackets, gaps, unseen
-from funcspace.solving.kinks import KinkFinder, by_secants
+from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
 from funcspace.solving.layers import hidden_layers
 from funcspace.solving.mesh import Mesh
 from funcspace.solving.settling import SOLVED, Solved, settle
@@ -140,8 +140,8 @@ class Comparer:
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
         change = judged(problem, best.x - x).norm()
         gap = max(change, blur - floor)
-        if needs_newton(problem.B) or isinstance(problem, Composite):
-            missed, hidden = unseen(best.progress.switches(), max(gap, best.error) / POLLUTED)
+        if switches := contact_switches(problem, best):
+            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED)
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()

@@ -20,7 +20,6 @@ from funcspace.methods.newton.lifting import factors
 from funcspace.resolvents.base import needs_newton, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
 from funcspace.spaces import L2, Element
-from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import nodes_of, series_of, view
 from funcspace.spaces.product import atoms
 
@@ -93,7 +92,7 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
     Only a cell whose polynomial has resolved the switch can tell.
     """
     found, hidden = [], 0.0
-    for switch in filter(lambda switch: has_series(switch.space), switches):
+    for switch in switches:
         series, root = without_blind_mode(switch), switch.space(1).norm()
         nodes, signs = nodes_of(switch.space), _sides(view(switch))
         sizes = np.abs(series.coefficients)

@@ -65,10 +65,9 @@ class KinkFinder:
         """The nodes between which a pair of kinks may hide, and add to this error."""
         groups = self._switches(solved)
         suspects = [(f, series_of(f), group.noise) for group in groups for f in group.functions]
-        if needs_newton(self._problem.B) or isinstance(self._problem, Composite):
-            for f in filter(_is_on_interval, solved.progress.switches()):
-                noise = _NOISE * np.abs(view(f)).max() + error / f.space(1).norm()
-                suspects.append((f, without_blind_mode(f), noise))
+        for f in contact_switches(self._problem, solved):
+            noise = _NOISE * np.abs(view(f)).max() + error / f.space(1).norm()
+            suspects.append((f, without_blind_mode(f), noise))
         found = (
             self._carried(grazes(series, nodes_of(f.space), noise), series.edges)
             for f, series, noise in suspects
@@ -122,6 +121,12 @@ class KinkFinder:
     def _carried(self, points: Array, edges: Array) -> Array:
         own = edges[0], edges[-1]
         return points if own == self._ends else np.interp(points, own, self._ends)
+
+
+def contact_switches(problem: Inclusion, solved: Solved) -> list[Element]:
+    """The solver's own switches, for those bounds whose switching points have no formula."""
+    has_contacts = needs_newton(problem.B) or isinstance(problem, Composite)
+    return list(filter(_is_on_interval, solved.progress.switches())) if has_contacts else []
 
 
 def by_secants(

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder
 
-from discretizations.polynomials.energy import energy
+from discretizations.polynomials.energy import energy, slope
 from discretizations.polynomials.meshes import locate, nearest
 from discretizations.polynomials.roots import derivative, roots
 from discretizations.polynomials.series import Series
@@ -99,9 +98,8 @@ def _at_kinks(part: Contactable) -> Iterator[Layers]:
         if resistance is None:
             continue
         series, resistances = series_of(u), np.array(_limits(series_of(resistance), None))
-        slopes = chebder(series.coefficients, axis=1) * 2 / series.widths[:, None]
         at_ends = np.array([0.0 if end is None else np.nan for end in ends])
-        before, after = _limits(Series(series.edges, slopes), at_ends) / resistances
+        before, after = _limits(slope(series), at_ends) / resistances
         kinks = (after - before) * resistances.max(axis=0)
         rests, is_pushed = np.zeros((2, len(kinks)), bool), np.zeros(len(kinks), bool)
         for side, gap in part.gaps:

@@ -167,7 +167,7 @@ class Mesh:
                 return np.asarray(sighting.function(t) / errors[locate(self.edges, t)])
 
             parts = _subdivided(scaled, edges, rule)
-            if len(missed := _missed(scaled, parts, rule)):
+            if len(missed := _missed(scaled, parts.series(rule))):
                 parts = _subdivided(scaled, joined(edges, missed), rule)
         except ValueError:  # it has a pole, which the solve has been able to live with
             return np.empty(0)
@@ -180,11 +180,9 @@ def _subdivided(function: Vectorized, edges: Array, rule: Rule) -> Subdivision:
     )
 
 
-def _missed(function: Vectorized, parts: Subdivision, rule: Rule) -> Array:
-    """The tops of bumps that an even grid meets, though the samples of the parts did not."""
-    order = np.argsort(parts.left)
-    edges = np.append(parts.left[order], parts.right.max())
-    t = edges[0] + (edges[-1] - edges[0]) * _GRID
-    misses = np.abs(function(t) - Series(edges, rule.coefficients(parts.values[order]))(t))
+def _missed(function: Vectorized, series: Series) -> Array:
+    """The tops of bumps that an even grid meets, though the samples of the series did not."""
+    t = series.edges[0] + np.ptp(series.edges) * _GRID
+    misses = np.abs(function(t) - series(t))
     is_top = misses >= np.maximum(np.roll(misses, 1), np.roll(misses, -1))
     return np.asarray(t[is_top & (misses > _MISSED)])

@@ -197,9 +197,10 @@ class Rounds:
             target = max(target, best.error if best.error < math.inf else 0.0)
         elif POLLUTED * (miss := approximation.error(mesh)) < gap:
             # The solution fits the mesh, so the error comes from what A makes of it.
-            forces = [view(part) for part in functions_in(self._problem.A(seen.x))]
+            image = self._problem.A(seen.x)
+            forces = [view(part) for part in functions_in(image)]
             scale = gap / (Approximation(richer, forces).error(mesh) or math.inf)
-            if scale * _LAST_DIGITS * self._problem.A(seen.x).norm() < gap:
+            if scale * _LAST_DIGITS * image.norm() < gap:
                 approximation = Approximation(richer, [*values, *(scale * f for f in forces)])
             if needs_newton(self._problem.B):  # whose derivatives magnify the misses
                 slivers, target = self._slivers(own, seen, target), target / POLLUTED

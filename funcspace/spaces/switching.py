@@ -7,7 +7,6 @@ import numpy as np
 from discretizations.polynomials.meshes import nearest, with_points
 from discretizations.polynomials.roots import roots
 from discretizations.polynomials.rules import gauss
-from discretizations.polynomials.series import Series
 from discretizations.polynomials.subdivision import subdivide
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized
@@ -58,9 +57,8 @@ def _crossings(switch: Vectorized, edges: Array) -> Array:
     parts = subdivide(switch, first, rule, tol=_TOLERANCE, budget=_BUDGET, squared=False)
     if parts.exhausted:
         return np.empty(0)
-    order = np.argsort(parts.left)
-    values = np.nan_to_num(parts.values[order], posinf=0, neginf=0)
-    series = Series(np.append(parts.left[order], edges[-1]), rule.coefficients(values))
+    values = np.nan_to_num(parts.values, copy=False, posinf=0, neginf=0)
+    series = parts.series(rule)
     ends = with_points(series.edges, roots(series))
     probes = ends[:-1] + np.diff(ends) / 2
     heights = switch(probes)

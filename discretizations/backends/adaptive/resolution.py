@@ -55,9 +55,7 @@ class Resolver:
             )
         if parts.exhausted:
             raise self._too_many_pieces()
-        order = np.argsort(parts.left)
-        edges = np.append(parts.left[order], edges[-1])
-        return self.simplify(Series(edges, rule.coefficients(parts.values[order])), floor)
+        return self.simplify(parts.series(rule), floor)
 
     def simplify(self, series: Series, floor: float = 0.0) -> Series:
         """Drop the degrees, then the edges, that the tolerance does not need."""
