@@ -58,6 +58,29 @@ def test_a_layer_between_an_edge_and_its_nearest_node(name):
     assert result.converged and fs.distance(result.x, exact) < 3e-9
 
 
+def beam_in_a_notch(load):
+    a = (3 / load) ** (1 / 3)
+    s = np.minimum(VEE, a)
+    return VEE, VEE - s + a + load * (s**2 - a**2) * (5 * a**2 - s**2) / 24, [0.5 - a, 0.5 + a]
+
+
+def beam_in_a_bowl(load):
+    a = (8 / load) ** 0.5
+    s = np.minimum(0.5 - VEE, a)
+    return VEE**2, VEE**2 + load / 24 * s * (a - s) ** 3, [a, 1 - a]
+
+
+@pytest.mark.parametrize(
+    ("case", "load"), [(beam_in_a_notch, 1e13), (beam_in_a_bowl, 2e7), (beam_in_a_bowl, 1e9)]
+)
+def test_the_estimate_holds_the_layer_of_a_beam(case, load):
+    ground, exact, contacts = case(load)
+    problem = fs.Inclusion(lambda u: load, fs.Roughness(order=2) + fs.Box(lower=ground))
+    result = fs.solve_adaptive(problem, tol=1e-5)
+    error = fs.distance(result.x, fs.Function(exact, contacts))
+    assert result.converged and error < 3 * result.error_estimate
+
+
 def test_estimate_error_sees_such_a_layer():
     load, B, _ = LAYERS["from the initial value"]
     zero = fs.L2(PiecewisePolynomial(4))(0)

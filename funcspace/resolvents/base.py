@@ -25,13 +25,15 @@ _UNBOUNDED = np.array([[-np.inf], [np.inf]])
 class Continuous(NamedTuple):
     """A function u that a derivative forbids to jump, with its values at the `ends` that are held.
 
-    If there is a `resistance`, the flux u′ / resistance jumps only under a point force, and is zero
-    at the other ends.
+    Its energy has the derivative of this `order`, so no lower one may jump. If there is a
+    `resistance`, that derivative over it is a flux or a moment. Only a point force can break it or
+    its next `order` − 1 derivatives, and then only the last. At the other ends they are zero.
     """
 
     u: Element
     ends: tuple[float | None, float | None]
     resistance: Element | None = None
+    order: int = 1
 
 
 def _not_an_element(x: object) -> TypeError:

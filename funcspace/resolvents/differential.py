@@ -219,8 +219,7 @@ class Roughness(_Differential):
         return [Term(None, Inverse(Sum(self._compressed / self.weight, constraints)))]
 
     def _continuous(self, x: Element) -> list[Continuous]:
-        resistance = x.space(1) if self.order == 1 else None
-        return [Continuous(x, self.ends, resistance)] if self.weight else []
+        return [Continuous(x, self.ends, x.space(1), self.order)] if self.weight else []
 
     def value(self, x: Element) -> float:
         return self.weight / 2 * energy(series_of(x), self.order, np.ones_like, self.ends)

@@ -20,6 +20,8 @@ from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
 
 _NOISE = 1000 * EPS  # of a value at an edge, relative to the function's size
+# A beam's layer holds about 0.1ᵏ of jump · width^(k + ½), but it may reach beyond the first node.
+_BEAM_SHARE = 0.3
 _CLEAR = 1.5  # times the last coefficients: what a polynomial may be off by
 
 
@@ -42,7 +44,7 @@ def steepness(B: object, x: Element) -> float:
     """∫ (x′)² on the unit interval, for the parts of x in which B allows no jump."""
     return sum(
         energy(series_of(u), 1, np.ones_like, (None, None)) * u.space(1).norm() ** 4
-        for u, _, _ in continuous_parts(B, x)
+        for u, *_ in continuous_parts(B, x)
     )
 
 
@@ -86,34 +88,55 @@ def grazes(switch: Series, nodes: Array, noise: float) -> Array:
 
 
 def _at_jumps(part: Continuous) -> Layers:
-    series = series_of(part.u)
+    series, noise = _derivative(part.u, 0)
     before, after = _limits(series, np.array(part.ends, dtype=float))
-    noise = _NOISE * np.abs(series.coefficients).max()
-    return _layers(part.u, np.abs(after - before) - noise, 0)
+    return _layers(part, np.abs(after - before) - noise, 0)
 
 
 def _at_kinks(part: Contactable) -> Iterator[Layers]:
     """Where u rests on both sides of a kink, a point force holds it. A bound can only push."""
-    for u, ends, resistance in continuous_parts(part.B, part.u):
+    for continuous in continuous_parts(part.B, part.u):
+        u, ends, resistance, lowest = continuous
         if resistance is None:
             continue
-        series, resistances = series_of(u), np.array(_limits(series_of(resistance), None))
-        at_ends = np.array([0.0 if end is None else np.nan for end in ends])
-        before, after = _limits(slope(series), at_ends) / resistances
-        kinks = (after - before) * resistances.max(axis=0)
-        rests, is_pushed = np.zeros((2, len(kinks)), bool), np.zeros(len(kinks), bool)
-        for side, gap in part.gaps:
-            on_corner = _beside_edges(np.abs(view(gap)) <= part.level, len(series.widths))
-            rests |= on_corner
-            is_pushed |= on_corner.any(axis=0) & (side * kinks > 0)
-        yield _layers(u, np.abs(kinks) * (rests.all(axis=0) & ~is_pushed), 1)
+        resistances = _limits(series_of(resistance), None)
+        for order in range(1, 2 * lowest):
+            at_ends = np.array([0.0 if end is None and order >= lowest else np.nan for end in ends])
+            series, noise = _derivative(u, order)
+            before, after = _limits(series, at_ends) / resistances
+            kinks = (after - before) * resistances.max(axis=0)
+            forces = (-1) ** lowest * kinks * (order == 2 * lowest - 1)
+            yield _layers(continuous, (np.abs(kinks) - noise) * _is_unheld(part, forces), order)
 
 
-def _layers(u: Element, jumps: Array, order: int) -> Layers:
+def _is_unheld(part: Contactable, forces: Array) -> Array:
+    """Whether u rests on both sides of each edge, on nothing that can exert its upward force."""
+    rests, is_pushed = np.zeros((2, len(forces)), bool), np.zeros(len(forces), bool)
+    for side, gap in part.gaps:
+        on_corner = _beside_edges(np.abs(view(gap)) <= part.level, len(forces) - 1)
+        rests |= on_corner
+        is_pushed |= on_corner.any(axis=0) & (side * forces < 0)
+    return np.asarray(rests.all(axis=0) & ~is_pushed)
+
+
+def _derivative(u: Element, order: int) -> tuple[Series, Array]:
+    """That of this order, and its rounding at each edge, which a narrow cell magnifies."""
+    series = series_of(u)
+    widths = _beside_edges(series.widths, len(series.widths)).min(axis=0)
+    noise = _NOISE * np.abs(series.coefficients).max() * (series.length**2 / widths) ** order
+    for _ in range(order):
+        series = slope(series)
+    return series, noise
+
+
+def _layers(part: Continuous, jumps: Array, order: int) -> Layers:
     """From the jumps of the derivative of this order, where NaN is no demand."""
-    edges = series_of(u).edges
-    nodes = _beside_edges(nodes_of(u.space), len(edges) - 1)
-    return Layers(np.fmax(jumps, 0) * np.abs(nodes - edges).max(axis=0) ** (order + 0.5), nodes)
+    edges = series_of(part.u).edges
+    nodes = _beside_edges(nodes_of(part.u.space), len(edges) - 1)
+    share = _BEAM_SHARE**order if part.order > 1 else 1.0
+    return Layers(
+        share * np.fmax(jumps, 0) * np.abs(nodes - edges).max(axis=0) ** (order + 0.5), nodes
+    )
 
 
 def _limits(series: Series, outside: Array | None) -> Array:
