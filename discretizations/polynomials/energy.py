@@ -1,9 +1,9 @@
 """The integral of a squared derivative, for a function that is given in pieces."""
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from discretizations.polynomials.meshes import nodes_on
+from discretizations.polynomials.roots import derivative
 from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.series import Series
 from discretizations.support.sampling import Vectorized
@@ -11,8 +11,7 @@ from discretizations.support.sampling import Vectorized
 
 def slope(series: Series) -> Series:
     """The derivative with respect to t, within each piece."""
-    own = chebyshev.chebder(series.coefficients, axis=1)
-    return Series(series.edges, own * 2 / series.widths[:, None])
+    return Series(series.edges, derivative(series).coefficients * 2 / series.widths[:, None])
 
 
 def energy(

@@ -57,12 +57,12 @@ def _crossings(switch: Vectorized, edges: Array) -> Array:
     parts = subdivide(switch, first, rule, tol=_TOLERANCE, budget=_BUDGET, squared=False)
     if parts.exhausted:
         return np.empty(0)
-    values = np.nan_to_num(parts.values, copy=False, posinf=0, neginf=0)
+    parts.values[~np.isfinite(parts.values)] = 0
     series = parts.series(rule)
     ends = with_points(series.edges, roots(series))
     probes = ends[:-1] + np.diff(ends) / 2
     heights = switch(probes)
-    is_clear = np.abs(heights) > _NOISE * np.median(np.abs(values))
+    is_clear = np.abs(heights) > _NOISE * np.median(np.abs(parts.values))
     probes, is_positive = probes[is_clear], heights[is_clear] > 0
     changes = np.flatnonzero(np.diff(is_positive))
     if not len(changes):
