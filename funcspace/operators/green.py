@@ -27,6 +27,10 @@ class Conduction(Square):
 
     def __init__(self, coefficient: object, held: tuple[bool, bool]) -> None:
         self.coefficient, self._held = Datum("coefficient", coefficient), held
+        # The slope is gathered from the end that is held, and the flux from the one that has none.
+        self.integral, self._gathering = (
+            (_V_ADJOINT, _V) if held == (False, True) else (_V, _V_ADJOINT)
+        )
         self.in_the_plane = Poisson(self.coefficient, any(held))
         if self.coefficient.number is not None:
             positive("coefficient", self.coefficient.number)
@@ -49,11 +53,13 @@ class Conduction(Square):
     def apply(self, x: Element) -> Element:
         if region_of(x.space):
             return self.in_the_plane(x)
-        # The flux is gathered from the end that has none, and the slope from the one that is held.
-        outer, inner = (_V_ADJOINT, _V) if self._held == (False, True) else (_V, _V_ADJOINT)
-        resistance = self.resistance(x.space)
-        slope = inner(x) * resistance
-        return outer(less_a_multiple(slope, resistance, x.space(1)) if all(self._held) else slope)
+        return self.integral(self.slope(self._gathering(x)))
+
+    def slope(self, flux: Element) -> Element:
+        """u′. Between two held ends, the flux is known but for a constant."""
+        resistance = self.resistance(flux.space)
+        slope = flux * resistance
+        return less_a_multiple(slope, resistance, flux.space(1)) if all(self._held) else slope
 
     def apply_adjoint(self, y: Element) -> Element:
         return self.apply(y)

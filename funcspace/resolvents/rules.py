@@ -107,7 +107,7 @@ def is_linear(B: object) -> bool:
     """Whether B is made of affine operators and affine sets."""
     if type(B) is Sum:
         return all(map(is_linear, B.terms))
-    return isinstance(B, LinearOperator | Affine | AffineSet)
+    return isinstance(B, LinearOperator | Affine) or hasattr(B, "stretched")
 
 
 def _scaled(G: Any, factor: float) -> object:

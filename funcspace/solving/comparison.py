@@ -79,7 +79,7 @@ class Comparer:
         self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
         named = breakpoints_of(self._data)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
-        self._finder = KinkFinder(problem, (domain[0], domain[-1]))
+        self._finder = KinkFinder(problem, np.union1d(domain, self.named))
         self._kink_history, self._feedback = (_NONE, _NONE), 1.0
 
     def ever_closer(
@@ -118,9 +118,9 @@ class Comparer:
         resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
         around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
         points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE, closer])
-        richer = mesh.richer(self._series(own.x), points, self._data, self.named)
+        richer = mesh.richer(self._series(own.x), points, self._data, self.named, not needs_newton(problem.B))
         # Under a derivative x is continuous, so a sliver would only spoil the solve.
-        return mesh.without_slivers(richer, found) if needs_newton(problem.B) else richer
+        return mesh.without_slivers(richer, found, np.union1d(mesh.anchors, self.named)) if needs_newton(problem.B) else richer
 
     def _compare(
         self, mesh: Mesh, richer: PiecewisePolynomial, own: Solved, kinks: _Kinks, accuracy: float

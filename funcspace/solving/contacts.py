@@ -146,8 +146,11 @@ def brackets(gap: Element, found: Array) -> Array:
     return ends[:, passed[0] == passed[1]].ravel()
 
 
-def contacts(gaps: list[Element]) -> Array:
-    """The ends of each run of cells that have no node at rest, from the polynomials on those."""
+def contacts(gaps: list[Element], breaks: Array, size: float) -> Array:
+    """The ends of each run of cells that have no node at rest, from the polynomials on those.
+
+    No polynomial is carried across one of the `breaks`, at which the data change their formula.
+    """
     found: list[float] = []
     for gap in gaps:
         series, edges = series_of(gap), gap.breakpoints
@@ -155,13 +158,16 @@ def contacts(gaps: list[Element]) -> Array:
         rests = view(gap).reshape(nodes.shape) == 0
         is_free = np.reshape([view(other) for other in gaps], (-1, *nodes.shape)).all(axis=(0, 2))
         runs = np.flatnonzero(np.diff(is_free, prepend=False, append=False)).reshape(-1, 2)
-        noise = _NOISE * np.abs(series.coefficients).max()
+        noise = _NOISE * max(np.abs(series.coefficients).max(), size / 10)
+        pieces = np.searchsorted(breaks, nodes[:, 0])
         for first, stop in runs[:_MOST_RUNS]:
-            run = Series(edges[first : stop + 1], series.coefficients[first:stop])
             for neighbour, end in ((first - 1, -1), (stop, 0)):
                 if 0 <= neighbour < len(nodes) and rests[neighbour].any():
                     node = nodes[neighbour][rests[neighbour]][end]
-                    found += [t for t in _contact(run, node, noise) if edges[0] < t < edges[-1]]
+                    cells = first + np.flatnonzero(pieces[first:stop] == pieces[neighbour])
+                    if len(cells):
+                        run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
+                        found += [t for t in _contact(run, node, noise) if edges[0] < t < edges[-1]]
     return np.array(found)
 
 

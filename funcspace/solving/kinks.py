@@ -45,8 +45,8 @@ class KinkFinder:
     and kinks pair into jumps.
     """
 
-    def __init__(self, problem: Inclusion, ends: tuple[float, float]) -> None:
-        self._problem, self._ends = problem, ends
+    def __init__(self, problem: Inclusion, breaks: Array) -> None:
+        self._problem, self._breaks, self._ends = problem, breaks, (breaks[0], breaks[-1])
         self._fixed_moduli: list[float] | None = None
         self.A_may_switch = True  # until it has been seen to be smooth
 
@@ -55,7 +55,8 @@ class KinkFinder:
         length, none = np.ptp(self._ends), np.empty(0)
         found = [self._roots(group) for group in self._switches(solved) if group.functions]
         if needs_newton(B):
-            points = np.concatenate([crossings(B, x, error), *map(contacts, gaps(B, x, error))])
+            resting = (contacts(own, self._breaks, np.abs(view(x)).max()) for own in gaps(B, x, error))
+            points = np.concatenate([crossings(B, x, error), *resting])
             found.append(_merged(points, _SAME_JUMP * length, none))
         if len(found) == 1:
             return found[0]

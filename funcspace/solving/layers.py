@@ -106,17 +106,22 @@ def _at_kinks(part: Contactable) -> Iterator[Layers]:
             before, after = _limits(series, at_ends) / resistances
             kinks = (after - before) * resistances.max(axis=0)
             forces = (-1) ** lowest * kinks * (order == 2 * lowest - 1)
-            yield _layers(continuous, (np.abs(kinks) - noise) * _is_unheld(part, forces), order)
+            sides = _resting_unheld(part, forces)
+            sizes = np.abs(kinks) - noise
+            yield _layers(continuous, sizes * (sides == 2), order)
+            if lowest == 1:  # where it lifts off, its curvature says how far that point must move
+                bends = np.ptp(_limits(slope(series), None), axis=0)
+                yield _layers(continuous, sizes * (sides == 1), order, np.abs(kinks) / bends)
 
 
-def _is_unheld(part: Contactable, forces: Array) -> Array:
-    """Whether u rests on both sides of each edge, on nothing that can exert its upward force."""
+def _resting_unheld(part: Contactable, forces: Array) -> Array:
+    """On how many sides of each edge u rests, or 0 if on something that can exert its force."""
     rests, is_pushed = np.zeros((2, len(forces)), bool), np.zeros(len(forces), bool)
     for side, gap in part.gaps:
         on_corner = _beside_edges(np.abs(view(gap)) <= part.level, len(forces) - 1)
         rests |= on_corner
         is_pushed |= on_corner.any(axis=0) & (side * forces < 0)
-    return np.asarray(rests.all(axis=0) & ~is_pushed)
+    return np.asarray(rests.sum(axis=0) * ~is_pushed)
 
 
 def _derivative(u: Element, order: int) -> tuple[Series, Array]:
@@ -129,10 +134,11 @@ def _derivative(u: Element, order: int) -> tuple[Series, Array]:
     return series, noise
 
 
-def _layers(part: Continuous, jumps: Array, order: int) -> Layers:
+def _layers(part: Continuous, jumps: Array, order: int, reach: Array | float = np.inf) -> Layers:
     """From the jumps of the derivative of this order, where NaN is no demand."""
     edges = series_of(part.u).edges
     nodes = _beside_edges(nodes_of(part.u.space), len(edges) - 1)
+    nodes = np.fmin(np.fmax(nodes, edges - reach), edges + reach)
     share = _BEAM_SHARE**order if part.order > 1 else 1.0
     return Layers(
         share * np.fmax(jumps, 0) * np.abs(nodes - edges).max(axis=0) ** (order + 0.5), nodes

@@ -92,7 +92,7 @@ class Mesh:
         return float(np.hypot.reduce(blurs[is_found], initial=0))
 
     def richer(
-        self, solution: Sequence[Series], kinks: Array, data: Sequence[Sighting], named: Array
+        self, solution: Sequence[Series], kinks: Array, data: Sequence[Sighting], named: Array, may_jump: bool
     ) -> PiecewisePolynomial:
         """A discretization that holds this one's functions, and most of what they miss.
 
@@ -102,7 +102,7 @@ class Mesh:
         edges = joined(joined(self.edges, named), kinks)
         halved = np.bincount(locate(self.edges, edges[:-1])) < 4
         points = [(self.edges[:-1] + np.diff(self.edges) / 2)[halved]]
-        points += [self._towards_suspects(series, named) for series in solution]
+        points += [self._towards_suspects(series, named, may_jump) for series in solution]
         edges = joined(edges, np.concatenate(points))
         for sighting in data:
             edges = joined(edges, self._resolving(sighting, edges))
@@ -120,17 +120,17 @@ class Mesh:
         moves = np.where(before < after, before, -after)
         return np.asarray((self.edges[at + 1] + moves)[is_lopsided])
 
-    def without_slivers(self, richer: PiecewisePolynomial, found: Array) -> PiecewisePolynomial:
+    def without_slivers(self, richer: PiecewisePolynomial, found: Array, given: Array) -> PiecewisePolynomial:
         """The richer mesh, less those kinks that have been found again close by."""
         edges = np.array(richer.domain)
         widths = np.diff(edges, prepend=-np.inf, append=np.inf)
         is_found = np.isin(edges, found)
         is_before = np.roll(is_found, -1) & (widths[1:] < _NEGLIGIBLE * widths[:-1])
         is_after = np.roll(is_found, 1) & (widths[:-1] < _NEGLIGIBLE * widths[1:])
-        is_replaced = (is_before | is_after) & np.isin(edges, self.kinks) & ~is_found
+        is_replaced = (is_before | is_after) & ~np.isin(edges, given) & ~is_found
         return PiecewisePolynomial(1, richer.degree, edges[~is_replaced])
 
-    def _towards_suspects(self, series: Series, named: Array) -> Array:
+    def _towards_suspects(self, series: Series, named: Array, may_jump: bool) -> Array:
         """Layers at a given point beside which x is rough, and slivers wherever it jumps."""
         edges, widths = self.edges, np.diff(self.edges)
         sizes = np.zeros((len(widths), self.degree + 1))
@@ -141,7 +141,7 @@ class Mesh:
         starts, ends = series.end_values()
         jumps = np.abs(starts[1:] - ends[:-1]) > _JUMP * (tails[1:] + tails[:-1])
         is_given = np.isin(edges, self.anchors) | np.isin(edges, named)
-        is_fixed_jump = np.concatenate([[False], jumps, [False]]) & ~is_given
+        is_fixed_jump = np.concatenate([[False], jumps, [False]]) & ~is_given & may_jump
         is_end = np.arange(len(edges)) % len(widths) == 0
         points = []
         for side, reach in ((slice(None, -1), widths), (slice(1, None), -widths)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
+from funcspace.resolvents.supports import supported
 from funcspace.solving.comparison import POLLUTED, SOLVE_SHARE, Comparer, Comparison, SpaceMaker
 from funcspace.solving.layers import overshoots, steepness
 from funcspace.solving.mesh import Mesh, joined
@@ -77,6 +79,8 @@ class Rounds:
         max_iter: int,
         solver: Solver | None = None,
     ) -> None:
+        problem = copy.copy(problem)
+        problem.B = supported(problem.B)
         self._problem, self._space, self._x0, self._tolerance = problem, space, x0, tolerance
         self._max_iter, self._solver, self._domain = max_iter, solver, domain
         self._comparer = Comparer(problem, space, domain, max_iter)
@@ -203,7 +207,7 @@ class Rounds:
             if scale * _LAST_DIGITS * image.norm() < gap:
                 approximation = Approximation(richer, [*values, *(scale * f for f in forces)])
             if needs_newton(self._problem.B):  # whose derivatives magnify the misses
-                slivers, target = self._slivers(own, seen, target), target / POLLUTED
+                target /= POLLUTED
         elif gap:
             target *= min(1.0, miss / gap)
         # A kink beyond the outermost node of its cell makes the richer solution rough there.
@@ -211,7 +215,7 @@ class Rounds:
         room = np.minimum(moved - fine[cells], fine[cells + 1] - moved) / np.diff(fine)[cells]
         spared = moved[room > 0.2 / (richer.degree + 1) ** 2]
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
-        if self._idle and len(moved) and needs_newton(self._problem.B):
+        if False and self._idle and len(moved) and needs_newton(self._problem.B):
             # A contact may bear a point mass, which needs nodes close by.
             cells = locate(edges := joined(mesh.anchors, np.append(moved, mesh.cuts)), moved)
             beside = moved + (edges[[cells - 1, cells + 1]] - moved) / (mesh.degree + 1) ** 2
