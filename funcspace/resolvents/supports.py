@@ -58,29 +58,30 @@ def _order(B: Any) -> int:
     return B.order if type(B) is Roughness and B.weight else int(type(B) is Diffusion)
 
 
-def supported(B: Any, floors: Floors | None = None, whole: Any = None) -> Any:
+def supported(B: Any, contacts: Array, floors: Floors | None = None, whole: Any = None) -> Any:
     if type(B) is SeparableSum:
-        return SeparableSum(*map(supported, B.parts)) if needs_newton(B) else B
+        return SeparableSum(*(supported(part, contacts) for part in B.parts)) if needs_newton(B) else B
     if not _order(B) or not (floors or needs_newton(B)):
         return B
     floors, whole = floors or partial(_floors, B), whole or B
     if type(B) in (Diffusion, Roughness):
-        return _Supported(B, floors, whole)
+        return _Supported(B, floors, whole, contacts)
     B = copy.copy(B)
     if type(B) is Sum:
         stiffest = max(B.terms, key=_order)
-        B.terms = tuple(supported(T, floors, whole) if T is stiffest else T for T in B.terms)
+        B.terms = tuple(supported(T, contacts, floors, whole) if T is stiffest else T for T in B.terms)
     elif type(B) is Shifted:
-        B.B = supported(B.B, lambda H, t: floors(H, t) - np.outer(_SIDES, B._shift.at(H, t)), whole)
+        B.B = supported(B.B, contacts, lambda H, t: floors(H, t) - np.outer(_SIDES, B._shift.at(H, t)), whole)
     else:
-        B.B = supported(B.B, floors, whole)
+        B.B = supported(B.B, contacts, floors, whole)
     return B
 
 
 class _Supported(SetValued):
     is_stiff = True
 
-    def __init__(self, B: Diffusion | Roughness, floors: Floors, whole: SetValued) -> None:
+    def __init__(self, B: Diffusion | Roughness, floors: Floors, whole: SetValued, contacts: Array) -> None:
+        self._contacts = contacts
         self._B, self._floors, self._whole = B, floors, whole
 
     def _resolvent(self, x: Element, step: Step) -> Element:
@@ -114,7 +115,7 @@ class _Supported(SetValued):
         )
         sizes = np.abs(tops) * (tops > -FAR)
         is_corner = near - far / _WIDER**2 > _NOISE * sizes.max(axis=1, keepdims=True) + 1e-3*np.abs(far)
-        is_corner[:, [0, -1]] |= _order(self._B) > 1
+        is_corner |= (_order(self._B) > 1) & np.isin(edges, [start, end, *self._contacts])
         if (held := self._whole.ends_on(space)) is not None:
             is_corner[:, [0, -1]] &= np.isnan(held)
         at, rows = np.nonzero((is_corner & (tops > -FAR / 2)).T)

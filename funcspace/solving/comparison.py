@@ -1,5 +1,6 @@
 """The error of a solution on a mesh, from solving again on a richer one."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,11 +16,12 @@ from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import Lifted
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import is_costly, needs_newton
+from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
+from funcspace.resolvents.supports import supported
 from funcspace.solving.contacts import brackets, gaps, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
 from funcspace.solving.layers import hidden_layers
-from funcspace.solving.mesh import Mesh
+from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.settling import SOLVED, Solved, settle
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import sampled, series_of
@@ -49,6 +51,7 @@ class Comparison:
     If it `creeps`, a switch in A holds both solutions in the wrong place.
     """
 
+    problem: Inclusion
     richer: PiecewisePolynomial
     x: Element
     best: Solved
@@ -79,7 +82,8 @@ class Comparer:
         self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
         named = breakpoints_of(self._data)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
-        self._finder = KinkFinder(problem, np.union1d(domain, self.named))
+        self.given = np.union1d(domain, self.named)
+        self._finder = KinkFinder(problem, self.given)
         self._kink_history, self._feedback = (_NONE, _NONE), 1.0
 
     def ever_closer(
@@ -120,13 +124,18 @@ class Comparer:
         points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE, closer])
         richer = mesh.richer(self._series(own.x), points, self._data, self.named, not needs_newton(problem.B))
         # Under a derivative x is continuous, so a sliver would only spoil the solve.
-        return mesh.without_slivers(richer, found, np.union1d(mesh.anchors, self.named)) if needs_newton(problem.B) else richer
+        if not needs_newton(problem.B):
+            return richer
+        own_edges = joined(mesh.edges, found)
+        replaced = np.setdiff1d(own_edges, without_slivers(own_edges, found, self.given, 1e-3))
+        edges = without_slivers(np.setdiff1d(richer.domain, replaced), found, self.given, 1e-3)
+        return PiecewisePolynomial(1, richer.degree, edges)
 
     def _compare(
         self, mesh: Mesh, richer: PiecewisePolynomial, own: Solved, kinks: _Kinks, accuracy: float
     ) -> Comparison:
         """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
-        problem = self._problem
+        problem = with_supports(self._problem, np.union1d(mesh.kinks, kinks.found))
         x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
         def enough(y: Element) -> float:
@@ -135,20 +144,21 @@ class Comparer:
         with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
             best = own if own.has_failed else settle(problem, x, enough, self._max_iter, own)
         if best.has_failed:
-            return Comparison(richer, x, best, _NONE, _NONE, math.inf, math.inf, 0.0, _NONE)
+            return Comparison(problem, richer, x, best, _NONE, _NONE, math.inf, math.inf, 0.0, _NONE)
         moved = self._finder(best) if kinks.followed else _NONE
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
         change = judged(problem, best.x - x).norm()
         gap = max(change, blur - floor)
         if switches := contact_switches(problem, best):
-            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED)
+            order = min((part.order for part in continuous_parts(problem.B, x)), default=1)
+            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED, order)
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
         layers = hidden_layers(problem.B, best.x, best.error)
         cuts = layers.beyond(max(gap, best.error, accuracy, layers.error / POLLUTED))
         gap = max(gap, layers.error)
-        return Comparison(richer, x, best, kinks.found, moved, change, gap, floor, cuts)
+        return Comparison(problem, richer, x, best, kinks.found, moved, change, gap, floor, cuts)
 
     def _blurs(self, mesh: Mesh, x: Element, raw: Array, moved: Array) -> list[float]:
         """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""
@@ -163,6 +173,13 @@ class Comparer:
 
     def _series(self, x: Element) -> list[Series]:
         return [series_of(f) for f in functions_in(judged(self._problem, x))]
+
+
+def with_supports(problem: Inclusion, contacts: Array) -> Inclusion:
+    """The same problem, in which bounds can exert point forces."""
+    problem = copy.copy(problem)
+    problem.B = supported(problem.B, contacts)
+    return problem
 
 
 def _creep(

@@ -86,7 +86,7 @@ def crossings(B: object, x: Element, error: float) -> Array:
     return np.concatenate(found)
 
 
-def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
+def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, float]:
     """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
 
     Only a cell whose polynomial has resolved the switch can tell.
@@ -105,7 +105,7 @@ def unseen(switches: list[Element], error: float) -> tuple[Array, float]:
         depths = (-beside[0] * series(probes.ravel()).reshape(probes.shape)).max(axis=0)
         is_missed = (beside[0] == beside[1]) & (depths > doubts[locate(series.edges, middles)])
         # Where x rests, the switch is a force, and one that acts so briefly moves x far less.
-        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** 2, 1)
+        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** (2 * order), 1)
         is_missed &= (beside[0] * series(middles) < 0) & (root * depths > error)
         found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
         hidden = max(hidden, root * depths[is_missed].max(initial=0))

@@ -56,17 +56,6 @@ def hidden_layers(B: object, x: Element, error: float) -> Layers:
     return Layers(*map(np.hstack, zip(*found, strict=True)))
 
 
-def overshoots(B: object, x: Element, points: Array) -> Array:
-    """The error from x's passing a bound, in two rows: just before and just after these edges."""
-    found = np.zeros((2, len(points)))
-    for part in contactable_parts(B, x, 0.0):
-        for side, gap in part.gaps:
-            series = series_of(gap)
-            beyond = side * _limits(series, np.zeros(2))[:, nearest(series.edges, points)]
-            found = np.maximum(found, beyond * gap.space(1).norm())
-    return found
-
-
 def grazes(switch: Series, nodes: Array, noise: float) -> Array:
     """The nodes between which a switch turns back, so near to zero that it may have crossed."""
     sizes = np.abs(switch.coefficients)

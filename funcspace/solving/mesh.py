@@ -44,6 +44,17 @@ def joined(edges: Array, points: Array) -> Array:
     return np.sort(np.concatenate([edges, points[clear]]))
 
 
+def without_slivers(edges: Array, kinks: Array, kept: Array, share: float) -> Array:
+    """The edges, less those whose cell towards a kink is below this share of their other one."""
+    while True:
+        widths, is_kink = np.diff(edges, prepend=-np.inf, append=np.inf), np.isin(edges, kinks)
+        is_before = np.roll(is_kink, -1) & (widths[1:] < share * widths[:-1])
+        is_after = np.roll(is_kink, 1) & (widths[:-1] < share * widths[1:])
+        if not (is_sliver := (is_before | is_after) & ~is_kink & ~np.isin(edges, kept)).any():
+            return edges
+        edges = edges[~is_sliver]
+
+
 def decay(sizes: Array) -> Array:
     """The factor by which each row of coefficients falls for each degree, near its end."""
     span = max(1, min(4, sizes.shape[1] - 2))
@@ -119,16 +130,6 @@ class Mesh:
         is_lopsided = np.maximum(before, after) > _LOPSIDED * np.minimum(before, after)
         moves = np.where(before < after, before, -after)
         return np.asarray((self.edges[at + 1] + moves)[is_lopsided])
-
-    def without_slivers(self, richer: PiecewisePolynomial, found: Array, given: Array) -> PiecewisePolynomial:
-        """The richer mesh, less those kinks that have been found again close by."""
-        edges = np.array(richer.domain)
-        widths = np.diff(edges, prepend=-np.inf, append=np.inf)
-        is_found = np.isin(edges, found)
-        is_before = np.roll(is_found, -1) & (widths[1:] < _NEGLIGIBLE * widths[:-1])
-        is_after = np.roll(is_found, 1) & (widths[:-1] < _NEGLIGIBLE * widths[1:])
-        is_replaced = (is_before | is_after) & ~np.isin(edges, given) & ~is_found
-        return PiecewisePolynomial(1, richer.degree, edges[~is_replaced])
 
     def _towards_suspects(self, series: Series, named: Array, may_jump: bool) -> Array:
         """Layers at a given point beside which x is rough, and slivers wherever it jumps."""

@@ -90,10 +90,11 @@ def refined(
     """A mesh on which the errors add up to the target, as far as the richer mesh can show one.
 
     A smooth cell asks for a higher degree, and any other is split, at a named breakpoint if it has
-    one. Cells with a `spared` point are left alone, since a kink is about to move there.
+    one. Other cells with a `spared` point are left alone, since a kink is about to move there.
     """
     sizes, rest = best.spectrum(mesh.edges)
-    is_spared = np.isin(np.arange(len(rest)), locate(mesh.edges, spared))
+    has_named = locate(mesh.edges, np.setdiff1d(named, mesh.edges))
+    is_spared = np.isin(np.arange(len(rest)), np.setdiff1d(locate(mesh.edges, spared), has_named))
     misses = np.where(is_spared, 0, _beyond(sizes, rest, mesh.degree))
     allowed = _allowance(misses, target)
     # What the richer mesh finds beyond its own degree must fit the decay too.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
@@ -17,10 +16,9 @@ from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
-from funcspace.resolvents.supports import supported
-from funcspace.solving.comparison import POLLUTED, SOLVE_SHARE, Comparer, Comparison, SpaceMaker
-from funcspace.solving.layers import overshoots, steepness
-from funcspace.solving.mesh import Mesh, joined
+from funcspace.solving.comparison import POLLUTED, SOLVE_SHARE, Comparer, Comparison, SpaceMaker, with_supports
+from funcspace.solving.layers import steepness
+from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.settling import SOLVED, Ending, Solved, settle
 from funcspace.spaces import Element
@@ -49,7 +47,6 @@ _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
-_THINNEST = 1e-6  # of the interval: under a point force, rounding spoils a narrower cell
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
 
@@ -79,8 +76,6 @@ class Rounds:
         max_iter: int,
         solver: Solver | None = None,
     ) -> None:
-        problem = copy.copy(problem)
-        problem.B = supported(problem.B)
         self._problem, self._space, self._x0, self._tolerance = problem, space, x0, tolerance
         self._max_iter, self._solver, self._domain = max_iter, solver, domain
         self._comparer = Comparer(problem, space, domain, max_iter)
@@ -132,7 +127,7 @@ class Rounds:
         def enough(y: Element) -> float:
             return self._accuracy or _EARLY * y.norm()
 
-        return settle(self._problem, x, enough, self._max_iter, earlier)
+        return settle(with_supports(self._problem, mesh.kinks), x, enough, self._max_iter, earlier)
 
     def _examine(self, mesh: Mesh, own: Solved) -> tuple[Comparison, Round]:
         """The first comparison that x fails, or else the last."""
@@ -143,7 +138,7 @@ class Rounds:
         return seen, done
 
     def _round(self, mesh: Mesh, own: Solved, seen: Comparison) -> Round:
-        problem, best = self._problem, seen.best
+        problem, best = seen.problem, seen.best
         estimate = seen.gap + best.error + seen.floor + EPS * judged(problem, seen.x).norm()
         if best.has_failed or self._may_diverge(mesh, seen):
             estimate = math.inf
@@ -190,13 +185,13 @@ class Rounds:
 
     def _next_mesh(self, mesh: Mesh, seen: Comparison, target: float, limit: int) -> Mesh:
         richer, best, moved, gap = seen.richer, seen.best, seen.moved, seen.gap
-        fine, own = np.array(richer.domain), mesh.edges
+        fine = np.array(richer.domain)
         if self._idle < _KINK_PATIENCE:
             mesh = replace(mesh, kinks=np.unique(fine[nearest(fine, seen.found)]))
         else:
             mesh, moved = replace(mesh, cuts=mesh.edges, kinks=_NONE), _NONE
         values = [view(part) for part in functions_in(judged(self._problem, best.x))]
-        approximation, slivers = Approximation(richer, values), _NONE
+        approximation = Approximation(richer, values)
         if len(moved) and not self._idle:  # the kinks move first: the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
         elif POLLUTED * (miss := approximation.error(mesh)) < gap:
@@ -215,22 +210,12 @@ class Rounds:
         room = np.minimum(moved - fine[cells], fine[cells + 1] - moved) / np.diff(fine)[cells]
         spared = moved[room > 0.2 / (richer.degree + 1) ** 2]
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
-        if False and self._idle and len(moved) and needs_newton(self._problem.B):
-            # A contact may bear a point mass, which needs nodes close by.
-            cells = locate(edges := joined(mesh.anchors, np.append(moved, mesh.cuts)), moved)
-            beside = moved + (edges[[cells - 1, cells + 1]] - moved) / (mesh.degree + 1) ** 2
-            mesh = replace(mesh, cuts=np.append(mesh.cuts, beside))
-        following = replace(mesh, kinks=moved, cuts=np.concatenate([mesh.cuts, seen.cuts, slivers]))
+        if needs_newton(self._problem.B):
+            edges = joined(joined(mesh.anchors, moved), mesh.cuts)
+            edges = without_slivers(edges, moved, self._comparer.given, 0.03)
+            mesh = replace(mesh, cuts=np.intersect1d(mesh.cuts, edges))
+        following = replace(mesh, kinks=moved, cuts=np.append(mesh.cuts, seen.cuts))
         return following if following.size <= limit else mesh
-
-    def _slivers(self, edges: Array, seen: Comparison, target: float) -> Array:
-        """Narrow cells at the corners of a bound, whose point forces can act only at nodes."""
-        at = np.flatnonzero(np.isin(edges, self.named) | np.isin(edges, self._domain))
-        errors = overshoots(self._problem.B, seen.x, edges[at])
-        reach = edges[np.clip([at - 1, at + 1], 0, len(edges) - 1)] - edges[at]
-        shares = np.maximum(target / errors / 4, _THINNEST * np.ptp(edges) / np.abs(reach))
-        is_cause = (POLLUTED * errors > seen.gap) & (shares < 1 / 2)
-        return np.asarray((edges[at] + reach * shares)[is_cause])
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

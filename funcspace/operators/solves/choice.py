@@ -5,14 +5,16 @@ from typing import Any
 from discretizations.polynomials.layout import Staged
 from funcspace.operators.expressions import AdjointOf
 from funcspace.operators.network import Network
+from funcspace.operators.ranges import without_adjoint
 from funcspace.operators.solves.bordered import Bordered, cut
 from funcspace.operators.solves.cells import Cells
-from funcspace.operators.solves.forms import Leaf, Structure, form_of
+from funcspace.operators.solves.forms import Assembled, Leaf, Structure, form_of
 from funcspace.operators.solves.sparse import Sparse
-from funcspace.spaces import Euclidean, Space
+from funcspace.spaces import L2, Euclidean, Space
 from funcspace.spaces.tape import Times
 
 _BORDER = 100  # unknowns of low rank, each of which costs a solve for every factorization
+_NARROW_BORDER = 12  # up to here, a border is quicker than a sparse factorization
 _LONGEST_PANEL = 64  # nodes; a longer one is approximated
 _MOST_SUMS = 24  # the cost for a cell is their cube
 
@@ -26,12 +28,21 @@ def has_kernels(network: Network) -> bool:
     return any(_is_kernel(link) for link, _ in network.links())
 
 
+def _is_read_sparsely(network: Network, space: Space) -> bool:
+    """Whether it holds only values of functions at points, or of their integrals."""
+    ends = ((link, (network.source_of(i), network.spaces[i])) for link, i in network.links())
+    links = [without_adjoint(T) for T, pair in ends if space in pair and L2 in map(type, pair)]
+    return bool(links) and all(isinstance(T, Assembled) and not T.has_dear_form for T in links)
+
+
 def structured(network: Network, *, with_kernels: bool) -> tuple[Structure, bool]:
     """A solver for the sparse and the low-rank part of the network, and whether that is all."""
     inputs, size = network.circuit.inputs, len(network.source.weights)
 
     def is_small(space: Space) -> bool:
-        return isinstance(space, Euclidean) and space.size <= min(_BORDER, size // 3)
+        if not isinstance(space, Euclidean) or space.size > min(_BORDER, size // 3):
+            return False
+        return space.size <= _NARROW_BORDER or not _is_read_sparsely(network, space)
 
     large = [i for i in range(inputs) if not is_small(network.spaces[i])] or list(range(inputs))
     narrowing = [
