@@ -81,6 +81,7 @@ def subdivide(
     tol: float,
     budget: int,
     floor: float = 0.0,
+    finest: float = 0.0,
     squared: bool = True,
     good_enough: Callable[[Array], bool] | None = None,
 ) -> Subdivision:
@@ -88,7 +89,8 @@ def subdivide(
 
     Errors are mean squares over the whole domain if `squared`; otherwise they are mean
     absolute values over the interval of `edges` that was bisected. `good_enough` may accept
-    an interval by its Chebyshev coefficients. `budget` limits the intervals of one round.
+    an interval by its Chebyshev coefficients. `budget` limits the intervals of one round, and one
+    that is narrower than `finest` stays whole.
     """
     left, right = edges[:-1], edges[1:]
     length = edges[-1] - edges[0]
@@ -117,7 +119,7 @@ def subdivide(
         allowed = (tol * np.maximum(size, own_size) + floor) * (reference / widths) ** power
         allowed += rounding_noise(left, right, np.ptp(sampled, axis=1))
         allowed += 16 * EPS * np.abs(values).max(axis=1)
-        unresolved = errors > allowed  # NaN passes, and is the caller's to report
+        unresolved = (errors > allowed) & (widths >= finest)  # NaN is the caller's to report
         if good_enough is not None:
             for i in np.flatnonzero(unresolved & (errors < 1e3 * allowed)):
                 unresolved[i] = not good_enough(coefficients[i])

@@ -16,9 +16,9 @@ from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import Lifted
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
+from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.resolvents.supports import supported
-from funcspace.solving.contacts import brackets, gaps, unseen
+from funcspace.solving.contacts import brackets, contactable_parts, has_beam, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
 from funcspace.solving.layers import hidden_layers
 from funcspace.solving.mesh import Mesh, joined, without_slivers
@@ -27,7 +27,7 @@ from funcspace.spaces import Element, Space
 from funcspace.spaces.access import sampled, series_of
 from funcspace.spaces.distances import distance
 from funcspace.spaces.meshes import functions_in
-from funcspace.spaces.survey import breakpoints_of, functions_used
+from funcspace.spaces.survey import functions_used, with_hidden_breaks
 
 SpaceMaker: TypeAlias = Callable[[Discretization], Space]
 
@@ -80,7 +80,7 @@ class Comparer:
     ) -> None:
         self._problem, self._space, self._max_iter = problem, space, max(max_iter, _RICHER_STEPS)
         self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
-        named = breakpoints_of(self._data)
+        named = with_hidden_breaks(self._data, domain)
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self.given = np.union1d(domain, self.named)
         self._finder = KinkFinder(problem, self.given)
@@ -119,8 +119,8 @@ class Comparer:
 
     def _richer(self, mesh: Mesh, own: Solved, found: Array, closer: Array) -> PiecewisePolynomial:
         problem = self._problem
-        resting = () if own.has_failed else gaps(problem.B, own.x, own.error)
-        around = [brackets(gap, found) for own_gaps in resting for gap in own_gaps]
+        parts = () if own.has_failed else contactable_parts(problem.B, own.x, own.error)
+        around = [brackets(gap, found) for part in parts for gap in part.resting_gaps()]
         points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE, closer])
         richer = mesh.richer(self._series(own.x), points, self._data, self.named, not needs_newton(problem.B))
         # Under a derivative x is continuous, so a sliver would only spoil the solve.
@@ -150,8 +150,7 @@ class Comparer:
         change = judged(problem, best.x - x).norm()
         gap = max(change, blur - floor)
         if switches := contact_switches(problem, best):
-            order = min((part.order for part in continuous_parts(problem.B, x)), default=1)
-            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED, order)
+            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED, has_beam(problem.B, x))
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()

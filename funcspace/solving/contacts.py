@@ -11,13 +11,14 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebder
 
+from discretizations.polynomials.energy import slope
 from discretizations.polynomials.meshes import locate, with_points
 from discretizations.polynomials.roots import roots, sign_changes
 from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
-from funcspace.resolvents.base import needs_newton, terms_of
+from funcspace.resolvents.base import continuous_parts, needs_newton, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
 from funcspace.spaces import L2, Element
 from funcspace.spaces.access import nodes_of, series_of, view
@@ -29,7 +30,8 @@ _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its 
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
 _CLEAR = 5  # times what is doubtful in a polynomial
-_MOST_RUNS = 200  # of free cells; any more are chatter
+_MOST_RUNS = 200  # of free cells, besides one for each break; any more are chatter
+_AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the node at rest
 
 
 class Gap(NamedTuple):
@@ -46,6 +48,20 @@ class Contactable(NamedTuple):
     u: Element
     gaps: list[Gap]
     level: float
+
+    @property
+    def is_beam(self) -> bool:
+        return has_beam(self.B, self.u)
+
+    def resting_gaps(self) -> list[Element]:
+        """The gaps to those corners on which u rests, with exact zeros there."""
+        rounded = (gap * (abs(gap) > self.level) for _, gap in self.gaps)
+        return [gap for gap in rounded if not view(gap).all()]
+
+
+def has_beam(B: object, x: Element) -> bool:
+    """Whether B resists bending."""
+    return any(part.order > 1 for part in continuous_parts(B, x))
 
 
 def contactable_parts(B: object, x: Element, error: float) -> Iterator[Contactable]:
@@ -66,27 +82,41 @@ def _gaps_to_corners(B: object, u: Element) -> Iterator[Gap]:
                     yield Gap(side, u - corner)
 
 
-def gaps(B: object, x: Element, error: float) -> Iterator[list[Element]]:
-    """For each function in x, its gaps to the corners on which it rests, within its error."""
-    for part in contactable_parts(B, x, error):
-        rounded = (gap * (abs(gap) > part.level) for _, gap in part.gaps)
-        yield [gap for gap in rounded if not view(gap).all()]
+def contacts(part: Contactable, breaks: Array) -> Array:
+    """Where u meets or leaves its corners. At the `breaks`, the data change their formula."""
+    found = [_crossings(part), _ends_of_runs(part, breaks)]
+    return np.concatenate([*found, _touches(part, breaks)] if part.is_beam else found)
 
 
-def crossings(B: object, x: Element, error: float) -> Array:
-    """Where x passes through a threshold's centre without coming to rest."""
+def _crossings(part: Contactable) -> Array:
+    """Where u passes through a threshold's centre without coming to rest."""
     found = [np.empty(0)]
-    for _, _, exact, level in contactable_parts(B, x, error):
-        for _, gap in exact:
-            signs = np.sign(view(gap)) * (np.abs(view(gap)) > level)
-            if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
-                points = sign_changes(series_of(gap), level)
-                places = np.searchsorted(nodes_of(gap.space), points) - 1
-                found.append(points[np.isin(places, before)])
+    for _, gap in part.gaps:
+        signs = np.sign(view(gap)) * (np.abs(view(gap)) > part.level)
+        if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
+            points = sign_changes(series_of(gap), part.level)
+            places = np.searchsorted(nodes_of(gap.space), points) - 1
+            found.append(points[np.isin(places, before)])
     return np.concatenate(found)
 
 
-def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, float]:
+def _touches(part: Contactable, breaks: Array) -> Array:
+    """Where a beam reaches a bound between two free nodes, as it does beside a support."""
+    found, nodes = [np.empty(0)], nodes_of(part.u.space)
+    level = part.level + _NOISE * np.abs(view(part.u)).max()
+    for side, gap in part.gaps:
+        series = series_of(-side * gap)
+        lowest = sign_changes(slope(series), 0.0)
+        after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
+        is_free = (-side * view(gap)[[after - 1, after]]).min(axis=0) > level
+        is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
+        doubts = np.abs(series.coefficients[:, -1]) * (series.length == len(nodes) // len(series.widths))
+        is_low = series(lowest) <= level + _CLEAR * doubts[locate(series.edges, lowest)]
+        found.append(lowest[is_free & is_smooth & is_low])
+    return np.concatenate(found)
+
+
+def unseen(switches: list[Element], error: float, is_beam: bool) -> tuple[Array, float]:
     """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
 
     Only a cell whose polynomial has resolved the switch can tell.
@@ -105,7 +135,7 @@ def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, fl
         depths = (-beside[0] * series(probes.ravel()).reshape(probes.shape)).max(axis=0)
         is_missed = (beside[0] == beside[1]) & (depths > doubts[locate(series.edges, middles)])
         # Where x rests, the switch is a force, and one that acts so briefly moves x far less.
-        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** (2 * order), 1)
+        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** (4 if is_beam else 2), 1)
         is_missed &= (beside[0] * series(middles) < 0) & (root * depths > error)
         found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
         hidden = max(hidden, root * depths[is_missed].max(initial=0))
@@ -146,29 +176,31 @@ def brackets(gap: Element, found: Array) -> Array:
     return ends[:, passed[0] == passed[1]].ravel()
 
 
-def contacts(gaps: list[Element], breaks: Array, size: float) -> Array:
-    """The ends of each run of cells that have no node at rest, from the polynomials on those.
-
-    No polynomial is carried across one of the `breaks`, at which the data change their formula.
-    """
-    found: list[float] = []
+def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
+    """Those of each run of cells that have no node at rest, from the polynomials on these cells."""
+    gaps, edges, found = part.resting_gaps(), part.u.breakpoints, []
+    nodes = nodes_of(part.u.space).reshape(len(edges) - 1, -1)
+    is_free = np.reshape([view(gap) for gap in gaps], (-1, *nodes.shape)).all(axis=(0, 2))
+    runs = np.flatnonzero(np.diff(is_free, prepend=False, append=False)).reshape(-1, 2)
+    formulas = np.searchsorted(breaks, nodes[:, 0])
     for gap in gaps:
-        series, edges = series_of(gap), gap.breakpoints
-        nodes = nodes_of(gap.space).reshape(len(edges) - 1, -1)
-        rests = view(gap).reshape(nodes.shape) == 0
-        is_free = np.reshape([view(other) for other in gaps], (-1, *nodes.shape)).all(axis=(0, 2))
-        runs = np.flatnonzero(np.diff(is_free, prepend=False, append=False)).reshape(-1, 2)
-        noise = _NOISE * max(np.abs(series.coefficients).max(), size / 10)
-        pieces = np.searchsorted(breaks, nodes[:, 0])
-        for first, stop in runs[:_MOST_RUNS]:
+        series, rests = series_of(gap), view(gap).reshape(nodes.shape) == 0
+        noise = _NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
+        for first, stop in runs[: _MOST_RUNS + len(breaks)]:
             for neighbour, end in ((first - 1, -1), (stop, 0)):
-                if 0 <= neighbour < len(nodes) and rests[neighbour].any():
-                    node = nodes[neighbour][rests[neighbour]][end]
-                    cells = first + np.flatnonzero(pieces[first:stop] == pieces[neighbour])
-                    if len(cells):
-                        run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
-                        found += [t for t in _contact(run, node, noise) if edges[0] < t < edges[-1]]
+                if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
+                    continue
+                node = nodes[neighbour][rests[neighbour]][end]
+                if len(cells := first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])):
+                    run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
+                    found += [t for t in _contact(run, node, noise) if _is_new(t, node, breaks)]
     return np.array(found)
+
+
+def _is_new(point: float, node: float, breaks: Array) -> bool:
+    """Whether a contact that was found from this node is inside, and not just a break."""
+    is_inside = breaks[0] < point < breaks[-1]
+    return bool(is_inside and np.abs(breaks - point).min() > _AT_A_BREAK * abs(node - point))
 
 
 def _contact(run: Series, node: float, noise: float) -> list[float]:

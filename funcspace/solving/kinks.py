@@ -13,7 +13,7 @@ from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
 from funcspace.resolvents.base import needs_newton, switches
-from funcspace.solving.contacts import contacts, crossings, gaps, without_blind_mode
+from funcspace.solving.contacts import Contactable, contactable_parts, contacts, has_beam, without_blind_mode
 from funcspace.solving.layers import grazes
 from funcspace.solving.settling import Solved
 from funcspace.spaces import Element
@@ -38,7 +38,7 @@ class _Switches(NamedTuple):
 
 
 class KinkFinder:
-    """The roots of the switches of A and B, carried to the interval with these ends.
+    """The roots of the switches of A and B, carried to the interval that the `breaks` span.
 
     Those of B are taken at x − step · A x. If A is m x plus smoother terms, x cancels from that for
     the step 1 / m, and the roots are more accurate than x is. If not, a long step lets A x decide,
@@ -51,29 +51,40 @@ class KinkFinder:
         self.A_may_switch = True  # until it has been seen to be smooth
 
     def __call__(self, solved: Solved) -> Array:
-        B, x, error = self._problem.B, solved.x, solved.error
         length, none = np.ptp(self._ends), np.empty(0)
         found = [self._roots(group) for group in self._switches(solved) if group.functions]
-        if needs_newton(B):
-            resting = (contacts(own, self._breaks, np.abs(view(x)).max()) for own in gaps(B, x, error))
-            points = np.concatenate([crossings(B, x, error), *resting])
-            found.append(_merged(points, _SAME_JUMP * length, none))
+        found += map(self._contacts, contactable_parts(self._problem.B, solved.x, solved.error))
         if len(found) == 1:
             return found[0]
         return _merged(np.concatenate([none, *found]), _SAME_KINK * length, none)
 
     def grazes(self, solved: Solved, error: float) -> Array:
         """The nodes between which a pair of kinks may hide, and add to this error."""
-        groups = self._switches(solved)
-        suspects = [(f, series_of(f), group.noise) for group in groups for f in group.functions]
+        found = [
+            self._carried(grazes(series_of(f), nodes_of(f.space), group.noise).ravel(), f.breakpoints)
+            for group in self._switches(solved)
+            for f in group.functions
+        ]
+        is_beam = has_beam(self._problem.B, solved.x)
         for f in contact_switches(self._problem, solved):
-            noise = _NOISE * np.abs(view(f)).max() + error / f.space(1).norm()
-            suspects.append((f, without_blind_mode(f), noise))
-        found = (
-            self._carried(grazes(series, nodes_of(f.space), noise), series.edges)
-            for f, series, noise in suspects
-        )
+            series, level = without_blind_mode(f), error / f.space(1).norm()
+            pairs = grazes(series, nodes_of(f.space), _NOISE * np.abs(view(f)).max() + level)
+            # Where x rests, the switch is a force. So brief a one moves x little, and a beam less.
+            forces = -series(pairs[0])
+            moves = forces * (np.ptp(pairs, axis=0) / np.ptp(series.edges)) ** 2
+            counts = (forces < 0) | ((moves > level) & (not is_beam))
+            found.append(self._carried(pairs[:, counts].ravel(), series.edges))
         return np.concatenate([[], *found])
+
+    def _contacts(self, part: Contactable) -> Array:
+        """Both sides of a crossing, or of a beam's touch, give the same point within their error."""
+        edges = part.u.breakpoints
+        is_own = (edges[0], edges[-1]) == self._ends
+        breaks = self._breaks if is_own else np.interp(self._breaks, self._ends, edges[[0, -1]])
+        has_points = part.is_beam or any(gap.side == 0 for gap in part.gaps)
+        share = _SAME_JUMP if has_points else _SAME_KINK
+        points = _merged(contacts(part, breaks), share * np.ptp(edges), np.empty(0))
+        return self._carried(points, edges)
 
     def _switches(self, solved: Solved) -> list[_Switches]:
         return [*self._of_A(solved.x, solved.error), *self._of_B(solved.x, solved.progress.gain)]

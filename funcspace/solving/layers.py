@@ -57,13 +57,13 @@ def hidden_layers(B: object, x: Element, error: float) -> Layers:
 
 
 def grazes(switch: Series, nodes: Array, noise: float) -> Array:
-    """The nodes between which a switch turns back, so near to zero that it may have crossed."""
+    """In two rows, the nodes between which a switch turns back so near zero that it may cross."""
     sizes = np.abs(switch.coefficients)
     doubts = _CLEAR * sizes[:, len(nodes) // len(sizes) - 3 :].sum(axis=1)
     rest = sizes[:, 1:].sum(axis=1)
     is_near = (sizes[:, 0] < rest + doubts) & (doubts < rest)  # if not, it is far, or all noise
     if not is_near.any():
-        return np.empty(0)
+        return np.empty((2, 0))
     slopes = derivative(Series(switch.edges, switch.coefficients * is_near[:, None]))
     starts, stops = switch.edges[:-1][is_near], switch.edges[1:][is_near]
     places = np.concatenate([roots(slopes), starts, np.nextafter(stops, starts)])
@@ -73,7 +73,7 @@ def grazes(switch: Series, nodes: Array, noise: float) -> Array:
     heights, *margins = values * np.sign(values[1])
     turns_back = np.minimum(*margins) > np.maximum(heights, noise)
     may_cross = heights + noise < doubts[locate(switch.edges, places)]
-    return np.ravel(beside[:, turns_back & may_cross])
+    return np.asarray(beside[:, turns_back & may_cross])
 
 
 def _at_jumps(part: Continuous) -> Layers:

@@ -176,6 +176,7 @@ class Rounds:
             return ILL_POSED
         noisy = _CLEAR if gap > self._record and self._idle else _NOISY
         is_noise = gap <= seen.floor or (best.ending and gap <= noisy * best.error < math.inf)
+        is_noise = is_noise or (best.ending and self._idle and seen.change <= _NOISY * best.error < math.inf)
         is_last_digits = self._record / 2 < gap <= _LAST_DIGITS * seen.x.norm()
         is_solved = done.residual <= _RESIDUAL_ROUNDING * terms and gap <= _CLEAR * seen.change
         if is_noise or is_last_digits or (gap > self._record and is_solved):
