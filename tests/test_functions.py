@@ -62,14 +62,14 @@ def test_samples_on_a_pole_and_on_the_float_before_it_leave_the_distance_finite(
     assert fs.distance(zero, lambda t: np.abs(t - pole) ** -0.1) == pytest.approx(exact, rel=1e-6)
 
 
-@pytest.mark.parametrize(("halves", "tol"), [(7.3, 1e-8), (50.5, 1e-4)])
-@pytest.mark.filterwarnings("ignore")  # an unnamed jump cannot reach 1e-8
-def test_ripples_beside_a_jump_are_not_taken_for_a_pole(halves, tol):
+@pytest.mark.parametrize(("halves", "width"), [(7.3, 1e-12), (50.5, 1e-10)])
+def test_ripples_beside_a_jump_are_not_taken_for_a_pole(halves, width):
     def wave(t):
         return np.sign(np.sin(halves * np.pi * t + 0.3))
 
-    x = fs.solve_adaptive(fs.Inclusion(lambda u: u - fs.Function(wave)), tol=tol).x
     jumps = (np.arange(halves + 1) - 0.3 / np.pi) / halves
+    around = np.add.outer(jumps, [-0.3 * width, 0.7 * width]).clip(0, 1)
+    x = fs.L2(PiecewisePolynomial(1, 7, np.unique(around)))(wave)
     edges = np.union1d(x.breakpoints, jumps.clip(0, 1))
     points, weights = np.polynomial.legendre.leggauss(30)
     radii = np.diff(edges)[:, None] / 2

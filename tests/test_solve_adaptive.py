@@ -210,7 +210,9 @@ def test_a_terminal_shows_a_long_run(monkeypatch, capsys):
 
 def test_a_membranes_contact_points_become_edges():
     a = 8**-0.5
-    result = fs.solve_adaptive(fs.Inclusion(lambda u: 8, fs.Diffusion() + fs.Box(lower=-0.5)), tol=1e-12)
+    result = fs.solve_adaptive(
+        fs.Inclusion(lambda u: 8, fs.Diffusion() + fs.Box(lower=-0.5)), tol=1e-12
+    )
     exact = fs.Function(lambda t: 4 * max(a - min(t, 1 - t), 0) ** 2 - 0.5, [a, 1 - a])
     assert fs.distance(result.x, exact) < 1e-12
     assert result.x.breakpoints == pytest.approx([0, a, 1 - a, 1], abs=1e-9)

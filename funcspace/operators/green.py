@@ -3,7 +3,7 @@
 import numpy as np
 
 from discretizations.support.arguments import positive
-from funcspace.operators.algebra import Square
+from funcspace.operators.algebra import LinearOperator, Square
 from funcspace.operators.integral import Volterra
 from funcspace.operators.poisson import Poisson
 from funcspace.spaces import Datum, Element, Euclidean, Function, Space
@@ -28,9 +28,8 @@ class Conduction(Square):
     def __init__(self, coefficient: object, held: tuple[bool, bool]) -> None:
         self.coefficient, self._held = Datum("coefficient", coefficient), held
         # The slope is gathered from the end that is held, and the flux from the one that has none.
-        self.integral, self._gathering = (
-            (_V_ADJOINT, _V) if held == (False, True) else (_V, _V_ADJOINT)
-        )
+        self.integral: LinearOperator = _V_ADJOINT if held == (False, True) else _V
+        self._gathering: LinearOperator = _V if held == (False, True) else _V_ADJOINT
         self.in_the_plane = Poisson(self.coefficient, any(held))
         if self.coefficient.number is not None:
             positive("coefficient", self.coefficient.number)

@@ -25,7 +25,6 @@ from funcspace.resolvents.base import (
     switches,
     terms_of,
 )
-from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.sums import Sum
 from funcspace.spaces import Datum, Element, Product, Space
@@ -89,7 +88,7 @@ class Shifted(_Derived, _MaybeSet):
 
     def _terms(self, space: Space) -> list[Term]:
         def moved(G: object, shift: Element) -> object:
-            if isinstance(G, Inverse) and is_linear(G.B):
+            if isinstance(G, Inverse) and is_piecewise_linear(G.B):
                 return Inverse(Sum(G.B, Affine(0 * Identity(), shift)))
             return G.shifted(shift) if isinstance(G, Graph) else Shifted(G, shift)
 
@@ -103,10 +102,10 @@ class Shifted(_Derived, _MaybeSet):
         return float(self.B.value(x - self._moved(x.space)))
 
 
-def is_linear(B: object) -> bool:
-    """Whether B is made of affine operators and affine sets."""
+def is_piecewise_linear(B: object) -> bool:
+    """Whether B is made of affine operators, affine sets and supports."""
     if type(B) is Sum:
-        return all(map(is_linear, B.terms))
+        return all(map(is_piecewise_linear, B.terms))
     return isinstance(B, LinearOperator | Affine) or hasattr(B, "stretched")
 
 
@@ -116,13 +115,13 @@ def _scaled(G: Any, factor: float) -> object:
         return G.scaled(factor)
     if isinstance(G, LinearOperator):
         return factor * G
-    if isinstance(G, Inverse) and is_linear(G.B):
+    if isinstance(G, Inverse) and is_piecewise_linear(G.B):
         return Inverse(_slowed(G.B, factor))
     return Scaled(G, factor)
 
 
 def _slowed(B: Any, factor: float) -> Any:
-    """w ↦ B(w / factor), for a linear B."""
+    """w ↦ B(w / factor), for a piecewise linear B."""
     if isinstance(B, Sum):
         return Sum(*(_slowed(term, factor) for term in B.terms))
     if isinstance(B, Affine):

@@ -37,6 +37,7 @@ _LOOKS = 4  # at one solution, each about 10 times closer
 _AT_REST = 1e-13  # a move of a kink that is only rounding, relative to the interval
 _CREEPING, _SLOWEST = 0.3, 1e-6  # the ratio of two moves, and its least distance from 1
 _STRONG = 3  # the factor by which a feedback that matters magnifies the gap
+_NEGLIGIBLE = 1e-3  # the width of a cell beside its neighbour's
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
 _RICHER_STEPS = 500  # that the richer solve may take, whatever the user's limit
 _NONE = np.empty(0)
@@ -44,7 +45,7 @@ _NONE = np.empty(0)
 
 @dataclass(frozen=True)
 class Comparison:
-    """A solution `x`, carried to the richer mesh, and the `best` one there.
+    """A solution `x`, carried to the richer mesh, and the `best` one there for the `problem`.
 
     `found` and `moved` are their kinks, and `change` is their distance. `gap` is that, or a larger
     error that both may hide, on which `cuts` close in. `floor` is what rounding and quadrature add.
@@ -73,7 +74,10 @@ class _Kinks(NamedTuple):
 
 
 class Comparer:
-    """The comparisons of one problem. `named` are the breakpoints of its functions."""
+    """The comparisons of one problem.
+
+    `named` are the breakpoints of its functions, and those with the domain's are `given`.
+    """
 
     def __init__(
         self, problem: Inclusion, space: SpaceMaker, domain: tuple[float, ...], max_iter: int
@@ -122,13 +126,15 @@ class Comparer:
         parts = () if own.has_failed else contactable_parts(problem.B, own.x, own.error)
         around = [brackets(gap, found) for part in parts for gap in part.resting_gaps()]
         points = np.concatenate([found, *around, mesh.beside_kinks() if around else _NONE, closer])
-        richer = mesh.richer(self._series(own.x), points, self._data, self.named, not needs_newton(problem.B))
-        # Under a derivative x is continuous, so a sliver would only spoil the solve.
+        series = self._series(own.x)
         if not needs_newton(problem.B):
-            return richer
-        own_edges = joined(mesh.edges, found)
-        replaced = np.setdiff1d(own_edges, without_slivers(own_edges, found, self.given, 1e-3))
-        edges = without_slivers(np.setdiff1d(richer.domain, replaced), found, self.given, 1e-3)
+            return mesh.richer(series, points, self._data, self.named, may_jump=True)
+        # Under a derivative x is continuous, so a sliver would only spoil the solve.
+        richer = mesh.richer(series, points, self._data, self.named, may_jump=False)
+        both = np.union1d(mesh.edges, found)
+        replaced = np.setdiff1d(both, without_slivers(both, found, self.given, _NEGLIGIBLE))
+        edges = joined(np.setdiff1d(richer.domain, replaced), found)
+        edges = without_slivers(edges, found, self.given, _NEGLIGIBLE)
         return PiecewisePolynomial(1, richer.degree, edges)
 
     def _compare(
@@ -144,19 +150,23 @@ class Comparer:
         with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
             best = own if own.has_failed else settle(problem, x, enough, self._max_iter, own)
         if best.has_failed:
-            return Comparison(problem, richer, x, best, _NONE, _NONE, math.inf, math.inf, 0.0, _NONE)
+            return Comparison(
+                problem, richer, x, best, _NONE, _NONE, math.inf, math.inf, 0.0, _NONE
+            )
         moved = self._finder(best) if kinks.followed else _NONE
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
         change = judged(problem, best.x - x).norm()
         gap = max(change, blur - floor)
         if switches := contact_switches(problem, best):
-            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED, has_beam(problem.B, x))
+            missed, hidden = unseen(
+                switches, max(gap, best.error) / POLLUTED, has_beam(problem.B, x)
+            )
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
         layers = hidden_layers(problem.B, best.x, best.error)
-        cuts = layers.beyond(max(gap, best.error, accuracy, layers.error / POLLUTED))
         gap = max(gap, layers.error)
+        cuts = layers.beyond(max(gap / POLLUTED, best.error, accuracy))
         return Comparison(problem, richer, x, best, kinks.found, moved, change, gap, floor, cuts)
 
     def _blurs(self, mesh: Mesh, x: Element, raw: Array, moved: Array) -> list[float]:

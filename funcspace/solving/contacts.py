@@ -103,14 +103,16 @@ def _crossings(part: Contactable) -> Array:
 def _touches(part: Contactable, breaks: Array) -> Array:
     """Where a beam reaches a bound between two free nodes, as it does beside a support."""
     found, nodes = [np.empty(0)], nodes_of(part.u.space)
-    level = part.level + _NOISE * np.abs(view(part.u)).max()
+    level = part.level + _TOUCHING * np.abs(view(part.u)).max()
     for side, gap in part.gaps:
         series = series_of(-side * gap)
         lowest = sign_changes(slope(series), 0.0)
         after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
         is_free = (-side * view(gap)[[after - 1, after]]).min(axis=0) > level
         is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
-        doubts = np.abs(series.coefficients[:, -1]) * (series.length == len(nodes) // len(series.widths))
+        doubts = np.abs(series.coefficients[:, -1]) * (
+            series.length == len(nodes) // len(series.widths)
+        )
         is_low = series(lowest) <= level + _CLEAR * doubts[locate(series.edges, lowest)]
         found.append(lowest[is_free & is_smooth & is_low])
     return np.concatenate(found)
@@ -191,7 +193,9 @@ def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
                 if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
                     continue
                 node = nodes[neighbour][rests[neighbour]][end]
-                if len(cells := first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])):
+                if len(
+                    cells := first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])
+                ):
                     run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
                     found += [t for t in _contact(run, node, noise) if _is_new(t, node, breaks)]
     return np.array(found)

@@ -13,7 +13,13 @@ from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
 from funcspace.resolvents.base import needs_newton, switches
-from funcspace.solving.contacts import Contactable, contactable_parts, contacts, has_beam, without_blind_mode
+from funcspace.solving.contacts import (
+    Contactable,
+    contactable_parts,
+    contacts,
+    has_beam,
+    without_blind_mode,
+)
 from funcspace.solving.layers import grazes
 from funcspace.solving.settling import Solved
 from funcspace.spaces import Element
@@ -61,7 +67,9 @@ class KinkFinder:
     def grazes(self, solved: Solved, error: float) -> Array:
         """The nodes between which a pair of kinks may hide, and add to this error."""
         found = [
-            self._carried(grazes(series_of(f), nodes_of(f.space), group.noise).ravel(), f.breakpoints)
+            self._carried(
+                grazes(series_of(f), nodes_of(f.space), group.noise).ravel(), f.breakpoints
+            )
             for group in self._switches(solved)
             for f in group.functions
         ]
@@ -77,7 +85,7 @@ class KinkFinder:
         return np.concatenate([[], *found])
 
     def _contacts(self, part: Contactable) -> Array:
-        """Both sides of a crossing, or of a beam's touch, give the same point within their error."""
+        """Both sides of a crossing, or of a beam's touch, give one point within their error."""
         edges = part.u.breakpoints
         is_own = (edges[0], edges[-1]) == self._ends
         breaks = self._breaks if is_own else np.interp(self._breaks, self._ends, edges[[0, -1]])

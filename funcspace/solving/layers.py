@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discretizations.polynomials.energy import energy, slope
-from discretizations.polynomials.meshes import locate, nearest
+from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.roots import derivative, roots
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array

@@ -23,7 +23,6 @@ _TINIEST = 1e-200
 _SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall, for each degree
 _GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
 _SLIVERS = 64.0 ** -np.arange(1, 4)  # cells that see between an edge and its nearest node
-_NEGLIGIBLE = 1e-3  # the width of a cell beside its neighbour's
 _LOPSIDED = 8  # the ratio of two neighbours' widths
 _JUMP = 30  # times the last coefficients on either side: more than a smooth function leaves
 _DATA_GAIN = 0.03  # the share of a function's error on a cell that the richer mesh may keep
@@ -103,7 +102,13 @@ class Mesh:
         return float(np.hypot.reduce(blurs[is_found], initial=0))
 
     def richer(
-        self, solution: Sequence[Series], kinks: Array, data: Sequence[Sighting], named: Array, may_jump: bool
+        self,
+        solution: Sequence[Series],
+        kinks: Array,
+        data: Sequence[Sighting],
+        named: Array,
+        *,
+        may_jump: bool,
     ) -> PiecewisePolynomial:
         """A discretization that holds this one's functions, and most of what they miss.
 

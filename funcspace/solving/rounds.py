@@ -16,7 +16,14 @@ from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
-from funcspace.solving.comparison import POLLUTED, SOLVE_SHARE, Comparer, Comparison, SpaceMaker, with_supports
+from funcspace.solving.comparison import (
+    POLLUTED,
+    SOLVE_SHARE,
+    Comparer,
+    Comparison,
+    SpaceMaker,
+    with_supports,
+)
 from funcspace.solving.layers import steepness
 from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.refinement import Approximation, refined
@@ -47,6 +54,7 @@ _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
+_SLIVER = 0.03  # the width of a cell at a kink, beside its neighbour's
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
 
@@ -175,8 +183,9 @@ class Rounds:
         if best.error == math.inf and done.residual <= SOLVED * terms:
             return ILL_POSED
         noisy = _CLEAR if gap > self._record and self._idle else _NOISY
-        is_noise = gap <= seen.floor or (best.ending and gap <= noisy * best.error < math.inf)
-        is_noise = is_noise or (best.ending and self._idle and seen.change <= _NOISY * best.error < math.inf)
+        # Noisy multipliers feign hidden contacts, so once the gap has ceased to fall, x decides.
+        doubt = seen.change if self._idle else gap
+        is_noise = gap <= seen.floor or (best.ending and doubt <= noisy * best.error < math.inf)
         is_last_digits = self._record / 2 < gap <= _LAST_DIGITS * seen.x.norm()
         is_solved = done.residual <= _RESIDUAL_ROUNDING * terms and gap <= _CLEAR * seen.change
         if is_noise or is_last_digits or (gap > self._record and is_solved):
@@ -211,9 +220,9 @@ class Rounds:
         room = np.minimum(moved - fine[cells], fine[cells + 1] - moved) / np.diff(fine)[cells]
         spared = moved[room > 0.2 / (richer.degree + 1) ** 2]
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
-        if needs_newton(self._problem.B):
+        if needs_newton(self._problem.B):  # a kink replaces the cuts that have closed in on it
             edges = joined(joined(mesh.anchors, moved), mesh.cuts)
-            edges = without_slivers(edges, moved, self._comparer.given, 0.03)
+            edges = without_slivers(edges, moved, self._comparer.given, _SLIVER)
             mesh = replace(mesh, cuts=np.intersect1d(mesh.cuts, edges))
         following = replace(mesh, kinks=moved, cuts=np.append(mesh.cuts, seen.cuts))
         return following if following.size <= limit else mesh

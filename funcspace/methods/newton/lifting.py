@@ -17,7 +17,7 @@ from funcspace.problems.structured import judged
 from funcspace.resolvents import Inverse, SeparableSum, Zero
 from funcspace.resolvents.base import terms_of
 from funcspace.resolvents.graphs import Graph
-from funcspace.resolvents.rules import is_linear
+from funcspace.resolvents.rules import is_piecewise_linear
 from funcspace.spaces import Element, Product, Space
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import sampled
@@ -189,4 +189,4 @@ def _is_worth_inverting(G: object, space: Space) -> bool:
     """Whether G is the inverse of something that can be taken apart."""
     if not isinstance(G, Inverse):
         return False
-    return is_linear(G.B) or [term.G for term in terms_of(G.B, space)] != [G.B]
+    return is_piecewise_linear(G.B) or [term.G for term in terms_of(G.B, space)] != [G.B]
