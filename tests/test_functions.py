@@ -56,6 +56,19 @@ def test_the_distance_to_a_function_outside_l2_is_infinite(H, pole):
     assert fs.distance(H(0), lambda t: np.abs(t - pole) ** -0.25) == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.parametrize("pole", [0, 1 / np.pi, 0.8132702392002724])
+@pytest.mark.parametrize(("level", "height"), [(0, 1), (1, 1e-6), (5, -1e-3)])
+def test_a_constant_hides_no_pole_and_costs_no_digits(pole, level, height):
+    def norm(power):
+        zero = fs.L2(PiecewisePolynomial(3))(0)
+        return fs.distance(zero, lambda t: level + height * np.abs(t - pole) ** -power)
+
+    mean, square = ((pole**q + (1 - pole) ** q) / q for q in (0.55, 0.1))
+    exact = math.sqrt(level**2 + 2 * level * height * mean + height**2 * square)
+    assert norm(0.45) == pytest.approx(exact, rel=1e-8)
+    assert norm(0.6) == math.inf
+
+
 def test_samples_on_a_pole_and_on_the_float_before_it_leave_the_distance_finite():
     pole, zero = 0.7432835332357189, fs.L2(PiecewisePolynomial(383))(0)
     exact = math.sqrt((pole**0.8 + (1 - pole) ** 0.8) / 0.8)

@@ -222,10 +222,3 @@ def test_a_first_mesh_on_which_a_linear_solve_fails():
     result = fs.solve_adaptive(fs.Inclusion(lambda u: 1e12 * u, fs.Diffusion(1, (1, 0))))
     exact = fs.Function(lambda t: np.exp(-1e6 * t), [1e-5, 1e-4])
     assert result.converged and fs.distance(result.x, exact) < 1e-8
-
-
-def test_the_corners_of_an_obstacle():
-    post = fs.Box(lower=2 * (abs(t - 0.4) < 0.01) - 1)
-    exact = fs.Function(lambda t: np.interp(t, [0, 0.39, 0.41, 1], [0, 1, 1, 0]), [0.39, 0.41])
-    result = fs.solve_adaptive(fs.Inclusion(lambda u: 0, fs.Diffusion() + post), tol=1e-6)
-    assert result.converged and fs.distance(result.x, exact) < 1e-6

@@ -53,8 +53,8 @@ def l2_norm(function: Vectorized, edges: Array, noise: float) -> float:
             return math.inf
         weights = np.outer(parts.right - parts.left, rule.weights)
         nodes = nodes_on(parts.left, parts.right, rule.points)
-        for point, reach, height, growth in parts.poles:  # floats are too sparse to sum these
-            weights[np.abs(nodes - (point + reach / 2)) <= abs(reach) / 2] = 0
-            norm = math.hypot(norm, height * math.sqrt(abs(reach) / (1 - 2 * growth)))
+        for pole in parts.poles:  # floats are too sparse to sum these
+            weights[pole.covers(nodes)] = 0
+            norm = math.hypot(norm, pole.norm())
         norm = math.hypot(norm, weighted_norm(parts.values, weights))
     return norm

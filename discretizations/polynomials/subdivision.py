@@ -1,6 +1,5 @@
 """Bisecting intervals until a polynomial fits a function on each: all intervals at once."""
 
-import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from discretizations.polynomials.meshes import nodes_on
+from discretizations.polynomials.poles import Pole, growth_towards, poles_among
 from discretizations.polynomials.rules import Rule
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array
@@ -19,22 +19,8 @@ _OFFSETS = np.array([1e-4, 1e-6, 1e-9])
 _PROBES = np.concatenate([_OFFSETS, 1 - _OFFSETS])
 _PROBE_REACH = np.tile([1e-3, 1e-4, 1e-6], 2)
 _NARROWEST = 1e-280
+_CLEAR = 2.0**17  # times such a width: far enough off that the point's place does not matter
 _BORDERLINE = 0.007  # a growth this close to a divergent one counts as that
-# Away from 0, floats run out long before that. Both of these count floats:
-_FLOAT_LIMIT = 2.0**14  # the width of an interval that has closed in on one point
-_SHELLS = np.array([2.0**17, 2.0**23])  # two distances from it, at which its growth is measured
-_OCTAVES = 2.0 ** np.arange(-3, 7)  # multiples of the first, at which that growth is checked
-_MISFIT = 0.25  # relative; the point itself is known only to within its interval
-_LEAST_GROWTH = 1 / math.log2(_SHELLS[0])  # it doubles between the first distance and one float
-
-
-class Pole(NamedTuple):
-    """From `point` to `point + reach`, a function is `height` · (r / reach)^−growth."""
-
-    point: float
-    reach: float
-    height: float
-    growth: float
 
 
 class Subdivision(NamedTuple):
@@ -126,7 +112,7 @@ def subdivide(
         hopeless = unresolved & (widths < max(_NARROWEST * length, _NARROWEST))
         if hopeless.any():
             i = hopeless.argmax()
-            if _growth(function, left[i], widths[i] * _SHELLS) > power - _BORDERLINE:
+            if growth_towards(function, left[i], widths[i] * _CLEAR) > power - _BORDERLINE:
                 singular_at = float(left[i])
             unresolved &= ~hopeless
         exhausted = 2 * int(unresolved.sum()) > budget
@@ -137,46 +123,6 @@ def subdivide(
         reference, own_size = np.tile(reference[split], 2), np.tile(own_size[split], 2)
     left, right, values = (np.concatenate(part) for part in zip(*done, strict=True))
     is_open = singular_at is None and len(done) > 1
-    poles = _poles(function, edges, left, right, values) if is_open else []
+    poles = poles_among(function, edges, left, right, values) if is_open else []
     divergent = (pole.point for pole in poles if pole.growth > power - _BORDERLINE)
     return Subdivision(left, right, values, exhausted, next(divergent, singular_at), poles)
-
-
-def _growth(function: Vectorized, point: float, offsets: Array) -> float:
-    """The p for which the function grows like r^−p towards the point, from two offsets."""
-    near, far = np.abs(function((point + offsets)[None]))[0]
-    return math.log(near / far) / math.log(offsets[1] / offsets[0]) if near > far > 0 else 0.0
-
-
-def _power_law(function: Vectorized, point: float, offsets: Array) -> Pole | None:
-    """The power of r through the function's values at two offsets, if it fits at every octave."""
-    growth = _growth(function, point, offsets)
-    heights = np.abs(function((point + offsets[0] * _OCTAVES)[None]))[0]
-    height = float(heights[_OCTAVES == 1][0])
-    fits = np.allclose(heights, height * _OCTAVES**-growth, rtol=_MISFIT, atol=0)
-    return Pole(point, offsets[0], height, growth) if fits else None
-
-
-def _poles(
-    function: Vectorized, edges: Array, left: Array, right: Array, values: Array
-) -> list[Pole]:
-    """The sides of points at which bisection ran out of floats, and where the function grows."""
-    spacing = np.spacing(np.maximum(np.abs(left), np.abs(right)))
-    narrow = np.flatnonzero(right - left < _FLOAT_LIMIT * spacing)
-    peaks, poles = np.abs(values[narrow]).max(axis=1), []
-    while len(narrow):
-        i = narrow[peaks.argmax()]
-        point, radii = (left[i] + right[i]) / 2, spacing[i] * _SHELLS
-        given = edges[np.abs(edges - point).argmin()]
-        point = float(given if abs(given - point) < _FLOAT_LIMIT * spacing[i] else point)
-        laws = [
-            _power_law(function, point, offsets)
-            for offsets in (-radii, radii)
-            if edges[0] < point + offsets[1] < edges[-1]
-        ]
-        sides = [law for law in laws if law is not None and peaks.max() > 2 * law.height]
-        if any(side.growth > _LEAST_GROWTH for side in sides):  # or else it is a jump, or a spike
-            poles += sides
-        elsewhere = np.abs(left[narrow] - point) > radii[0]
-        narrow, peaks = narrow[elsewhere], peaks[elsewhere]
-    return poles

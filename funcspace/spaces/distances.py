@@ -39,7 +39,9 @@ def distance(x: object, y: object) -> float:
     Returns
     -------
     float
-        The distance, which is infinite for a function that is not in L².
+        The distance, to about 8 digits, or infinity for a function that is not in L². Beside a
+        pole, the last floats are bridged by a power law, so digits are lost if it has another form,
+        or a power close to −½. A pole whose factor is below 1e-8 of the rest may be missed.
 
     Examples
     --------
