@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from discretizations import PiecewisePolynomial
 from discretizations.support.arrays import EPS, Array
 from funcspace.operators import Affine, Block, LinearOperator, Multiplication
 from funcspace.resolvents.base import Continuous, SetValued, Step, needs_newton
@@ -24,7 +25,7 @@ from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.resolvents.rules import Inverse, Scaled, SeparableSum, Shifted
 from funcspace.resolvents.sets import Box
 from funcspace.resolvents.sums import Intersection, Sum
-from funcspace.spaces import Element, Euclidean, Product, Space
+from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import cached
 
 # (space, points) ↦ two rows, which lie below u and below −u.
@@ -35,7 +36,8 @@ _FLOATS = np.array([-64.0, -1, 1, 64])  # from an edge, at which the bound's lim
 _CUSP = 10  # times the rise over those floats: how far the value at the edge may top them
 _REACH, _WIDER = 1e-5, 4  # at which a corner's fall is measured, of the interval, and once more
 _NOISE, _CLEAR = 100 * EPS, 1e-3  # of that fall: relative to the bound, and to the wider one
-_ROUNDING = 1e-9  # by which two bounds may seem to cross, relative to their size
+_ROUNDING = 1e-6  # by which two steep bounds may seem to cross, relative to their size
+_FINER = 8, 15  # cells for each one, and their degree
 
 
 def supported(B: Any, contacts: Array) -> Any:
@@ -112,13 +114,20 @@ class _Ground:
             is_support |= np.isin(edges, [edges[0], edges[-1], *self.contacts])
         if (held := self.whole.ends_on(space)) is not None:
             is_support[:, [0, -1]] &= np.isnan(held)
-        for i in np.flatnonzero(tops.sum(axis=0) > _ROUNDING * _size(tops).max())[:1]:
-            raise ValueError(
-                f"no continuous function meets both bounds: at t = {edges[i]:.6g} it must be at "
-                f"least {tops[0, i]:.6g} and at most {-tops[1, i] + 0:.6g}"
-            )
+        if (are_crossed := _are_crossed(tops)).any():
+            self._refuse_a_jump(edges)
+            is_support &= ~are_crossed
         at, rows = np.nonzero((is_support & (tops > -FAR / 2)).T)
         return _Supports(edges[at], _SIGNS[rows], tops[rows, at])
+
+    def _refuse_a_jump(self, edges: Array) -> None:
+        """On a finer mesh, since a bound that is an operator's image has the errors of its own."""
+        tops, _ = self._corners(L2(PiecewisePolynomial(*_FINER, edges)), edges)
+        for i in np.flatnonzero(_are_crossed(tops))[:1]:
+            raise ValueError(
+                f"no continuous function meets both bounds: at t = {edges[i]:.6g} it must be at "
+                f"least {tops[0, i]:.6g} and at most {0 - tops[1, i]:.6g}"
+            )
 
     def _corners(self, space: Space, edges: Array) -> tuple[Array, Array]:
         """The floors' higher limit at each edge, and whether they fall from it as no parabola does.
@@ -141,6 +150,10 @@ class _Ground:
         reach = np.outer(_SIGNS, np.minimum(room, _REACH * (end - start)) + _FLOATS[-1] * floats)
         near, far = ((tops[:, None] - beside(k * reach)).sum(axis=1) for k in (1, _WIDER))
         return tops, near - far / _WIDER**2 > _NOISE * _size(tops) + _CLEAR * np.abs(far)
+
+
+def _are_crossed(floors: Array) -> Array:
+    return np.asarray(floors.sum(axis=0) > _ROUNDING * _size(floors).max())
 
 
 def _size(floors: Array) -> Array:

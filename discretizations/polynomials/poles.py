@@ -1,0 +1,102 @@
+"""Power laws at the points where bisection runs out of floats, as it soon does away from 0."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from discretizations.support.arrays import Array
+from discretizations.support.sampling import Vectorized
+
+# Both of these count floats:
+_FLOAT_LIMIT = 2.0**14  # the width of an interval that has closed in on one point
+_REACH = 2.0**17  # the distance from that point within which a law stands in for the function
+_RATIO = 8.0  # of the three distances at which a law is measured
+_OCTAVES = 2.0 ** np.arange(-3, 7)  # multiples of the first, at which it is checked
+_MISFIT = 0.25  # relative
+_LEAST_GROWTH = 1 / math.log2(_REACH)  # it doubles between that distance and one float
+_BLUR = 16  # floats by which a pole may be misplaced
+
+
+class Pole(NamedTuple):
+    """From `point` to `point + reach`, a function is `level` + `height` · (r / reach)^−growth."""
+
+    point: float
+    reach: float
+    level: float
+    height: float
+    growth: float
+
+    def covers(self, t: Array) -> Array:
+        shares = (t - self.point) / self.reach
+        return np.asarray((-_BLUR / _REACH <= shares) & (shares <= 1))
+
+    def norm(self) -> float:
+        """The L² norm over that stretch, from its mean and its variance."""
+        mean = self.height / (1 - self.growth)
+        deviation = mean * self.growth / math.sqrt(1 - 2 * self.growth)
+        return math.hypot(self.level + mean, deviation) * math.sqrt(abs(self.reach))
+
+
+def _law(function: Vectorized, point: float, reach: float) -> Pole:
+    """The one through three values. It goes by their differences, which no constant can mask."""
+    near, middle, far = function((point + reach * _RATIO ** np.arange(3))[None])[0].tolist()
+    if not (middle != far and 1 < (ratio := (near - middle) / (middle - far)) < math.inf):
+        return Pole(point, reach, near, 0.0, 0.0)
+    height = (near - middle) / (1 - 1 / ratio)
+    return Pole(point, reach, near - height, height, math.log(ratio, _RATIO))
+
+
+def growth_towards(function: Vectorized, point: float, offset: float) -> float:
+    """The p for which the function grows like r^−p towards the point, from this offset on."""
+    return _law(function, point, offset).growth
+
+
+def _fits(function: Vectorized, law: Pole) -> bool:
+    heights = function((law.point + law.reach * _OCTAVES)[None])[0] - law.level
+    expected = law.height * _OCTAVES**-law.growth
+    return law.height != 0 and np.allclose(heights, expected, rtol=_MISFIT, atol=0)
+
+
+def _exact(function: Vectorized, law: Pole, cuts: Array) -> Pole:
+    """The law from the very float of the pole, where any scale gives one growth, up to a cut."""
+
+    def misfit(shift: float) -> float:
+        near, far = (
+            _law(function, law.point + shift * law.reach, k * law.reach) for k in (0.25, 1)
+        )
+        return near.growth - far.growth
+
+    point, doubt = law.point, _FLOAT_LIMIT / _REACH
+    if misfit(-doubt) * misfit(doubt) < 0:
+        point += law.reach * scipy.optimize.brentq(misfit, -doubt, doubt, xtol=0.01 / _REACH)
+    shares = (cuts - point) / law.reach
+    exact = _law(function, point, law.reach * shares[shares > 0.5].min(initial=_RATIO))
+    return exact if exact.height else law
+
+
+def poles_among(
+    function: Vectorized, edges: Array, left: Array, right: Array, values: Array
+) -> list[Pole]:
+    """The sides of points at which these intervals are narrowest, and where the function grows."""
+    spacing = np.spacing(np.maximum(np.abs(left), np.abs(right)))
+    narrow = np.flatnonzero(right - left < _FLOAT_LIMIT * spacing)
+    poles: list[Pole] = []
+    while len(narrow):
+        i = narrow[np.ptp(values[narrow], axis=1).argmax()]
+        point, reach = (left[i] + right[i]) / 2, spacing[i] * _REACH
+        given = edges[np.abs(edges - point).argmin()]
+        point = float(given if abs(given - point) < _FLOAT_LIMIT * spacing[i] else point)
+        is_near = np.abs(left[narrow] - point) <= reach
+        sides = [
+            law
+            for offset in (-reach, reach)
+            if edges[0] < point + offset * _RATIO**3 < edges[-1]
+            and _fits(function, law := _law(function, point, offset))
+            and np.abs(values[narrow[is_near]] - law.level).max() > 2 * abs(law.height)
+        ]
+        if any(side.growth > _LEAST_GROWTH for side in sides):  # or else it is a jump, or a spike
+            poles += [_exact(function, side, left) for side in sides]
+        narrow = narrow[~is_near]
+    return poles
