@@ -30,7 +30,7 @@ class Pole(NamedTuple):
 
     def covers(self, t: Array) -> Array:
         shares = (t - self.point) / self.reach
-        return np.asarray((-_BLUR / _REACH <= shares) & (shares <= 1))
+        return np.asarray((shares >= -_BLUR / _REACH) & (shares <= 1))
 
     def norm(self) -> float:
         """The L² norm over that stretch, from its mean and its variance."""
