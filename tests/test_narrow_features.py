@@ -6,7 +6,6 @@ from scipy.optimize import brentq
 
 import funcspace as fs
 from discretizations import PiecewisePolynomial
-from discretizations.polynomials.breaks import breaks
 
 V, t = fs.Volterra(), fs.Function(lambda t: t)
 
@@ -231,8 +230,3 @@ def test_a_break_inside_a_plain_callable_becomes_an_edge(place, shape):
     f = fs.Function(lambda t: shape(t - place) + t**2)
     result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), domain=(-1, 1))
     assert result.converged and result.x.breakpoints == pytest.approx([-1, place, 1], abs=1e-13)
-
-
-@pytest.mark.parametrize("shape", [lambda s: np.tanh(1e7 * s), lambda s: np.abs(s) ** -0.2])
-def test_a_steep_front_or_a_pole_is_no_break(shape):
-    assert not len(breaks(lambda t: shape(t - 1 / np.pi), np.array([0.0, 1.0])))

@@ -2,6 +2,7 @@
 
 import dis
 import inspect
+import math
 import sys
 from collections.abc import Callable
 from types import FunctionType
@@ -21,6 +22,7 @@ class NotFinite(ValueError):
     """A function is infinite or NaN at a point where it was needed."""
 
     is_nan = False
+    place = math.nan  # the first coordinate of one such point
 
 
 def call(function: Callable[..., Any], *arguments: Array) -> Array:
@@ -106,6 +108,7 @@ def check_finite(values: Array, *coordinates: Array) -> Array:
         where = advice if len(coordinates) == 1 else f"({place}), where the mesh needs its value"
         error = NotFinite(f"the function is {values[bad][0]} at {where}")
         error.is_nan = bool(np.isnan(values).any())
+        error.place = float(np.broadcast_to(coordinates[0], bad.shape)[bad][0])
         raise error
     return values
 

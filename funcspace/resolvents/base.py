@@ -28,12 +28,14 @@ class Continuous(NamedTuple):
     Its energy has the derivative of this `order`, so no lower one may jump. If there is a
     `resistance`, that derivative over it is a flux or a moment. Only a point force can break it or
     its next `order` − 1 derivatives, and then only the last. At the other ends they are zero.
+    `doubt` is that in the height of a point on which u rests.
     """
 
     u: Element
     ends: tuple[float | None, float | None]
     resistance: Element | None = None
     order: int = 1
+    doubt: float = 0.0
 
 
 def _not_an_element(x: object) -> TypeError:

@@ -16,7 +16,7 @@ import numpy as np
 from discretizations.polynomials.energy import energy
 from discretizations.support.arguments import integer, nonnegative, real
 from discretizations.support.arrays import Array
-from funcspace.operators import Affine, Identity, Linear, LinearOperator, Volterra
+from funcspace.operators import Affine, ConvergenceError, Identity, Linear, LinearOperator, Volterra
 from funcspace.operators.algebra import Square
 from funcspace.operators.green import Conduction, less_a_multiple
 from funcspace.operators.upwind import UpwindVolterra
@@ -78,7 +78,12 @@ class _Differential(SetValued):
     def _resolvent(self, x: Element, step: Step) -> Element:
         self._check(x.space)
         away = _without(self.null_space(x.space), x - self._rest(x.space))
-        return x - self._compressed.resolvent(away, 1 / float(step))
+        try:
+            return x - self._compressed.resolvent(away, 1 / float(step))
+        except ConvergenceError:  # in these units, rounding along K's null vector swamps the solve
+            if not x.space.size or (found := Sum.solver(self, x, float(step))) is None:
+                raise
+            return found
 
     def _terms(self, space: Space) -> list[Term]:
         self._check(space)

@@ -2,42 +2,33 @@
 
 A point force is no function, so no multiplier on a mesh can stand for it. But u is continuous, so
 its bounds hold at single points too. Stating that at each support changes no solution, and gives
-the force there an unknown of its own.
+the force there an unknown of its own. Two derivatives in one sum exchange such forces as well.
 """
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from discretizations import PiecewisePolynomial
-from discretizations.support.arrays import EPS, Array
+from discretizations.support.arrays import Array
 from funcspace.operators import Affine, Block, LinearOperator, Multiplication
-from funcspace.resolvents.base import Continuous, SetValued, Step, needs_newton
+from funcspace.resolvents.base import Continuous, SetValued, Step, needs_newton, terms_of
 from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.differential import Diffusion, Roughness
 from funcspace.resolvents.graphs import FAR, Graph, Term
+from funcspace.resolvents.ground import SIGNS, Ground, Supports, floors_of, steps_in
 from funcspace.resolvents.rules import Inverse, Scaled, SeparableSum, Shifted
-from funcspace.resolvents.sets import Box
-from funcspace.resolvents.sums import Intersection, Sum
-from funcspace.spaces import L2, Element, Euclidean, Product, Space
+from funcspace.resolvents.sums import Sum
+from funcspace.spaces import Element, Euclidean, Product, Space
 from funcspace.spaces.access import cached
 
-# (space, points) ↦ two rows, which lie below u and below −u.
-_Floors: TypeAlias = Callable[[Space, Array], Array]
-
-_SIGNS = np.array([1.0, -1.0])
-_FLOATS = np.array([-64.0, -1, 1, 64])  # from an edge, at which the bound's limits are taken
-_CUSP = 10  # times the rise over those floats: how far the value at the edge may top them
-_REACH, _WIDER = 1e-5, 4  # at which a corner's fall is measured, of the interval, and once more
-_NOISE, _CLEAR = 100 * EPS, 1e-3  # of that fall: relative to the bound, and to the wider one
-_ROUNDING = 1e-6  # by which two steep bounds may seem to cross, relative to their size
-_FINER = 8, 15  # cells for each one, and their degree
+_IN_REACH = 1e-3  # of a support, relative to u: nearer than that, its height may matter
 
 
 def supported(B: Any, contacts: Array) -> Any:
@@ -46,7 +37,7 @@ def supported(B: Any, contacts: Array) -> Any:
         return B
     if type(B) is SeparableSum:
         return SeparableSum(*(supported(part, contacts) for part in B.parts))
-    return _on(_Ground(partial(_floors, B), B, contacts), B) if _order(B) else B
+    return _on(Ground(partial(floors_of, B), B, contacts), B) if _order(B) else B
 
 
 def _order(B: Any) -> int:
@@ -58,175 +49,148 @@ def _order(B: Any) -> int:
     return B.order if type(B) is Roughness and B.weight else int(type(B) is Diffusion)
 
 
-def _floors(B: Any, space: Space, points: Array) -> Array:
-    if type(B) is Box:
-        floors = [B._lower.at(space, points), -B._upper.at(space, points)]
-        return np.asarray(np.fmax(floors, -FAR))
-    if type(B) in (Sum, Intersection):
-        return np.asarray(np.max([_floors(term, space, points) for term in B.terms], axis=0))
-    if type(B) is Shifted:
-        return np.asarray(
-            _floors(B.B, space, points) + np.outer(_SIGNS, B._shift.at(space, points))
-        )
-    return _floors(B.B, space, points) if type(B) is Scaled else np.full((2, len(points)), -FAR)
+class _Elastic(NamedTuple):
+    """factor · B."""
+
+    B: Diffusion | Roughness
+    factor: float
 
 
-def _on(ground: _Ground, B: Any) -> Any:
-    """A copy of B, whose stiffest term stands on the ground."""
-    if type(B) in (Diffusion, Roughness):
-        return _Supported(B, ground)
+def _elastic(B: Any, factor: float = 1.0) -> _Elastic | None:
+    if type(B) is Scaled:
+        return _elastic(B.B, factor * B._factor)
+    return _Elastic(B, factor) if type(B) in (Diffusion, Roughness) and _order(B) else None
+
+
+def _flattened(B: Any) -> Iterator[Any]:
+    for term in B.terms:
+        yield from _flattened(term) if type(term) is Sum else [term]
+
+
+def _on(ground: Ground, B: Any) -> Any:
+    """A copy of B, whose stiffest terms stand on the ground."""
+    if _elastic(B):
+        return _Supported([B], ground)
     B, floors = copy.copy(B), ground.floors
-    if type(B) is Sum:
-        terms, stiffest = list(B.terms), int(np.argmax(list(map(_order, B.terms))))
-        terms[stiffest] = _on(ground, terms[stiffest])
-        B.terms = tuple(terms)
-        return B
     if type(B) is Shifted:
         shift = B._shift
-        ground = replace(
-            ground, floors=lambda H, t: floors(H, t) - np.outer(_SIGNS, shift.at(H, t))
-        )
-    B.B = _on(ground, B.B)
+        ground = replace(ground, floors=lambda H, t: floors(H, t) - np.outer(SIGNS, shift.at(H, t)))
+    if type(B) is not Sum:
+        B.B = _on(ground, B.B)
+        return B
+    stiffest, *others = sorted(_flattened(B), key=_order, reverse=True)
+    if _elastic(stiffest):
+        together = _Supported([stiffest, *filter(_elastic, others)], ground)
+        B.terms = (together, *(term for term in others if not _elastic(term)))
+    else:
+        B.terms = (_on(ground, stiffest), *others)
     return B
 
 
-class _Supports(NamedTuple):
-    """sign · u(point) ≥ height, for each."""
-
-    points: Array
-    signs: Array
-    heights: Array
-
-
-@dataclass(frozen=True, eq=False)
-class _Ground:
-    """The bounds in a `whole` sum, and the `contacts` at which x is known to meet them."""
-
-    floors: _Floors
-    whole: SetValued
-    contacts: Array
-
-    def supports(self, space: Space, is_beam: bool) -> _Supports:
-        """Those among the edges of the mesh."""
-        edges = space(0).breakpoints
-        tops, is_support = self._corners(space, edges)
-        if is_beam:
-            is_support |= np.isin(edges, [edges[0], edges[-1], *self.contacts])
-        if (held := self.whole.ends_on(space)) is not None:
-            is_support[:, [0, -1]] &= np.isnan(held)
-        if (are_crossed := _are_crossed(tops)).any():
-            self._refuse_a_jump(edges)
-            is_support &= ~are_crossed
-        at, rows = np.nonzero((is_support & (tops > -FAR / 2)).T)
-        return _Supports(edges[at], _SIGNS[rows], tops[rows, at])
-
-    def _refuse_a_jump(self, edges: Array) -> None:
-        """On a finer mesh, since a bound that is an operator's image has the errors of its own."""
-        tops, _ = self._corners(L2(PiecewisePolynomial(*_FINER, edges)), edges)
-        for i in np.flatnonzero(_are_crossed(tops))[:1]:
-            raise ValueError(
-                f"no continuous function meets both bounds: at t = {edges[i]:.6g} it must be at "
-                f"least {tops[0, i]:.6g} and at most {0 - tops[1, i]:.6g}"
-            )
-
-    def _corners(self, space: Space, edges: Array) -> tuple[Array, Array]:
-        """The floors' higher limit at each edge, and whether they fall from it as no parabola does.
-
-        An end is a mirror, so that a floor which falls from a free end has a corner there.
-        """
-        start, end = edges[[0, -1]]
-
-        def beside(offsets: Array) -> Array:
-            t = edges + offsets
-            t = np.where(t < start, 2 * start - t, np.where(t > end, 2 * end - t, t))
-            return self.floors(space, t.ravel()).reshape(2, *t.shape)
-
-        floats = np.spacing(np.maximum(np.abs(edges), EPS**2 * (end - start)))
-        close = beside(np.outer(_FLOATS, floats))
-        tops, rise = close.max(axis=1), (close[:, [1, 2]] - close[:, [0, 3]]).max(axis=1)
-        tops = np.fmax(tops, np.minimum(self.floors(space, edges), tops + _CUSP * rise))
-        widths = np.diff(edges, prepend=-np.inf, append=np.inf)
-        room = np.minimum(widths[1:], widths[:-1]) / (2 * _WIDER)
-        reach = np.outer(_SIGNS, np.minimum(room, _REACH * (end - start)) + _FLOATS[-1] * floats)
-        near, far = ((tops[:, None] - beside(k * reach)).sum(axis=1) for k in (1, _WIDER))
-        return tops, near - far / _WIDER**2 > _NOISE * _size(tops) + _CLEAR * np.abs(far)
-
-
-def _are_crossed(floors: Array) -> Array:
-    return np.asarray(floors.sum(axis=0) > _ROUNDING * _size(floors).max())
-
-
-def _size(floors: Array) -> Array:
-    """The largest finite value in each row."""
-    return np.asarray((np.abs(floors) * (floors > -FAR / 2)).max(axis=1, keepdims=True))
-
-
 class _Supported(SetValued):
-    """A membrane or a beam, whose load is a pair: a function, and the force at each support."""
+    """A sum of membranes and beams. Each bears a function, and a force at each support."""
 
     is_stiff = True
 
-    def __init__(self, B: Diffusion | Roughness, ground: _Ground) -> None:
-        self._B, self._ground = B, ground
+    def __init__(self, terms: list[Any], ground: Ground) -> None:
+        self._plain: SetValued = Sum(*terms) if len(terms) > 1 else terms[0]
+        self._parts, self._ground = list(filter(None, map(_elastic, terms))), ground
+
+    def _supports(self, space: Space) -> Supports:
+        return cached(space, self, "supports", self._find)
+
+    def _find(self, space: Space) -> Supports:
+        joints = np.empty(0)
+        if len(self._parts) > 1:  # each has a flux or a shear force there that only the sum lacks
+            data = [B._conduction.coefficient for B, _ in self._parts if isinstance(B, Diffusion)]
+            ends = space(0).breakpoints[[0, -1]]
+            joints = np.concatenate([ends, *(steps_in(datum, space) for datum in data)])
+        return self._ground.supports(space, joints, is_beam=_order(self._plain) > 1)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return self._B.resolvent(x, step)
+        found = Sum.solver(self, x, float(step)) if len(self._supports(x.space).points) else None
+        return self._plain.resolvent(x, step) if found is None else found
+
+    def value(self, x: Element) -> float:
+        return self._plain.value(x)
 
     def ends_on(self, space: Space) -> Array | None:
-        return self._B.ends_on(space)
+        return self._plain.ends_on(space)
 
     def _continuous(self, x: Element) -> list[Continuous]:
-        return self._B._continuous(x)
+        points, signs, heights, doubts = self._supports(x.space)
+        is_near = signs * x(points) - heights < _IN_REACH * max(map(abs, x.extremes()))
+        doubt = float(doubts[is_near].max(initial=0))
+        return [Continuous(*part[:-1], doubt) for part in self._plain._continuous(x)]
 
     def _terms(self, space: Space) -> list[Term]:
-        B, find = self._B, partial(self._ground.supports, is_beam=_order(self._B) > 1)
-        points, signs, heights = cached(space, self, "supports", find)
+        points, signs, heights, _ = self._supports(space)
         if not len(points):
-            return B._terms(space)
-        weight = space(1).norm() / np.sqrt(len(points))  # so that both parts have one unit
-        loads = Product(space, forces := Euclidean(len(points)))
+            return terms_of(self._plain, space)
+        weight = space(1).norm() / np.sqrt(
+            len(points)
+        )  # so that functions and forces have one unit
+        forces, count = Euclidean(len(points)), len(self._parts)
+        loads = Product(*[space, forces] * count)
 
-        def with_values(u: Element) -> Element:
-            return loads((u, weight * signs * u(points)))
+        def placed(index: int, u: Element) -> Element:
+            pairs = [
+                (u, weight * signs * u(points)) if i == index else (0, 0) for i in range(count)
+            ]
+            return loads([part for pair in pairs for part in pair])
 
-        integral, compliance = B._factors()
-        from_slope = Block([[integral], [Multiplication(weight * signs) @ integral.at(points)]])
-        deflection = Affine(
-            from_slope @ compliance @ from_slope.adjoint, with_values(B._rest(space))
-        )
-        terms = [deflection, _OneSided(forces(weight * heights))]
-        if free := B.null_space(space):
-            terms.append(AffineSet(list(map(with_values, free)), np.zeros(len(free))))
-        return [Term(_Embedding(loads, 0), Inverse(Sum(*terms)))]
+        integrals, compliances, rests, free = [], [], [], []
+        for i, (B, factor) in enumerate(self._parts):
+            integral, compliance = B._factors()
+            at_supports = Multiplication(weight * signs) @ integral.at(points)
+            integrals += [_in_column(i, count, T) for T in (integral, at_supports)]
+            compliances.append(_in_column(i, count, compliance / factor))
+            rests.append(placed(i, B._rest(space)))
+            free += [placed(i, p) for p in B.null_space(space)]
+        from_slopes = Block(integrals)
+        deflection = from_slopes @ Block(compliances) @ from_slopes.adjoint
+        terms = [Affine(deflection, reduce(add, rests)), _OneSided(forces, weight, heights)]
+        terms += [AffineSet(free, np.zeros(len(free)))] if free else []
+        return [Term(_Copies(loads, 0), Inverse(Sum(*terms)))]
 
     def __repr__(self) -> str:
-        return repr(self._B)
+        return repr(self._plain)
 
 
-class _Embedding(LinearOperator):
-    """The first or the second factor into their product."""
+def _in_column(index: int, count: int, T: LinearOperator) -> list[LinearOperator | None]:
+    return [T if i == index else None for i in range(count)]
 
-    def __init__(self, product: Product, index: int) -> None:
-        self._product, self._index = product, index
+
+class _Copies(LinearOperator):
+    """x into the first or the second place of each pair in a product."""
+
+    def __init__(self, pairs: Product, place: int) -> None:
+        self._pairs, self._place = pairs, place
 
     def apply(self, x: Element) -> Element:
-        return self._product((0, x) if self._index else (x, 0))
+        return self._pairs(
+            [x if i % 2 == self._place else 0 for i in range(len(self._pairs.spaces))]
+        )
 
     def apply_adjoint(self, y: Element) -> Any:
-        return y[self._index]
+        return reduce(add, tuple(y)[self._place :: 2])
 
 
 class _OneSided(SetValued):
-    """A load ↦ minus the values at the supports: the `heights` where they push, or else more."""
+    """Loads ↦ minus the values at the supports: the `heights` where these push, or else more."""
 
-    def __init__(self, heights: Element) -> None:
-        self._graph = Graph(upper=-heights, is_inverted=True)
+    def __init__(self, forces: Euclidean, weight: float, heights: Array) -> None:
+        tops = forces(np.where(heights > -FAR, -weight * heights, FAR))
+        self._graph = Graph(upper=tops if heights.max() > -FAR else np.inf, is_inverted=True)
 
     def _resolvent(self, x: Element, step: Any) -> Element:
-        return x.space((x[0], self._graph.resolvent(x[1], step)))
+        """The forces of all parts move alike, until their sum lies on the graph."""
+        spread, count = _Copies(x.space, 1), len(tuple(x)) // 2  # type: ignore[arg-type]
+        total = spread.adjoint(x)
+        return x + spread(self._graph.resolvent(total, count * step) - total) / count
 
     def _terms(self, space: Any) -> list[Term]:
-        return [Term(_Embedding(space, 1).adjoint, self._graph)]
+        return [Term(_Copies(space, 1).adjoint, self._graph)]
 
     def stretched(self, factor: float) -> _OneSided:
         """Only the forces' signs count."""

@@ -20,6 +20,7 @@ from discretizations.support.arguments import (
     nonnegative,
     positive,
 )
+from discretizations.support.arrays import Array
 from funcspace.methods import Automatic
 from funcspace.methods.fixed_points import conflict, merged, with_conditions
 from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING
@@ -30,7 +31,7 @@ from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.problems.structured import judged
 from funcspace.solving.accuracy import SUCCESS, AccuracyWarning, warn_of_accuracy
-from funcspace.solving.comparison import SpaceMaker
+from funcspace.solving.comparison import SpaceMaker, with_supports
 from funcspace.solving.driver import check_options, method_name, solve
 from funcspace.solving.result import Result
 from funcspace.solving.rounds import NO_HELP, Round, Rounds
@@ -221,9 +222,15 @@ def _start_for(problem: Inclusion, x0: object) -> object:
 
 
 def _by_method(
-    problem: Inclusion, method: AnyMethod, max_iter: int, x: Element, accuracy: float
+    problem: Inclusion,
+    method: AnyMethod,
+    max_iter: int,
+    x: Element,
+    accuracy: float,
+    contacts: Array,
 ) -> Solved:
     """A method of the user's choice knows only its residual, which is put in the error's units."""
+    problem = with_supports(problem, contacts)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         tol, rtol = _RESIDUAL_SHARE * accuracy, 0 if accuracy else 1e-5

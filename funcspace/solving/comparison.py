@@ -10,13 +10,14 @@ import numpy as np
 
 from discretizations import Discretization, PiecewisePolynomial
 from discretizations.kernels import noting_errors
-from discretizations.polynomials.meshes import nearest
+from discretizations.polynomials.breaks import breaks
+from discretizations.polynomials.meshes import nearest, with_points
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import Lifted
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import is_costly, needs_newton
+from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
 from funcspace.resolvents.supports import supported
 from funcspace.solving.contacts import brackets, contactable_parts, has_beam, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
@@ -27,7 +28,7 @@ from funcspace.spaces import Element, Space
 from funcspace.spaces.access import sampled, series_of
 from funcspace.spaces.distances import distance
 from funcspace.spaces.meshes import functions_in
-from funcspace.spaces.survey import functions_used, with_hidden_breaks
+from funcspace.spaces.survey import breakpoints_of, functions_used
 
 SpaceMaker: TypeAlias = Callable[[Discretization], Space]
 
@@ -84,7 +85,9 @@ class Comparer:
     ) -> None:
         self._problem, self._space, self._max_iter = problem, space, max(max_iter, _RICHER_STEPS)
         self._data = functions_used(domain, lambda survey: _touch(problem, space(survey)(0)))
-        named = with_hidden_breaks(self._data, domain)
+        named = breakpoints_of(self._data)
+        hidden = breaks((f for f, _ in self._data), with_points(np.array(domain), named))
+        named, self._unsure = np.union1d(named, hidden.points), hidden.unsure
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self.given = np.union1d(domain, self.named)
         self._finder = KinkFinder(problem, self.given)
@@ -164,7 +167,8 @@ class Comparer:
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
-        layers = hidden_layers(problem.B, best.x, best.error)
+        floor += sum(p.doubt * p.u.space(1).norm() for p in continuous_parts(problem.B, best.x))
+        layers = hidden_layers(problem.B, best.x, best.error, self.given)
         gap = max(gap, layers.error)
         cuts = layers.beyond(max(gap / POLLUTED, best.error, accuracy))
         return Comparison(problem, richer, x, best, kinks.found, moved, change, gap, floor, cuts)
@@ -176,7 +180,9 @@ class Comparer:
             doubts = np.maximum(doubts, np.abs(raw - moved) / _RICHER_GAIN)
         series = self._series(x)
         return [
-            math.hypot(*(mesh.blur(f, self.named, moved, share * doubts) for f in series))
+            math.hypot(
+                *(mesh.blur(f, self.named, self._unsure, moved, share * doubts) for f in series)
+            )
             for share in (0, 1)
         ]
 

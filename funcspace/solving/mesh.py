@@ -89,17 +89,20 @@ class Mesh:
     def discretization(self) -> PiecewisePolynomial:
         return PiecewisePolynomial(1, self.degree, self.edges)
 
-    def blur(self, series: Series, named: Array, kinks: Array, doubts: Array) -> float:
+    def blur(
+        self, series: Series, named: Array, unsure: Array, kinks: Array, doubts: Array
+    ) -> float:
         """The error from jumps that had to be found, and that no node is near enough to test.
 
         The edge nearest to each of the `kinks` may be off by its doubt, and any by some floats.
+        A `named` one is exact, or off by one float if it is `unsure`.
         """
         starts, ends = series.end_values()
         shifts = _ROOM * np.abs(self.edges) / 9
         np.maximum.at(shifts, nearest(self.edges, kinks), doubts)
-        is_found = ~(np.isin(self.edges, self.anchors) | np.isin(self.edges, named))
-        blurs = np.concatenate([[0], starts[1:] - ends[:-1], [0]]) * np.sqrt(shifts)
-        return float(np.hypot.reduce(blurs[is_found], initial=0))
+        is_given = np.isin(self.edges, self.anchors) | np.isin(self.edges, named)
+        shifts[is_given] = (np.abs(np.spacing(self.edges)) * np.isin(self.edges, unsure))[is_given]
+        return float(np.hypot.reduce((starts[1:] - ends[:-1]) * np.sqrt(shifts[1:-1]), initial=0))
 
     def richer(
         self,

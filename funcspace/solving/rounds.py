@@ -15,7 +15,7 @@ from discretizations.support.arrays import EPS, Array
 from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import is_costly, needs_newton
+from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
 from funcspace.solving.comparison import (
     POLLUTED,
     SOLVE_SHARE,
@@ -32,11 +32,11 @@ from funcspace.spaces import Element
 from funcspace.spaces.access import sampled, view
 from funcspace.spaces.meshes import functions_in
 
-Solver: TypeAlias = Callable[[Element, float], Solved]
+Solver: TypeAlias = Callable[[Element, float, Array], Solved]  # (x, accuracy, contacts)
 
 NO_HELP = (
-    "refining no longer helps: the solution may not be in L² or in the domain of B, or tol is below"
-    " rounding"
+    "refining no longer helps: the solution may not be in L² or in the domain of B, tol may be"
+    " below rounding, or the data may have a rough point that needs naming in `domain`"
 )
 FEEDBACK = (
     "a switch in A drives itself so hard that each mesh has false solutions, on which it acts too"
@@ -130,7 +130,7 @@ class Rounds:
         space = self._space(mesh.discretization())
         x = space(self._x0) if earlier is None else sampled(space, earlier.x)
         if self._solver is not None:
-            return self._solver(x, self._accuracy)
+            return self._solver(x, self._accuracy, mesh.kinks)
 
         def enough(y: Element) -> float:
             return self._accuracy or _EARLY * y.norm()
@@ -205,12 +205,14 @@ class Rounds:
         if len(moved) and not self._idle:  # the kinks move first: the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
         elif POLLUTED * (miss := approximation.error(mesh)) < gap:
-            # The solution fits the mesh, so the error comes from what A makes of it.
-            image = self._problem.A(seen.x)
-            forces = [view(part) for part in functions_in(image)]
-            scale = gap / (Approximation(richer, forces).error(mesh) or math.inf)
-            if scale * _LAST_DIGITS * image.norm() < gap:
-                approximation = Approximation(richer, [*values, *(scale * f for f in forces)])
+            # The solution fits the mesh, so the error comes from A's image or a coefficient.
+            resistances = (part.resistance for part in continuous_parts(self._problem.B, seen.x))
+            for cause in (self._problem.A(seen.x), *(r for r in resistances if r is not None)):
+                parts = [view(part) for part in functions_in(cause)]
+                scale = gap / (Approximation(richer, parts).error(mesh) or math.inf)
+                if scale * _LAST_DIGITS * cause.norm() < gap:
+                    values += [scale * part for part in parts]
+            approximation = Approximation(richer, values)
             if needs_newton(self._problem.B):  # whose derivatives magnify the misses
                 target /= POLLUTED
         elif gap:

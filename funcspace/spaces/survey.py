@@ -1,14 +1,11 @@
 """Finding out which functions a problem uses, by running it once."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from discretizations.polynomials.breaks import breaks
-from discretizations.polynomials.meshes import with_points
 from discretizations.protocol import Data
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized
@@ -70,12 +67,3 @@ def functions_used(domain: tuple[float, ...], run: Callable[[Survey], object]) -
 
 def breakpoints_of(sightings: Iterable[Sighting]) -> Array:
     return np.unique(np.concatenate([[], *(sighting.breakpoints for sighting in sightings)]))
-
-
-def with_hidden_breaks(sightings: list[Sighting], domain: tuple[float, ...]) -> Array:
-    """The named breakpoints, and the kinks and jumps that the functions' values give away."""
-    points = breakpoints_of(sightings)
-    for function, _ in sightings:
-        with suppress(ValueError):  # it has met a pole
-            points = np.union1d(points, breaks(function, with_points(np.array(domain), points)))
-    return points
