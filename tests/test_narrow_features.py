@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 
 import funcspace as fs
 from discretizations import PiecewisePolynomial
+from discretizations.polynomials.breaks import breaks
 
 V, t = fs.Volterra(), fs.Function(lambda t: t)
 
@@ -228,5 +229,55 @@ def test_a_first_mesh_on_which_a_linear_solve_fails():
 @pytest.mark.parametrize("shape", [np.sign, np.abs])
 def test_a_break_inside_a_plain_callable_becomes_an_edge(place, shape):
     f = fs.Function(lambda t: shape(t - place) + t**2)
-    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), domain=(-1, 1))
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), domain=(-1, 1), tol=1e-7)
     assert result.converged and result.x.breakpoints == pytest.approx([-1, place, 1], abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("f", "places"),
+    [
+        (lambda t: 1.0 * (t > 0.37) + (t > 0.3700000001), [0.37, 0.3700000001]),
+        (lambda t: np.interp(t, [0.37, 0.3700000001], [0, 1]), [0.37, 0.3700000001]),
+        (lambda t: np.where(t < 1e-7, 2, 1), [1e-7]),
+        (lambda t: np.abs(np.sin(10 * t)), np.pi / 10 * np.arange(1, 4)),
+        (lambda t: np.floor(700 * t), np.arange(1, 700) / 700),
+        (lambda t: np.tanh(1e7 * (t - 0.3)), []),
+        (lambda t: (np.exp(t) - 1) / t, []),
+    ],
+    ids=["close jumps", "ramp", "beside an end", "kinks", "staircase", "front", "cancellation"],
+)
+def test_the_breaks_that_values_give_away(f, places):
+    found = breaks([f, lambda t: 3 * f(t)], np.array([0.0, 1.0]))
+    assert found.points == pytest.approx(places, abs=1e-13)
+
+
+def test_a_jump_that_may_be_a_float_off_counts_in_the_estimate():
+    f = fs.Function(lambda t: 1.0 * (t > 1 / np.pi))
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), tol=1e-7)
+    assert result.error_estimate == pytest.approx(np.spacing(1 / np.pi) ** 0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("pole", [0.3, 1 / np.pi])
+def test_a_pole_that_is_not_named(pole):
+    f = fs.Function(lambda t: np.log(np.abs(t - pole)))
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: -f, fs.Derivative()), tol=1e-7)
+    exact = sum(s * np.log(s) - s for s in (pole, 0.9 - pole))
+    assert result.converged and result.x(0.9) == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_formula_that_fails_only_in_the_middle():
+    f = fs.Function(lambda t: np.sin(t) / t)
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f), domain=(-1, 1))
+    assert result.converged and fs.distance(result.x, lambda t: np.sinc(t / np.pi)) < 1e-10
+
+
+def test_the_mesh_follows_a_rough_coefficient():
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 0, fs.Diffusion(1 + t**0.5, (0, 1))))
+    exact = (t**0.5 - np.log1p(t**0.5)) / (1 - np.log(2))
+    assert result.converged and fs.distance(result.x, exact) < 1e-10
+
+
+def test_a_diffusivity_in_si_units():
+    problem = fs.Inclusion(lambda u: -2e-9, fs.Diffusion(1e-9, (0, 1e3)))
+    result = fs.solve_adaptive(problem, domain=(0, 1e3), rtol=1e-10)
+    assert result.converged and result.x(400) == pytest.approx(400 * 601, rel=1e-9)

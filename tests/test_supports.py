@@ -59,6 +59,17 @@ MEMBRANES = {
         broken_line(ON_A_POST, [0, 1, 1, 0]),
     ),
     "a cusp": (0, fs.Diffusion() + fs.Box(lambda t: 0.3 - abs(t - PEAK) ** 0.5), STRETCHED),
+    "one side of a cusp": (
+        0,
+        fs.Diffusion() + fs.Box(lambda t: 0.3 - (t - PEAK) ** 0.5 if t > PEAK else -1),
+        STRETCHED,
+    ),
+    "a block, on which it rests with no force": (
+        0,
+        fs.Diffusion() + fs.Box(1.0 * (t > 0.446) * (t < 0.486)),
+        broken_line([0, 0.446, 0.486, 1], [0, 1, 1, 0]),
+    ),
+    "a box with an integral": (5, fs.Diffusion() + fs.BoxWithIntegral(tent, None, 0.15), STRETCHED),
     "two bounds that meet at a point": (
         0,
         fs.Diffusion() + fs.Box(tent(t), 0.6 - tent(t)),
@@ -88,6 +99,27 @@ MEMBRANES = {
 def test_a_membrane_on_a_corner(name):
     load, B, exact = MEMBRANES[name]
     check(fs.Inclusion(lambda u: load, B), exact)
+
+
+def test_a_method_of_ones_own_choice_has_the_supports_too():
+    problem = fs.Inclusion(lambda u: 0, fs.Diffusion() + fs.Box(tent))
+    check(problem, STRETCHED, method=fs.methods.Newton())
+
+
+def test_the_estimate_holds_a_tip_that_lies_between_two_floats():
+    problem = fs.Inclusion(lambda u: 0, fs.Diffusion() + fs.Box(0.5 - 2 * abs(t**2 - 0.2) ** 0.25))
+    result = fs.solve_adaptive(problem, tol=1e-5)
+    error = fs.distance(result.x, broken_line([0, 0.2**0.5, 1], [0, 0.5, 0]))
+    assert result.converged and error < 10 * result.error_estimate
+
+
+def test_an_evolution_is_pushed_to_the_tip_of_a_cusp():
+    ground = 0.5 - 2 * abs(t - PEAK) ** 0.75
+    exact = np.maximum(0.5 - 2 * np.maximum(PEAK - t, 0) ** 0.75, 0)
+    result = fs.solve_adaptive(
+        fs.Inclusion(lambda u: 0, fs.Derivative() + fs.Box(ground)), tol=1e-7
+    )
+    assert result.converged and fs.distance(result.x, exact) < 1e-7
 
 
 def test_a_string_over_sampled_ground():
@@ -145,3 +177,23 @@ def test_a_beam_that_touches_at_one_point(point, force, power):
 def test_a_beam_that_rests_on_its_ends():
     beam = fs.Roughness(order=2) + fs.Box(4 * t * (t - 1))
     check(fs.Inclusion(lambda u: 24, beam), -t * (1 - 2 * t**2 + t**3))
+
+
+@pytest.mark.parametrize("ends", [(0, 0), None], ids=["held", "free"])
+def test_a_beam_under_tension(ends):
+    # u⁗ − u″ + u = f, with u″ = 0 at the ends, and there either u = 0 or u‴ = u′.
+    s = np.polynomial.Polynomial([-0.5, 1])
+    u = s**4 - 1.5 * s**2 + 5 / 16
+    if ends is None:
+        basis = [s**2, s**4]
+        rows = [[p.deriv(2)(1), (p.deriv(3) - p.deriv())(1)] for p in (*basis, s**6)]
+        a, b = np.linalg.solve(np.transpose(rows[:2]), rows[2])
+        u = s**6 - a * basis[0] - b * basis[1]
+    f = fs.Function(u.deriv(4) - u.deriv(2) + u)
+    B = 2 * fs.Roughness(0.5, order=2) + fs.Diffusion(1, ends)
+    check(fs.Inclusion(lambda x: x - f, B), fs.Function(u))
+
+
+def test_two_membranes_of_which_one_has_a_step_in_its_coefficient():
+    B = fs.Diffusion(1 + 2 * (t > 0.5), (0, 3)) + fs.Roughness()
+    check(fs.Inclusion(lambda u: 0, B), broken_line([0, 0.5, 1], [0, 2, 3]))

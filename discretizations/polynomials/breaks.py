@@ -21,7 +21,7 @@ _NOISE = 16 * EPS  # of a second difference, relative to the values
 _SMOOTH = 1 / 40  # on closing in 11 times, a kink's second difference falls less than this
 _SEARCHES = 5  # on either side of the last finds; a stretch that has still more is noise
 _MOST_POLES = 30
-_APART = 8  # floats, by which a break must lie inside the stretch that is searched
+_APART = 8  # floats, by which a break must differ from another, and from the end of a stretch
 _TYPED_DIGITS, _TYPED_DENOMINATOR = 10, 10_000
 
 
@@ -37,8 +37,8 @@ def breaks(functions: Iterable[Vectorized], edges: Array) -> Breaks:
     brackets = [bracket for function in functions for bracket in _with_poles(function, edges)]
     common: list[list[float]] = []
     for left, right in sorted(brackets):
-        if common and left <= common[-1][1]:  # two functions break at one point
-            common[-1] = [left, min(right, common[-1][1])]
+        if common and left - common[-1][1] <= _APART * abs(np.spacing(left)):  # the same break
+            common[-1] = sorted([left, min(right, common[-1][1])])
         else:
             common.append([left, right])
     typed = [_typed_number(*bracket) for bracket in common]

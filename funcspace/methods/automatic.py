@@ -11,7 +11,7 @@ from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
 from funcspace.methods.newton.method import NewtonRun, from_start
 from funcspace.methods.newton.reasons import ROUNDING, Hopeless
-from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
+from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps, followed
 from funcspace.methods.settings import Iterates, Method, number
 from funcspace.operators.conditioning import bounds
 from funcspace.operators.derivative import Derivative, differentiate
@@ -82,7 +82,7 @@ class Automatic(Estimating):
             steps = (newton if best is x else NewtonRun(problem, best, earlier=earlier)).steps()
         else:
             steps = from_start(x, newton.steps())
-        why, last = yield from _followed(steps)
+        why, last = yield from followed(steps, Progress(x))
         if needs_newton(problem.B):  # first-order steps would rest on what has just failed
             return why
         while not isinstance(why, Hopeless) and not (is_small(last) or why == ROUNDING):
@@ -117,17 +117,6 @@ def _while_quick(
         if bound.has_failed:
             break
     return best
-
-
-def _followed(steps: Steps) -> Generator[Progress, None, tuple[str, Progress]]:
-    """Pass the steps on, and return their reason with the last of them."""
-    last = next(steps)
-    while True:
-        yield last
-        try:
-            last = next(steps)
-        except StopIteration as end:
-            return end.value, last
 
 
 def _first_order(problem: Inclusion, x: Element) -> Iterates:

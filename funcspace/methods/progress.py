@@ -54,3 +54,13 @@ class Estimating(Method):
             yield x
         while True:
             yield x
+
+
+def followed(steps: Steps, last: Progress) -> Generator[Progress, None, tuple[str, Progress]]:
+    """Pass the steps on, and return their reason with the last of them, if there was one."""
+    while True:
+        try:
+            last = next(steps)
+        except StopIteration as end:
+            return end.value, last
+        yield last

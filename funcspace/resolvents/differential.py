@@ -31,6 +31,8 @@ from funcspace.spaces.access import cached_element, interval_of, region_of, seri
 Ends: TypeAlias = tuple[float | None, float | None]
 
 _V, _UPWIND = Volterra(), UpwindVolterra()
+_LONGEST_STEP = 1e8  # times ‖K‖, which leaves half the digits
+_SHORT_STEPS, _SETTLED = 30, 1e-7
 
 
 def _polynomials(space: Space, count: int) -> list[Element]:
@@ -43,6 +45,20 @@ def _without(polynomials: Sequence[Element], x: Element) -> Element:
     for polynomial in polynomials:
         x = less_a_multiple(x, polynomial, polynomial)
     return x
+
+
+def _relaxed(K: LinearOperator, b: Element, step: float) -> Element:
+    """(I + step K)⁻¹ b. If rounding along K's null vector swamps that, shorter steps lead to it."""
+    try:
+        return K.resolvent(b, step)
+    except ConvergenceError:
+        share = _LONGEST_STEP / step / K.norm(b.space) if b.space.size else 1.0
+        y = b
+        for _ in range(_SHORT_STEPS if share < 1 else 0):  # the resolvent identity
+            before, y = y, K.resolvent(share * b + (1 - share) * y, share * step)
+            if (y - before).norm() <= _SETTLED * b.norm():
+                return y
+        raise
 
 
 class _Compressed(Square):
@@ -78,12 +94,7 @@ class _Differential(SetValued):
     def _resolvent(self, x: Element, step: Step) -> Element:
         self._check(x.space)
         away = _without(self.null_space(x.space), x - self._rest(x.space))
-        try:
-            return x - self._compressed.resolvent(away, 1 / float(step))
-        except ConvergenceError:  # in these units, rounding along K's null vector swamps the solve
-            if not x.space.size or (found := Sum.solver(self, x, float(step))) is None:
-                raise
-            return found
+        return x - _relaxed(self._compressed, away, 1 / float(step))
 
     def _terms(self, space: Space) -> list[Term]:
         self._check(space)

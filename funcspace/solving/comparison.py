@@ -38,7 +38,7 @@ _LOOKS = 4  # at one solution, each about 10 times closer
 _AT_REST = 1e-13  # a move of a kink that is only rounding, relative to the interval
 _CREEPING, _SLOWEST = 0.3, 1e-6  # the ratio of two moves, and its least distance from 1
 _STRONG = 3  # the factor by which a feedback that matters magnifies the gap
-_NEGLIGIBLE = 1e-3  # the width of a cell beside its neighbour's
+NEGLIGIBLE = 1e-3  # the width of a cell beside its neighbour's
 _RICHER_GAIN = 30  # by which the richer mesh places a jump better
 _RICHER_STEPS = 500  # that the richer solve may take, whatever the user's limit
 _NONE = np.empty(0)
@@ -135,9 +135,9 @@ class Comparer:
         # Under a derivative x is continuous, so a sliver would only spoil the solve.
         richer = mesh.richer(series, points, self._data, self.named, may_jump=False)
         both = np.union1d(mesh.edges, found)
-        replaced = np.setdiff1d(both, without_slivers(both, found, self.given, _NEGLIGIBLE))
+        replaced = np.setdiff1d(both, without_slivers(both, found, self.given, NEGLIGIBLE))
         edges = joined(np.setdiff1d(richer.domain, replaced), found)
-        edges = without_slivers(edges, found, self.given, _NEGLIGIBLE)
+        edges = without_slivers(edges, found, self.given, NEGLIGIBLE)
         return PiecewisePolynomial(1, richer.degree, edges)
 
     def _compare(
@@ -168,7 +168,7 @@ class Comparer:
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
         floor += sum(p.doubt * p.u.space(1).norm() for p in continuous_parts(problem.B, best.x))
-        layers = hidden_layers(problem.B, best.x, best.error, self.given)
+        layers = hidden_layers(problem.B, best.x, best.error)
         gap = max(gap, layers.error)
         cuts = layers.beyond(max(gap / POLLUTED, best.error, accuracy))
         return Comparison(problem, richer, x, best, kinks.found, moved, change, gap, floor, cuts)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
@@ -78,7 +79,9 @@ class KinkFinder:
             series, level = without_blind_mode(f), error / f.space(1).norm()
             pairs = grazes(series, nodes_of(f.space), _NOISE * np.abs(view(f)).max() + level)
             # Where x rests, the switch is a force. So brief a one moves x little, and a beam less.
-            forces = -series(pairs[0])
+            forces = (
+                -view(f).reshape(len(series.widths), -1).min(axis=1)[locate(series.edges, pairs[0])]
+            )
             moves = forces * (np.ptp(pairs, axis=0) / np.ptp(series.edges)) ** 2
             counts = (forces < 0) | ((moves > level) & (not is_beam))
             found.append(self._carried(pairs[:, counts].ravel(), series.edges))

@@ -48,11 +48,11 @@ def steepness(B: object, x: Element) -> float:
     )
 
 
-def hidden_layers(B: object, x: Element, error: float, given: Array) -> Layers:
-    """Those of x, whose solve has left this error. The data may be rough at the `given` edges."""
+def hidden_layers(B: object, x: Element, error: float) -> Layers:
+    """Those of a solution x on piecewise polynomials, whose solve has left this error."""
     found = [Layers(np.empty(0), np.empty((2, 0))), *map(_at_jumps, continuous_parts(B, x))]
     for part in contactable_parts(B, x, error):
-        found += _at_kinks(part, given)
+        found += _at_kinks(part)
     return Layers(*map(np.hstack, zip(*found, strict=True)))
 
 
@@ -82,21 +82,11 @@ def _at_jumps(part: Continuous) -> Layers:
     return _layers(part, np.abs(after - before) - noise, 0)
 
 
-def _at_peaks(part: Contactable, given: Array) -> Layers:
-    """An evolution stays as low as the last node before a bound's peak has left it."""
-    edges, root = part.u.breakpoints, part.u.space(1).norm()
-    passed = [(side * _limits(series_of(gap), None)).max(axis=0) for side, gap in part.gaps]
-    beyond = np.max([np.zeros(len(edges)), *passed], axis=0) - _NOISE * np.abs(view(part.u)).max()
-    nodes = _beside_edges(nodes_of(part.u.space), len(edges) - 1)
-    return Layers(root * np.fmax(beyond, 0) * np.isin(edges, given), nodes)
-
-
-def _at_kinks(part: Contactable, given: Array) -> Iterator[Layers]:
+def _at_kinks(part: Contactable) -> Iterator[Layers]:
     """Where u rests on both sides of a kink, a point force holds it. A bound can only push."""
     for continuous in continuous_parts(part.B, part.u):
         u, ends, resistance, lowest, _ = continuous
         if resistance is None:
-            yield _at_peaks(part, given)
             continue
         resistances = _limits(series_of(resistance), None)
         for order in range(1, 2 * lowest):

@@ -17,6 +17,7 @@ from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
 from funcspace.solving.comparison import (
+    NEGLIGIBLE,
     POLLUTED,
     SOLVE_SHARE,
     Comparer,
@@ -54,6 +55,7 @@ _RETRIES = 2  # a problem may have no solution on a coarse mesh alone
 _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
+_SHEER = 1e12  # times ‖x‖², at which ∫ (x′)² is that of a jump across the narrowest cell
 _SLIVER = 0.03  # the width of a cell at a kink, beside its neighbour's
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
@@ -163,7 +165,9 @@ class Rounds:
         """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
         if needs_newton(B := self._problem.B):  # x may have to jump, and cannot
             before, after = steepness(B, seen.x), steepness(B, seen.best.x)
-            if after > _STEEPER * before + seen.x.norm() ** 2:
+            if after > min(
+                _STEEPER * before + (square := seen.x.norm() ** 2), _SHEER * square or math.inf
+            ):
                 return True
         if seen.gap <= _CLEAR * seen.best.error + SOLVED * seen.x.norm():
             return False
@@ -214,7 +218,7 @@ class Rounds:
                     values += [scale * part for part in parts]
             approximation = Approximation(richer, values)
             if needs_newton(self._problem.B):  # whose derivatives magnify the misses
-                target /= POLLUTED
+                target /= POLLUTED ** (1 + self._idle)
         elif gap:
             target *= min(1.0, miss / gap)
         # A kink beyond the outermost node of its cell makes the richer solution rough there.
@@ -222,12 +226,19 @@ class Rounds:
         room = np.minimum(moved - fine[cells], fine[cells + 1] - moved) / np.diff(fine)[cells]
         spared = moved[room > 0.2 / (richer.degree + 1) ** 2]
         mesh = refined(mesh, approximation, target, self.named, spared, limit)
+        cuts = np.append(mesh.cuts, seen.cuts)
         if needs_newton(self._problem.B):  # a kink replaces the cuts that have closed in on it
-            edges = joined(joined(mesh.anchors, moved), mesh.cuts)
-            edges = without_slivers(edges, moved, self._comparer.given, _SLIVER)
-            mesh = replace(mesh, cuts=np.intersect1d(mesh.cuts, edges))
-        following = replace(mesh, kinks=moved, cuts=np.append(mesh.cuts, seen.cuts))
+            old, new = (
+                self._clear_of(moved, mesh.cuts, _SLIVER),
+                self._clear_of(moved, cuts, NEGLIGIBLE),
+            )
+            cuts = np.append(old, np.intersect1d(new, seen.cuts))
+        following = replace(mesh, kinks=moved, cuts=cuts)
         return following if following.size <= limit else mesh
+
+    def _clear_of(self, kinks: Array, cuts: Array, share: float) -> Array:
+        edges = joined(joined(np.array(self._domain), kinks), cuts)
+        return np.intersect1d(cuts, without_slivers(edges, kinks, self._comparer.given, share))
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

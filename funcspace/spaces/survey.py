@@ -8,7 +8,7 @@ import numpy as np
 from discretizations import PiecewisePolynomial
 from discretizations.protocol import Data
 from discretizations.support.arrays import Array
-from discretizations.support.sampling import Vectorized
+from discretizations.support.sampling import NotFinite, Vectorized
 from funcspace.spaces.abilities import SeeksBreakpoints
 
 
@@ -52,7 +52,10 @@ class Survey(PiecewisePolynomial, SeeksBreakpoints):
         return data
 
     def discretize(self, function: Vectorized, breakpoints: Array) -> Data:
-        data = super().discretize(function, breakpoints)
+        try:
+            data = super().discretize(function, breakpoints)
+        except NotFinite:  # at a pole that has yet to be found
+            data = super().sample(function, breakpoints)
         self._log.note(function, breakpoints, self.domain)
         return data
 

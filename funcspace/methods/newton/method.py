@@ -17,7 +17,7 @@ from funcspace.methods.newton.interior import STUCK_STEPS, InteriorPoint
 from funcspace.methods.newton.points import Model, Point
 from funcspace.methods.newton.proximal import proximal_steps
 from funcspace.methods.newton.reasons import FAILED, ILL_POSED, NO_LIMIT, ROUNDING
-from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps
+from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps, followed
 from funcspace.operators import ConvergenceError
 from funcspace.operators.solves import SOLVERS, Solver
 from funcspace.problems import Inclusion
@@ -114,6 +114,7 @@ class NewtonRun:
         self._problem, self._x, self._solver, self._earlier = problem, x, solver, earlier
         self._model: Model | None = None
         self._best: tuple[float, Progress] = math.inf, Progress(x)
+        self._rough = Progress(x)  # the best end of active-set steps that rounding has cut short
 
     def is_direct(self) -> bool:
         """Whether each step is one factorization."""
@@ -160,10 +161,13 @@ class NewtonRun:
         if has_corners and (warm := self._warm_start(start.model)):
             # Under a derivative, a wrong active set mends by only one node in each step.
             patience = 1 if needs_newton(self._problem.B) else _PATIENCE
-            if why := (yield from self._finish(warm, patience)):
+            if why := (yield from self._active_sets(warm, patience)):
                 return why
-        elif not has_corners or _relative_residual(start) <= _NEAR:
-            if why := (yield from self._finish(start, _PATIENCE if has_corners else 0)):
+        elif not has_corners:
+            if why := (yield from self._finish(start, 0)):
+                return why
+        elif _relative_residual(start) <= _NEAR:
+            if why := (yield from self._active_sets(start, _PATIENCE)):
                 return why
         else:
             yield self._noted(start)
@@ -173,6 +177,15 @@ class NewtonRun:
         if has_corners and (why := (yield from self._interior(InteriorPoint(start), start.step))):
             return why
         return "" if self._is_solved() else (yield from self._proximal(start))
+
+    def _active_sets(self, point: Point, patience: int) -> _Phase:
+        """Where x rests under a derivative with no force, interior steps leave less rounding."""
+        why, last = yield from followed(self._finish(point, patience), Progress(self._x))
+        is_rough = last.estimate() > _NEGLIGIBLE * last.x.norm()
+        if why == ROUNDING and is_rough and needs_newton(self._problem.B):
+            self._rough = min(self._rough, last, key=Progress.estimate)
+            return ""
+        return why
 
     def _warm_start(self, model: Model) -> Point | None:
         known = self._earlier.multipliers() if self._earlier else []
@@ -253,7 +266,9 @@ class NewtonRun:
                 break
             if (rest := rest - 1) <= 0 and interior.is_decided(doubt):
                 guess = interior.guess(step)
-                if guess.F.is_finite() and (why := (yield from self._finish(guess, _PATIENCE))):
+                if guess.F.is_finite() and (
+                    why := (yield from self._active_sets(guess, _PATIENCE))
+                ):
                     return why
                 doubt, rest = doubt / 10, 3
             moves.append(lifted.length(interior.dz))
@@ -274,7 +289,7 @@ class NewtonRun:
                 break
             if best.estimate() == math.inf:
                 yield Progress(lifted.primal(interior.z), math.inf, interior.slope.gain)
-        if best.estimate() == math.inf:
+        if (best := min(best, self._rough, key=Progress.estimate)).estimate() == math.inf:
             return ""
         yield best
         return ROUNDING
