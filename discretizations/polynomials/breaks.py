@@ -118,7 +118,8 @@ def _closed_in(function: Vectorized, start: Array, stop: Array) -> tuple[Array, 
         is_last = steps == floats
         low = np.where(is_last & (first < second / 2), t[rows, i + 1], low)
         high = np.where(is_last & (second < first / 2), t[rows, i + 1], high)
-        brackets[:, active[is_clear]] = low[is_clear], high[is_clear]
+        is_shown = is_clear & (before[active] > 0)  # one scale alone cannot tell
+        brackets[:, active[is_shown]] = low[is_shown], high[is_shown]
         left[active] = np.maximum(low - steps / 2, start[active])
         right[active] = np.minimum(high + steps / 2, stop[active])
         before[active] = bend
