@@ -197,3 +197,9 @@ def test_a_beam_under_tension(ends):
 def test_two_membranes_of_which_one_has_a_step_in_its_coefficient():
     B = fs.Diffusion(1 + 2 * (t > 0.5), (0, 3)) + fs.Roughness()
     check(fs.Inclusion(lambda u: 0, B), broken_line([0, 0.5, 1], [0, 2, 3]))
+
+
+def test_a_beam_that_is_balanced_on_a_drum():
+    s = abs(t - 0.5)
+    beam = fs.Roughness(order=2) + fs.Box(-2.4 * (t - 0.5) ** 2)
+    check(fs.Inclusion(lambda u: 20, beam), -20 * (s**2 / 16 - s**3 / 12 + s**4 / 24))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from discretizations import PiecewisePolynomial
+from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import EPS, Array
 from funcspace.resolvents.base import SetValued
 from funcspace.resolvents.densities import BoxWithIntegral, Simplex
@@ -55,7 +56,7 @@ def steps_in(datum: Datum, space: Space) -> Array:
 
 
 class Supports(NamedTuple):
-    """sign · u(point) ≥ height, for each. Rounding leaves some doubt in the height of a cusp."""
+    """sign · u(point) ≥ height, for each. Rounding leaves some doubt in a cusp's height."""
 
     points: Array
     signs: Array
@@ -72,12 +73,13 @@ class Ground:
     contacts: Array
 
     def supports(self, space: Space, joints: Array, *, is_beam: bool) -> Supports:
-        """Those among the edges. Each of the `joints` is one, if only of the height −FAR."""
-        edges = space(0).breakpoints
+        """Among the edges and contacts. Each of the `joints` is one, if only of height −FAR."""
+        edges = with_points(space(0).breakpoints, self.contacts if is_beam else ())
         tops, doubts = self._tops(space, edges)
         is_support = self._are_corners(space, edges, tops)
         if is_beam:
             is_support |= np.isin(edges, [edges[0], edges[-1], *self.contacts])
+            doubts[:, np.isin(edges, self.contacts)] += self._bulge(space, np.ptp(edges))
         if (held := self.whole.ends_on(space)) is not None:
             is_support[:, [0, -1]] &= np.isnan(held)
         if (are_crossed := _are_crossed(tops - doubts)).any():
@@ -87,6 +89,15 @@ class Ground:
         is_support[0, is_bare], tops[0, is_bare] = True, -FAR
         at, rows = np.nonzero(is_support.T)
         return Supports(edges[at], SIGNS[rows], tops[rows, at], doubts[rows, at])
+
+    def _bulge(self, space: Space, length: float) -> float:
+        """How far a floor rises between two contacts that are so close as to stand for one."""
+        pairs = np.array([self.contacts[:-1], self.contacts[1:]])
+        left, right = pairs[:, np.ptp(pairs, axis=0) < _REACH * length]
+        if not len(left):
+            return 0.0
+        before, top, after = (self.floors(space, t) for t in (left, (left + right) / 2, right))
+        return float((top - (before + after) / 2).max(initial=0))
 
     def _refuse_a_jump(self, edges: Array) -> None:
         """On a finer mesh, since a bound that is an operator's image has the errors of its own."""

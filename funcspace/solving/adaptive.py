@@ -31,8 +31,9 @@ from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.problems.structured import judged
 from funcspace.solving.accuracy import SUCCESS, AccuracyWarning, warn_of_accuracy
-from funcspace.solving.comparison import SpaceMaker, with_supports
+from funcspace.solving.comparison import SpaceMaker
 from funcspace.solving.driver import check_options, method_name, solve
+from funcspace.solving.propping import with_supports
 from funcspace.solving.result import Result
 from funcspace.solving.rounds import NO_HELP, Round, Rounds
 from funcspace.solving.settling import Solved
@@ -230,7 +231,7 @@ def _by_method(
     contacts: Array,
 ) -> Solved:
     """A method of the user's choice knows only its residual, which is put in the error's units."""
-    problem = with_supports(problem, contacts)
+    problem = with_supports(problem, contacts, x)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         tol, rtol = _RESIDUAL_SHARE * accuracy, 0 if accuracy else 1e-5

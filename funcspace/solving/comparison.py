@@ -1,6 +1,5 @@
 """The error of a solution on a mesh, from solving again on a richer one."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -18,11 +17,11 @@ from funcspace.methods.newton.lifting import Lifted
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
-from funcspace.resolvents.supports import supported
 from funcspace.solving.contacts import brackets, contactable_parts, has_beam, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
 from funcspace.solving.layers import hidden_layers
 from funcspace.solving.mesh import Mesh, joined, without_slivers
+from funcspace.solving.propping import with_supports
 from funcspace.solving.settling import SOLVED, Solved, settle
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import sampled, series_of
@@ -144,7 +143,9 @@ class Comparer:
         self, mesh: Mesh, richer: PiecewisePolynomial, own: Solved, kinks: _Kinks, accuracy: float
     ) -> Comparison:
         """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
-        problem = with_supports(self._problem, np.union1d(mesh.kinks, kinks.found))
+        problem = with_supports(
+            self._problem, np.intersect1d(richer.domain, np.append(mesh.kinks, kinks.found)), own.x
+        )
         x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
 
         def enough(y: Element) -> float:
@@ -188,13 +189,6 @@ class Comparer:
 
     def _series(self, x: Element) -> list[Series]:
         return [series_of(f) for f in functions_in(judged(self._problem, x))]
-
-
-def with_supports(problem: Inclusion, contacts: Array) -> Inclusion:
-    """The same problem, in which bounds can exert point forces."""
-    problem = copy.copy(problem)
-    problem.B = supported(problem.B, contacts)
-    return problem
 
 
 def _creep(

@@ -23,10 +23,10 @@ from funcspace.solving.comparison import (
     Comparer,
     Comparison,
     SpaceMaker,
-    with_supports,
 )
 from funcspace.solving.layers import steepness
 from funcspace.solving.mesh import Mesh, joined, without_slivers
+from funcspace.solving.propping import with_supports
 from funcspace.solving.refinement import Approximation, refined
 from funcspace.solving.settling import SOLVED, Ending, Solved, settle
 from funcspace.spaces import Element
@@ -131,13 +131,14 @@ class Rounds:
     def _solve(self, mesh: Mesh, earlier: Solved | None) -> Solved:
         space = self._space(mesh.discretization())
         x = space(self._x0) if earlier is None else sampled(space, earlier.x)
+        contacts = np.intersect1d(mesh.kinks, mesh.edges)
         if self._solver is not None:
-            return self._solver(x, self._accuracy, mesh.kinks)
+            return self._solver(x, self._accuracy, contacts)
 
         def enough(y: Element) -> float:
             return self._accuracy or _EARLY * y.norm()
 
-        return settle(with_supports(self._problem, mesh.kinks), x, enough, self._max_iter, earlier)
+        return settle(with_supports(self._problem, contacts, x), x, enough, self._max_iter, earlier)
 
     def _examine(self, mesh: Mesh, own: Solved) -> tuple[Comparison, Round]:
         """The first comparison that x fails, or else the last."""
