@@ -89,6 +89,12 @@ class InteriorPoint:
         is_tiny = recent[0] <= _TINY_GAP * first and self._untrodden <= _FEASIBLE
         return is_tiny and recent[-1] > recent[0] / 10
 
+    def misfit(self) -> float:
+        """That of the plain equations, in z's units. The shift keeps steps from showing all of it."""
+        pairs = zip(self.parts, self.model.lifted.split(self.Az), strict=True)
+        sizes = (Az.norm() for part, Az in pairs if part.graph.is_zero)
+        return math.hypot(*sizes) / self.model.gain(self.slope)
+
     def rounding(self) -> Element:
         """The change of z that the rounding in A causes."""
         nudge = _NUDGE * abs(self.z) * self.model.probe

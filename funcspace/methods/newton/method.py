@@ -274,6 +274,7 @@ class NewtonRun:
             moves.append(lifted.length(interior.dz))
             if (is_spent := interior.is_spent()) or interior.is_stuck():
                 error = _TAIL * max(moves[-3 if is_spent else -STUCK_STEPS :])
+                error = max(error, interior.misfit())
                 floor = lifted.length(interior.rounding())
                 is_determined = floor <= _DETERMINED * lifted.length(interior.z)
                 if is_determined and error + floor < best.estimate():
