@@ -79,7 +79,8 @@ def test_the_estimate_holds_the_layer_of_a_beam(case, load):
     problem = fs.Inclusion(lambda u: load, fs.Roughness(order=2) + fs.Box(lower=ground))
     result = fs.solve_adaptive(problem, tol=1e-5)
     error = fs.distance(result.x, fs.Function(exact, contacts))
-    assert result.converged and error < 3 * result.error_estimate
+    assert error < 3 * result.error_estimate < np.inf
+    assert result.converged or (load * np.finfo(float).eps > 1e-5 and "rounding" in result.message)
 
 
 def test_estimate_error_sees_such_a_layer():

@@ -90,7 +90,7 @@ class InteriorPoint:
         return is_tiny and recent[-1] > recent[0] / 10
 
     def misfit(self) -> float:
-        """That of the plain equations, in z's units. The shift keeps steps from showing all of it."""
+        """That of the plain equations, in z's units. The shift hides some of it from the steps."""
         pairs = zip(self.parts, self.model.lifted.split(self.Az), strict=True)
         sizes = (Az.norm() for part, Az in pairs if part.graph.is_zero)
         return math.hypot(*sizes) / self.model.gain(self.slope)
