@@ -282,3 +282,17 @@ def test_a_diffusivity_in_si_units():
     problem = fs.Inclusion(lambda u: -2e-9, fs.Diffusion(1e-9, (0, 1e3)))
     result = fs.solve_adaptive(problem, domain=(0, 1e3), rtol=1e-10)
     assert result.converged and result.x(400) == pytest.approx(400 * 601, rel=1e-9)
+
+
+@pytest.mark.parametrize("pole", [0.5, 1 / np.pi])
+@pytest.mark.parametrize("power", [0.4, 0.9])
+def test_the_mass_of_a_pole_between_two_floats_is_kept(pole, power):
+    f = fs.Function(lambda t: np.abs(t - pole) ** -power, [pole])
+    mass = (pole ** (1 - power) + (1 - pole) ** (1 - power)) / (1 - power)
+    assert fs.L2(PiecewisePolynomial(7))(f).integral() == pytest.approx(mass, abs=1e-10)
+
+
+def test_a_narrow_pulse_in_a_plain_callable():
+    f = fs.Function(lambda t: np.where((t > 0.611) & (t < 0.615), 100, 0))
+    result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f))
+    assert result.converged and result.x.breakpoints.tolist() == [0, 0.611, 0.615, 1]

@@ -203,3 +203,15 @@ def test_a_beam_that_is_balanced_on_a_drum():
     s = abs(t - 0.5)
     beam = fs.Roughness(order=2) + fs.Box(-2.4 * (t - 0.5) ** 2)
     check(fs.Inclusion(lambda u: 20, beam), -20 * (s**2 / 16 - s**3 / 12 + s**4 / 24))
+
+
+def test_a_slender_beam_under_tension():
+    width = 0.03
+    layers = (np.exp(-t / width) + np.exp((t - 1) / width)) / (1 + np.exp(-1 / width))
+    B = fs.Roughness(width**2, order=2) + fs.Diffusion()
+    check(fs.Inclusion(lambda u: 1, B), t * (t - 1) / 2 + width**2 * (1 - layers))
+
+
+def test_a_sum_of_separable_sums():
+    B = fs.SeparableSum(fs.Diffusion(), None) + fs.SeparableSum(fs.Box(tent), None)
+    check(fs.Inclusion(lambda x: (0, x[1] - x[0]), B), (STRETCHED, STRETCHED), x0=(0, 0))

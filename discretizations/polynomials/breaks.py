@@ -14,6 +14,7 @@ from discretizations.support.sampling import NotFinite, Vectorized
 
 _POINTS, _TOLERANCE, _BUDGET = 17, 1e-14, 5000  # with which a function is resolved
 _FIRST_CUT = 0.381966011  # no simple fraction, so that no halving meets a break by chance
+_FIRST_CELLS = 47  # so that a narrow pulse meets a sample
 _NARROW = 1e-5  # of the interval: a cell that has closed in on something
 _AT_AN_EDGE = 1e-13  # likewise: a break that is only the rounding of a formula there
 _SECTIONS, _NARROWINGS = np.arange(33), 16  # together, they reach neighbouring floats
@@ -78,7 +79,8 @@ def _brackets(function: Vectorized, edges: Array) -> list[list[float]]:
 
 def _rough_stretches(function: Vectorized, edges: Array) -> tuple[Array, Array]:
     """Where no polynomial fits even a narrow cell. None of them reaches an edge."""
-    first = with_points(edges, edges[:-1] + _FIRST_CUT * np.diff(edges))
+    grid = edges[0] + np.ptp(edges) * (np.arange(_FIRST_CELLS) + _FIRST_CUT) / _FIRST_CELLS
+    first = with_points(edges, np.append(grid, edges[:-1] + _FIRST_CUT * np.diff(edges)))
     narrow, rule = _NARROW * (edges[-1] - edges[0]), gauss(_POINTS)
     parts = subdivide(function, first, rule, tol=_TOLERANCE, budget=_BUDGET, finest=narrow)
     if parts.exhausted or len(parts.left) < len(first):

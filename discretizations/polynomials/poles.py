@@ -28,9 +28,20 @@ class Pole(NamedTuple):
     height: float
     growth: float
 
-    def covers(self, t: Array) -> Array:
+    def covers(self, t: Array, reaches: float = 1) -> Array:
         shares = (t - self.point) / self.reach
-        return np.asarray((shares >= -_BLUR / _REACH) & (shares <= 1))
+        return np.asarray((shares >= -_BLUR / _REACH) & (shares <= reaches))
+
+    def __call__(self, t: Array) -> Array:
+        return np.asarray(
+            self.level + self.height * ((t - self.point) / self.reach) ** -self.growth
+        )
+
+    def integrals(self, left: Array, right: Array) -> Array:
+        """The law's, over the part of each interval that lies on its side of the point."""
+        r = np.maximum((np.array([left, right]) - self.point) / self.reach, 0)
+        sums = self.level * r + self.height * r ** (1 - self.growth) / (1 - self.growth)
+        return np.asarray(self.reach * (sums[1] - sums[0]))
 
     def norm(self) -> float:
         """The L² norm over that stretch, from its mean and its variance."""
@@ -71,6 +82,8 @@ def _exact(function: Vectorized, law: Pole, cuts: Array) -> Pole:
     point, doubt = law.point, _FLOAT_LIMIT / _REACH
     if misfit(-doubt) * misfit(doubt) < 0:
         point += law.reach * scipy.optimize.brentq(misfit, -doubt, doubt, xtol=0.01 / _REACH)
+    coarsest = float(np.spacing(abs(point) + abs(law.reach)))  # beside a power of two
+    point = round(point / coarsest) * coarsest
     shares = (cuts - point) / law.reach
     exact = _law(function, point, law.reach * shares[shares > 0.5].min(initial=_RATIO))
     return exact if exact.height else law

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from discretizations.polynomials.meshes import locate, nodes_on, with_points
-from discretizations.polynomials.rules import gauss, legendre_basis, weighted_basis
-from discretizations.polynomials.subdivision import subdivide, weighted_norm
+from discretizations.polynomials.rules import Rule, gauss, legendre_basis, weighted_basis
+from discretizations.polynomials.subdivision import Subdivision, subdivide, weighted_norm
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized
 
 _CHUNK = 4096  # cells at a time, which bounds the memory
+_ROUNDED_REACHES = 1e4  # from a pole, beyond which the rounding of a node no longer counts
 _subdivide = partial(subdivide, budget=4 * _CHUNK)
 
 
@@ -27,6 +28,7 @@ def legendre_moments(function: Vectorized, edges: Array, breakpoints: Array, cou
                 f"the function is not integrable near t = {parts.singular_at:.6g}, so it has no "
                 "L² projection: use Chebyshev or QuadratureGrid, which only sample it"
             )
+        _mend_poles(parts, rule)
         cells = locate(edges, parts.left)
         origin, width = edges[cells], edges[cells + 1] - edges[cells]
         share = (parts.right - parts.left) / width
@@ -39,6 +41,28 @@ def legendre_moments(function: Vectorized, edges: Array, breakpoints: Array, cou
         weighted = parts.values[cut] * rule.weights * share[cut, None]
         np.add.at(moments, cells[cut], np.einsum("pq,pqj->pj", weighted, basis))
     return moments
+
+
+def _mend_poles(parts: Subdivision, rule: Rule) -> None:
+    """Floats are too sparse to sum a pole, so the intervals there get its law's integrals.
+
+    Further off, the law shows what the rounding of the nodes has cost.
+    """
+    left, right, values = parts.left, parts.right, parts.values
+    middles = left + (right - left) / 2
+    for pole in parts.poles:
+        values[pole.covers(middles)] = 0
+    for pole in parts.poles:
+        is_near = pole.covers(middles, _ROUNDED_REACHES) | (
+            (left < pole.point) & (pole.point < right)
+        )
+        a, b = left[is_near], right[is_near]
+        sampled = np.zeros(len(a))
+        is_sampled = ~pole.covers(middles[is_near]) & ((a > pole.point) | (b < pole.point))
+        sampled[is_sampled] = (
+            pole(nodes_on(a[is_sampled], b[is_sampled], rule.points)) @ rule.weights
+        )
+        values[is_near] += (pole.integrals(a, b) / (b - a) - sampled)[:, None]
 
 
 def l2_norm(function: Vectorized, edges: Array, noise: float) -> float:

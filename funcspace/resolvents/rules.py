@@ -13,6 +13,7 @@ from funcspace.resolvents.base import (
     Continuous,
     SetValued,
     Step,
+    Zero,
     as_set,
     as_set_valued,
     continuous_parts,
@@ -215,3 +216,14 @@ class SeparableSum(_MaybeSet):
 
     def value(self, x: Element) -> float:
         return float(sum(B.value(part) for B, part in zip(self.parts, x, strict=True)))
+
+
+def separated(B: Any) -> Any:
+    """A sum of separable sums as one, and anything else as it is."""
+    if type(B) is not Sum or any(type(term) is not SeparableSum for term in B.terms):
+        return B
+    if len({len(term.parts) for term in B.terms}) > 1:
+        return B
+    columns = zip(*(term.parts for term in B.terms), strict=True)
+    kept = ([part for part in parts if type(part) is not Zero] for parts in columns)
+    return SeparableSum(*(Sum(*parts) if parts else None for parts in kept))

@@ -23,7 +23,7 @@ from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.differential import Diffusion, Roughness
 from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.resolvents.ground import SIGNS, Ground, Supports, floors_of, steps_in
-from funcspace.resolvents.rules import Inverse, Scaled, SeparableSum, Shifted
+from funcspace.resolvents.rules import Inverse, Scaled, SeparableSum, Shifted, separated
 from funcspace.resolvents.sums import Sum
 from funcspace.spaces import Element, Euclidean, Product, Space
 from funcspace.spaces.access import cached
@@ -35,8 +35,8 @@ def supported(B: Any, contacts: Array) -> Any:
     """B, with supports at the corners of its bounds, and for a beam at its ends and `contacts`."""
     if not needs_newton(B):
         return B
-    if type(B) is SeparableSum:
-        return SeparableSum(*(supported(part, contacts) for part in B.parts))
+    if type(apart := separated(B)) is SeparableSum:
+        return SeparableSum(*(supported(part, contacts) for part in apart.parts))
     return _on(Ground(partial(floors_of, B), B, contacts), B) if _order(B) else B
 
 

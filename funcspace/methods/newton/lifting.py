@@ -17,7 +17,7 @@ from funcspace.problems.structured import judged
 from funcspace.resolvents import Inverse, SeparableSum, Zero
 from funcspace.resolvents.base import terms_of
 from funcspace.resolvents.graphs import Graph
-from funcspace.resolvents.rules import is_piecewise_linear
+from funcspace.resolvents.rules import is_piecewise_linear, separated
 from funcspace.spaces import Element, Product, Space
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import sampled
@@ -177,6 +177,7 @@ _FREE = Graph()
 
 def factors(B: object, space: Space) -> Iterator[tuple[Space, object]]:
     """The factors of the space on which B acts separately."""
+    B = separated(B)
     if isinstance(space, Product) and type(B) in (Zero, SeparableSum):
         parts = B.parts if isinstance(B, SeparableSum) else [B] * len(space.spaces)
         for part, factor in zip(parts, space.spaces, strict=True):

@@ -252,9 +252,18 @@ class NewtonRun:
                     return ""
                 point = following
             elif _is_crawling(point, lengths) or (damped := _damped(point, correction)) is None:
-                return ""
+                return (yield from self._with_loose_multipliers(point, correction))
             else:
                 point = damped
+
+    def _with_loose_multipliers(self, point: Point, correction: Correction) -> _Phase:
+        """Steps that lead nowhere have still found x, if only multipliers are left to drift."""
+        has_multipliers = len(point.model.lifted.spaces) > 1
+        is_loose = has_multipliers and correction.rank is Rank.DEFICIENT
+        if not (is_loose and _relative_residual(point) <= _SOLVED):
+            return ""
+        yield self._noted(point, correction.error() + point.F.norm() / point.gain)
+        return ROUNDING
 
     def _interior(self, interior: InteriorPoint, step: float, shortest: float = EPS**0.5) -> _Phase:
         """Where a constraint is active with no force, its side is never decided. The steps then
