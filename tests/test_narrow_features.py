@@ -296,3 +296,10 @@ def test_a_narrow_pulse_in_a_plain_callable():
     f = fs.Function(lambda t: np.where((t > 0.611) & (t < 0.615), 100, 0))
     result = fs.solve_adaptive(fs.Inclusion(lambda x: x - f))
     assert result.converged and result.x.breakpoints.tolist() == [0, 0.611, 0.615, 1]
+
+
+def test_the_estimate_beside_a_pole_where_floats_run_out():
+    rate, s = abs(t - 0.3) ** -0.75, t - 0.3
+    exact = np.exp(-4 * (0.3**0.25 + np.sign(s) * abs(s) ** 0.25))
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: rate * u, fs.Derivative(1)), tol=1e-5)
+    assert fs.distance(result.x, exact) < 5 * result.error_estimate < 1e-3

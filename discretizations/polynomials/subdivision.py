@@ -122,7 +122,6 @@ def subdivide(
         left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
         reference, own_size = np.tile(reference[split], 2), np.tile(own_size[split], 2)
     left, right, values = (np.concatenate(part) for part in zip(*done, strict=True))
-    is_open = singular_at is None and len(done) > 1
-    poles = poles_among(function, edges, left, right, values) if is_open else []
+    poles = poles_among(function, edges, left, right, values) if singular_at is None else []
     divergent = (pole.point for pole in poles if pole.growth > power - _BORDERLINE)
     return Subdivision(left, right, values, exhausted, next(divergent, singular_at), poles)

@@ -160,7 +160,7 @@ class Comparer:
         moved = self._finder(best) if kinks.followed else _NONE
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
         change = judged(problem, best.x - x).norm()
-        gap = max(change, blur - floor)
+        gap = max(change * mesh.undercount(self._data, self.given), blur - floor)
         if switches := contact_switches(problem, best):
             missed, hidden = unseen(
                 switches, max(gap, best.error) / POLLUTED, has_beam(problem.B, x)
