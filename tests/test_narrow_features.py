@@ -71,6 +71,7 @@ def beam_in_a_bowl(load):
     return VEE**2, VEE**2 + load / 24 * s * (a - s) ** 3, [a, 1 - a]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "load"), [(beam_in_a_notch, 1e13), (beam_in_a_bowl, 2e7), (beam_in_a_bowl, 1e9)]
 )

@@ -27,7 +27,12 @@ def rows_of(name, **options):
 
 @pytest.mark.parametrize(
     "backend",
-    [Chebyshev(8), PiecewisePolynomial(32), QuadratureGrid(512), AdaptiveChebyshev()],
+    [
+        Chebyshev(8),
+        PiecewisePolynomial(32),
+        QuadratureGrid(512),
+        pytest.param(AdaptiveChebyshev(), marks=pytest.mark.slow),
+    ],
     ids=repr,
 )
 def test_table_2(backend):
@@ -92,19 +97,21 @@ def test_table_1_has_the_published_order():
     assert medians["Alg. 3.3"] < medians["Alg. 3.4"] < medians["GT 2"]
 
 
+@pytest.mark.slow
 def test_table_3_is_within_a_factor_of_the_published():
     assert all(
         1 / 1.5 < row["published"] / row["median"] < 1.5 for row in rows_of("tan-cho-5.3", draws=1)
     )
 
 
-@pytest.mark.parametrize("name", ["zhang-5.1", "zhang-5.2"])
+@pytest.mark.parametrize("name", ["zhang-5.1", pytest.param("zhang-5.2", marks=pytest.mark.slow)])
 def test_more_inertia_takes_fewer_steps(name):
     gains = [row["gain"] for row in rows_of(name, draws=3 if name == "zhang-5.1" else 1)[-4:]]
     assert gains == sorted(gains)
     assert gains[-1] > 3
 
 
+@pytest.mark.slow
 def test_mokabas_printed_settings_fail_where_admissible_ones_work():
     admissible, printed, _ = rows_of("mokaba-4.1", draws=1)
     assert (admissible["unfinished"], printed["unfinished"]) == (0, 1)
