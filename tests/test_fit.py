@@ -35,6 +35,7 @@ HANSEN = {
 
 @pytest.mark.parametrize("is_told", [False, True])
 @pytest.mark.parametrize("name", HANSEN)
+@pytest.mark.slow
 def test_alpha_is_near_the_best(name, is_told):
     kernel, exact, domain, (start, end) = HANSEN[name]
     t, s = (

@@ -219,6 +219,7 @@ def test_points_beyond_the_interval():
 
 @pytest.mark.parametrize("cells", [20, 700])
 @pytest.mark.parametrize("T", [V, fs.RadialAbel()], ids=repr)
+@pytest.mark.slow
 def test_newton_on_samples(T, cells):
     H, sampled = fs.L2(PiecewisePolynomial(cells)), T.at(np.linspace(0.01, 0.99, 300))
     w = H(np.sin(9 * t))

@@ -64,7 +64,11 @@ def check_solves(method, problem, space, exact, noise):
         assert fs.distance(result.x, exact) < 2e-7 + noise
 
 
-@pytest.mark.parametrize("method", CONVERGENT + ANCHORED, ids=repr)
+def marked_if_slow(method):
+    return pytest.param(method, marks=[pytest.mark.slow] * repr(method).startswith("Mann"))
+
+
+@pytest.mark.parametrize("method", list(map(marked_if_slow, CONVERGENT + ANCHORED)), ids=repr)
 def test_each_method_on_each_backend(method, make):
     if (H := make()).size is None:  # kinks would breed pieces, so this constraint makes none
         problem = fs.Inclusion(CASES["normal-equation"].problem.A, fs.HalfSpace(-1, -0.5))

@@ -124,6 +124,7 @@ def test_a_reversed_sign(H, method):
 
 
 @pytest.mark.parametrize("cells", [50, 200])
+@pytest.mark.slow
 def test_an_epidemic(cells):
     memory = fs.Convolution(lambda u: np.exp(-u / 10))
     problem = fs.Inclusion(lambda z: z - memory(1 - 0.99 * np.exp(-z)) / 2)

@@ -72,6 +72,7 @@ def control(alpha):
 
 @pytest.mark.parametrize("method", [fs.methods.Newton(), fs.methods.ProximalContraction(step=50)])
 @pytest.mark.parametrize("mesh", [lambda k: square(k + 1), l_shape], ids=["square", "L"])
+@pytest.mark.slow
 def test_poisson_control_is_mesh_independent(mesh, method):
     problem, exact = control(1e-3)
     study = fs.refine(problem, map(mesh, (2, 3, 4, 5)), method=method, exact=exact, tol=1e-9)

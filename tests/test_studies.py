@@ -67,6 +67,7 @@ def test_not_mesh_independent():
 
 
 @pytest.mark.parametrize("spaces", [CELLS, GRIDS, [Chebyshev(n) for n in (8, 16, 32, 64)]])
+@pytest.mark.slow
 def test_not_in_l2(spaces):
     assert fs.refine(fs.Inclusion(lambda x: x - t**-0.5), spaces).converging is False
 
@@ -137,6 +138,7 @@ def test_parallel_runs_give_the_serial_results():
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_on_a_dask_cluster(tmp_path):
     from distributed import Client, LocalCluster
 
