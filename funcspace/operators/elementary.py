@@ -18,7 +18,6 @@ from funcspace.operators.krylov import Map
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Datum, Deferred, Element, Euclidean, Function, Space, as_space
 from funcspace.spaces.access import adopt, cached, view
-from funcspace.spaces.function import needs_mesh
 from funcspace.spaces.product import atoms, from_atoms
 from funcspace.spaces.recording import is_recorded, leave_gap, plain
 
@@ -36,7 +35,7 @@ class Multiplication(Square):
         return self.apply(y)
 
     def _factors_at(self, points: Array) -> Array | None:
-        return _values_at(self._factor, points)
+        return self._factor.own_values(points)
 
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
         if (values := self._factors_at(points)) is None:
@@ -115,14 +114,6 @@ class Functionals(IntoVectors, Leaf):
             if isinstance(f.value, np.ndarray):
                 return Euclidean(f.value.size)
         return None
-
-
-def _values_at(datum: Datum, points: Array) -> Array | None:
-    """A function's own values, which no mesh has blurred; None if it needs a mesh."""
-    if (number := datum.number) is not None:
-        return np.full(len(points), number)
-    is_ready = isinstance(datum.value, Function) and not needs_mesh(datum.value)
-    return datum.value(points) if is_ready else None
 
 
 def _combination(factors: Array, functions: list[Any], *points: Array) -> Any:

@@ -127,9 +127,8 @@ class _Supported(SetValued):
         points, signs, heights, _ = self._supports(space)
         if not len(points):
             return terms_of(self._plain, space)
-        weight = space(1).norm() / np.sqrt(
-            len(points)
-        )  # so that functions and forces have one unit
+        # So that functions and forces have one unit.
+        weight = space(1).norm() / np.sqrt(len(points))
         forces, count = Euclidean(len(points)), len(self._parts)
         loads = Product(*[space, forces] * count)
 

@@ -110,9 +110,8 @@ def _touches(part: Contactable, breaks: Array) -> Array:
         after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
         is_free = (-side * view(gap)[[after - 1, after]]).min(axis=0) > level
         is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
-        doubts = np.abs(series.coefficients[:, -1]) * (
-            series.length == len(nodes) // len(series.widths)
-        )
+        has_full_degree = series.length == len(nodes) // len(series.widths)
+        doubts = np.abs(series.coefficients[:, -1]) * has_full_degree
         is_low = series(lowest) <= level + _CLEAR * doubts[locate(series.edges, lowest)]
         found.append(lowest[is_free & is_smooth & is_low])
     return np.concatenate(found)
@@ -193,9 +192,8 @@ def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
                 if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
                     continue
                 node = nodes[neighbour][rests[neighbour]][end]
-                if len(
-                    cells := first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])
-                ):
+                cells = first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])
+                if len(cells):
                     run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
                     found += [t for t in _contact(run, node, noise) if _is_new(t, node, breaks)]
     return np.array(found)

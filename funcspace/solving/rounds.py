@@ -166,9 +166,8 @@ class Rounds:
         """Whether the error sits in a sliver of the richer mesh, and has not been seen to fall."""
         if needs_newton(B := self._problem.B):  # x may have to jump, and cannot
             before, after = steepness(B, seen.x), steepness(B, seen.best.x)
-            if after > min(
-                _STEEPER * before + (square := seen.x.norm() ** 2), _SHEER * square or math.inf
-            ):
+            square = seen.x.norm() ** 2
+            if after > _STEEPER * before + square or after > _SHEER * square > 0:
                 return True
         if seen.gap <= _CLEAR * seen.best.error + SOLVED * seen.x.norm():
             return False

@@ -82,13 +82,19 @@ class Datum:
             return self.pointwise(x.space)
         return _bound(self.value, x, self._unbounded or 0.0)
 
-    def at(self, space: Space, points: Array) -> Array:
-        """Its own values, or if it has none without a mesh, those that it has in this space."""
+    def own_values(self, points: Array) -> Array | None:
+        """A number's or a function's, which no mesh has blurred; None if it needs a mesh."""
         if self.number is not None:
             return np.full(len(points), self.number)
-        has_values = isinstance(self.value, Function) and not needs_mesh(self.value)
-        is_own = has_values or isinstance(self.value, Element)
-        return np.asarray((self.value if is_own else space(self.bound_on(space(0))))(points))
+        is_ready = isinstance(self.value, Function) and not needs_mesh(self.value)
+        return self.value(points) if is_ready else None
+
+    def at(self, space: Space, points: Array) -> Array:
+        """Its own values, or if it has none without a mesh, those that it has in this space."""
+        if (values := self.own_values(points)) is not None:
+            return values
+        is_element = isinstance(self.value, Element)
+        return np.asarray((self.value if is_element else space(self.bound_on(space(0))))(points))
 
     def at_ends(self, space: Space) -> tuple[Array, Array]:
         """The least and the greatest value that it may have at each end, as far as can be told.

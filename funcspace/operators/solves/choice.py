@@ -1,5 +1,6 @@
 """Which structure suits a network."""
 
+from functools import cache
 from typing import Any
 
 from discretizations.polynomials.layout import Staged
@@ -39,6 +40,7 @@ def structured(network: Network, *, with_kernels: bool) -> tuple[Structure, bool
     """A solver for the sparse and the low-rank part of the network, and whether that is all."""
     inputs, size = network.circuit.inputs, len(network.source.weights)
 
+    @cache  # it is asked for each link, and may go through all of them
     def is_small(space: Space) -> bool:
         if not isinstance(space, Euclidean) or space.size > min(_BORDER, size // 3):
             return False
