@@ -85,6 +85,20 @@ class Block(LinearOperator):
         return Deferred(lambda space: self._into(x, space, adjoint))
 
 
+class Factor(LinearOperator):
+    """The part of x in one factor of a product."""
+
+    def __init__(self, product: Product, index: int) -> None:
+        self._product, self._index = product, index
+
+    def apply(self, x: Element) -> Element:
+        return tuple(x)[self._index]
+
+    def apply_adjoint(self, y: Element) -> Element:
+        count = len(self._product.spaces)
+        return self._product([y if i == self._index else 0 for i in range(count)])
+
+
 def _fitting(guess: Space | None, own: Space) -> Space | None:
     """The row's own space, unless the row's image cannot lie in that."""
     if guess is None:

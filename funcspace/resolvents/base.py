@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self, TypeAlias
 
-import numpy as np
-
 from discretizations.support.arguments import SuggestsKeywords, positive
 from discretizations.support.arrays import Array
 from funcspace.operators import FiniteRank
@@ -19,7 +17,11 @@ from funcspace.spaces.recording import is_recorded, plain, with_derivative
 Step: TypeAlias = float | Element
 
 
-_UNBOUNDED = np.array([[-np.inf], [np.inf]])
+class Bound(NamedTuple):
+    """sign · x ≥ sign · Σ data, at every point."""
+
+    sign: int
+    data: tuple[Datum, ...] = ()
 
 
 class Continuous(NamedTuple):
@@ -36,6 +38,9 @@ class Continuous(NamedTuple):
     resistance: Element | None = None
     order: int = 1
     doubt: float = 0.0
+
+
+_KNOWLEDGE = ("_terms", "_derivative", "_continuous", "_limits", "_share", "_gap")
 
 
 def _not_an_element(x: object) -> TypeError:
@@ -58,7 +63,7 @@ class SetValued(SuggestsKeywords):
     def __init_subclass__(cls) -> None:
         # What a base class knows of its own resolvent does not hold for another one.
         if any(hook in vars(cls) for hook in ("resolvent", "_resolvent", "project", "_project")):
-            for known in ("_terms", "_derivative", "_continuous"):
+            for known in _KNOWLEDGE:
                 if known not in vars(cls):
                     setattr(cls, known, vars(SetValued)[known])
 
@@ -95,8 +100,8 @@ class SetValued(SuggestsKeywords):
     _derivative: Any = None
 
     def _recorded(self, x: Element, step: Step) -> Element:
-        y = self._resolvent(plain(x), step)
-        return with_derivative(y, self._derivative(plain(x), y, step, x))
+        y = self._resolvent(point := plain(x), step)
+        return with_derivative(y, self._derivative(point, y, step, x))
 
     def _terms(self, space: Space) -> list[Term]:
         """The operator as a sum of simpler ones, on a space with fixed nodes."""
@@ -105,6 +110,18 @@ class SetValued(SuggestsKeywords):
     def _continuous(self, x: Element) -> list[Continuous]:
         """What must be continuous if x is to lie in the operator's domain."""
         return []
+
+    def _limits(self) -> list[Bound]:
+        """Those that hold throughout the operator's domain."""
+        return []
+
+    def _share(self, index: int, count: int) -> SetValued | None:
+        """Its action on one of the factors of a product, unless it couples them."""
+        return None
+
+    def _gap(self, x: Element) -> Element | None:
+        """If it has a corner that is no `Graph`'s: a smooth distance to that, on either side."""
+        return None
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         """The resolvent, once its arguments are checked."""
@@ -121,10 +138,6 @@ class SetValued(SuggestsKeywords):
     def ends_on(self, space: Space) -> Array | None:
         """The values that it demands, or NaN, at the two ends or at a region's boundary nodes."""
         return None
-
-    def end_bounds(self, space: Space) -> Array:
-        """The least values that it allows at those points, and in a second row the greatest."""
-        return _UNBOUNDED
 
     def null_space(self, space: Space) -> list[Element]:
         """Orthogonal directions along which B does not change, if any are known."""
@@ -220,6 +233,9 @@ class Zero(ConvexSet):
     def _terms(self, space: Space) -> list[Term]:
         return [Term(None, Graph())]
 
+    def _share(self, index: int, count: int) -> SetValued:
+        return self
+
 
 class _UserSet(ConvexSet):
     def __init__(self, original: Any) -> None:
@@ -233,8 +249,16 @@ def ends_of(B: object, space: Space) -> Array | None:
     return B.ends_on(space) if isinstance(B, SetValued) else None
 
 
-def end_bounds_of(B: object, space: Space) -> Array:
-    return B.end_bounds(space) if isinstance(B, SetValued) else _UNBOUNDED
+def limits_of(B: object) -> list[Bound]:
+    return B._limits() if isinstance(B, SetValued) else []
+
+
+def share_of(B: object, index: int, count: int) -> SetValued | None:
+    return B._share(index, count) if isinstance(B, SetValued) else None
+
+
+def gap_of(B: object, x: Element) -> Element | None:
+    return B._gap(x) if isinstance(B, SetValued) else None
 
 
 def continuous_parts(B: object, x: Element) -> list[Continuous]:

@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from discretizations.support.arguments import nonnegative, real
-from discretizations.support.arrays import EPS, Array
+from discretizations.support.arrays import EPS
 from funcspace.operators import Functionals, linearize
-from funcspace.resolvents.base import ConvexSet, Step, along, terms_of
+from funcspace.resolvents.base import Bound, ConvexSet, Step, along, terms_of
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.sets import Box, check_radius
 from funcspace.spaces import Element, Space
@@ -98,8 +98,8 @@ class Simplex(ConvexSet):
     def _terms(self, space: Space) -> list[Term]:
         return [Term(None, Graph(lower=0.0)), Term(Functionals(1), Graph.point(self._total))]
 
-    def end_bounds(self, space: Space) -> Array:
-        return Box(lower=0).end_bounds(space)
+    def _limits(self) -> list[Bound]:
+        return [Bound(1)]
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - _water_level(x, self._total)]
@@ -151,8 +151,8 @@ class BoxWithIntegral(ConvexSet):
     def _terms(self, space: Space) -> list[Term]:
         return [*terms_of(self._box, space), Term(Functionals(1), Graph.point(self._total))]
 
-    def end_bounds(self, space: Space) -> Array:
-        return self._box.end_bounds(space)
+    def _limits(self) -> list[Bound]:
+        return self._box._limits()
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return self._box.switches(x - self._level(x), step)

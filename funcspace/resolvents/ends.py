@@ -3,6 +3,7 @@
 import numpy as np
 
 from discretizations.support.arrays import Array
+from funcspace.resolvents.base import Bound
 from funcspace.spaces import Space
 from funcspace.spaces.access import region_of
 
@@ -27,13 +28,14 @@ def common_ends(space: Space, demands: list[Array]) -> Array:
     return np.asarray(least)
 
 
-def check_ends(space: Space, ends: Array, bounds: Array) -> None:
+def check_ends(space: Space, ends: Array, bounds: list[Bound]) -> None:
     """Refuse a bound that a boundary value breaks."""
     slack = _ROUNDING * np.nanmax(np.abs(ends))
-    lower, upper = np.broadcast_to(bounds, (2, len(ends)))
-    for i in np.flatnonzero((ends < lower - slack) | (ends > upper + slack))[:1]:
-        name, bound = ("lower", lower[i]) if ends[i] < lower[i] else ("upper", upper[i])
-        raise ValueError(
-            f"no function meets both terms: it must have the value {ends[i]:g} "
-            f"{_place(space, int(i))}, but the {name} bound there is {bound:.6g}"
-        )
+    for sign, data in bounds:
+        loosest = sum((datum.at_ends(space)[sign < 0] for datum in data), np.zeros(len(ends)))
+        for i in np.flatnonzero(sign * (ends - loosest) < -slack)[:1]:
+            raise ValueError(
+                f"no function meets both terms: it must have the value {ends[i]:g} "
+                f"{_place(space, int(i))}, but the {'lower' if sign > 0 else 'upper'} bound there "
+                f"is {loosest[i]:.6g}"
+            )

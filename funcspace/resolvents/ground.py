@@ -4,20 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from discretizations import PiecewisePolynomial
 from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import EPS, Array
-from funcspace.resolvents.base import SetValued
-from funcspace.resolvents.densities import BoxWithIntegral, Simplex
+from funcspace.resolvents.base import SetValued, limits_of
 from funcspace.resolvents.graphs import FAR
-from funcspace.resolvents.penalties import Entropy
-from funcspace.resolvents.rules import Scaled, Shifted
-from funcspace.resolvents.sets import Box
-from funcspace.resolvents.sums import Intersection, Sum
 from funcspace.spaces import L2, Datum, Space
 
 # (space, points) ↦ two rows, which lie below u and below −u.
@@ -33,18 +28,12 @@ _ROUNDING = 1e-6  # by which two steep bounds may seem to cross, relative to the
 _FINER = 8, 15  # cells for each one, and their degree
 
 
-def floors_of(B: Any, space: Space, points: Array) -> Array:
-    if type(B) is Box:
-        floors = [B._lower.at(space, points), -B._upper.at(space, points)]
-        return np.asarray(np.fmax(floors, -FAR))
-    if type(B) in (Sum, Intersection):
-        return np.asarray(np.max([floors_of(term, space, points) for term in B.terms], axis=0))
-    if type(B) is Shifted:
-        shifts = np.outer(SIGNS, B._shift.at(space, points))
-        return np.asarray(floors_of(B.B, space, points) + shifts)
-    if type(B) in (Scaled, BoxWithIntegral):
-        return floors_of(B.B if type(B) is Scaled else B._box, space, points)
-    return np.outer([0 if type(B) in (Simplex, Entropy) else -FAR, -FAR], np.ones(len(points)))
+def floors_of(B: object, space: Space, points: Array) -> Array:
+    floors = np.full((2, len(points)), -FAR)
+    for sign, data in limits_of(B):
+        row = floors[int(sign < 0)]
+        np.fmax(row, sign * sum(datum.at(space, points) for datum in data), out=row)
+    return floors
 
 
 def steps_in(datum: Datum, space: Space) -> Array:

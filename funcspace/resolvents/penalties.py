@@ -7,10 +7,10 @@ import scipy
 
 from discretizations.support.arguments import nonnegative, positive
 from discretizations.support.arrays import Array
-from funcspace.resolvents.base import SetValued, Step, along
+from funcspace.resolvents.base import Bound, SetValued, Step, along
 from funcspace.resolvents.graphs import Graph, Term
 from funcspace.spaces import Datum, Element, Product, Space
-from funcspace.spaces.access import mapped
+from funcspace.spaces.access import adopt, mapped, view
 
 
 class L1Norm(SetValued):
@@ -26,6 +26,9 @@ class L1Norm(SetValued):
 
     def _terms(self, space: Space) -> list[Term]:
         return [Term(None, Graph(weight=self._weight.pointwise(space)))]
+
+    def _share(self, index: int, count: int) -> SetValued:
+        return L1Norm(self._weight.share(index, count))
 
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = step * self._weight.pointwise(x.space)
@@ -54,6 +57,9 @@ class ElasticNet(L1Norm):
 
     def _terms(self, space: Space) -> list[Term]:
         return [Term(None, Graph(weight=self._weight.pointwise(space), slope=self._l2))]
+
+    def _share(self, index: int, count: int) -> SetValued:
+        return ElasticNet(self._weight.share(index, count), self._l2)
 
     def value(self, x: Element) -> float:
         return super().value(x) + self._l2 / 2 * x.inner(x)
@@ -104,6 +110,9 @@ class Huber(SetValued):
             return [Term(None, Graph())]
         return [Term(None, Graph(-reach, reach, slope=1 / self._weight, is_inverted=True))]
 
+    def _share(self, index: int, count: int) -> SetValued:
+        return self
+
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = self._delta * (1 + self._weight * step)
         return [x - threshold, x + threshold]
@@ -130,6 +139,12 @@ class Entropy(SetValued):
 
     def _derivative(self, x: Element, y: Element, step: Step, d: Element) -> Element:
         return d * (y / (y + self._weight * step))
+
+    def _limits(self) -> list[Bound]:
+        return [Bound(1)]
+
+    def _share(self, index: int, count: int) -> SetValued:
+        return self
 
     def value(self, x: Element) -> float:
         if x.extremes()[0] < -1e-12 * x.norm():
@@ -166,6 +181,12 @@ class GroupNorm(SetValued):
         return x.space(
             [p * (is_kept * (1 - lost)) + u * radial for u, p in zip(units, d, strict=True)]
         )
+
+    def _gap(self, x: Element) -> Element:
+        """The length, with a sign that changes wherever x turns about between two nodes."""
+        length, parts = self._length(x), np.array([view(part) for part in x])
+        turns = np.cumsum((parts[:, 1:] * parts[:, :-1]).sum(axis=0) < 0)
+        return length * adopt(length.space, (-1.0) ** np.append(0, turns))
 
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = step * self._weight.pointwise(self._length(x).space)

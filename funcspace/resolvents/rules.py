@@ -1,6 +1,6 @@
 """New set-valued operators from old ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -9,20 +9,23 @@ import numpy as np
 from discretizations.support.arguments import positive
 from discretizations.support.arrays import Array
 from funcspace.operators import Affine, Identity, LinearOperator
+from funcspace.operators.blocks import Factor
 from funcspace.resolvents.base import (
+    Bound,
     Continuous,
     SetValued,
     Step,
-    Zero,
     as_set,
     as_set_valued,
     continuous_parts,
-    end_bounds_of,
     ends_of,
+    gap_of,
     has_projection,
     is_costly,
     is_pointwise,
     is_stiff,
+    limits_of,
+    share_of,
     switches,
     terms_of,
 )
@@ -77,8 +80,14 @@ class Shifted(_Derived, _MaybeSet):
         ends = ends_of(self.B, space)
         return None if ends is None else ends + np.mean(self._shift.at_ends(space), axis=0)
 
-    def end_bounds(self, space: Space) -> Array:
-        return np.asarray(end_bounds_of(self.B, space) + np.array(self._shift.at_ends(space)))
+    def _limits(self) -> list[Bound]:
+        return [Bound(sign, (*data, self._shift)) for sign, data in limits_of(self.B)]
+
+    def _share(self, index: int, count: int) -> SetValued | None:
+        return (B := share_of(self.B, index, count)) and Shifted(B, self._shift.share(index, count))
+
+    def _gap(self, x: Element) -> Element | None:
+        return gap_of(self.B, x - self._moved(x.space))
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return continuous_parts(self.B, x - self._moved(x.space))
@@ -148,8 +157,14 @@ class Scaled(_Derived):
     def ends_on(self, space: Space) -> Array | None:
         return ends_of(self.B, space)
 
-    def end_bounds(self, space: Space) -> Array:
-        return end_bounds_of(self.B, space)
+    def _limits(self) -> list[Bound]:
+        return limits_of(self.B)
+
+    def _share(self, index: int, count: int) -> SetValued | None:
+        return (B := share_of(self.B, index, count)) and Scaled(B, self._factor)
+
+    def _gap(self, x: Element) -> Element | None:
+        return gap_of(self.B, x)
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return continuous_parts(self.B, x)
@@ -202,13 +217,29 @@ class SeparableSum(_MaybeSet):
         self.is_stiff = any(map(is_stiff, self.parts))
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        count = len(self.parts)
-        if not isinstance(x.space, Product) or len(x.space.spaces) != count:
-            raise ValueError(
-                f"this SeparableSum acts on a Product of {count} spaces, not on {x.space}"
-            )
-        steps = step if isinstance(step, Element) else [step] * count
+        self._fitting(x.space)
+        steps = step if isinstance(step, Element) else [step] * len(self.parts)
         return x.space([B.resolvent(*pair) for B, *pair in zip(self.parts, x, steps, strict=True)])
+
+    def _fitting(self, space: Space) -> Product:
+        if not isinstance(space, Product) or len(space.spaces) != len(self.parts):
+            raise ValueError(
+                f"this SeparableSum acts on a Product of {len(self.parts)} spaces, not on {space}"
+            )
+        return space
+
+    def _share(self, index: int, count: int) -> Any:
+        return self.parts[index] if len(self.parts) == count else None
+
+    def _terms(self, space: Space) -> list[Term]:
+        if not self.is_stiff:
+            return [Term(None, self)]
+        product, found = self._fitting(space), []
+        for index, (B, factor) in enumerate(zip(self.parts, product.spaces, strict=True)):
+            pick = Factor(product, index)
+            terms = (Term(T @ pick if T else pick, G) for T, G in terms_of(B, factor))
+            found += [term for term in terms if not (isinstance(term.G, Graph) and term.G.is_zero)]
+        return found
 
     def _continuous(self, x: Element) -> list[Continuous]:
         pairs = zip(self.parts, x, strict=True)
@@ -219,11 +250,33 @@ class SeparableSum(_MaybeSet):
 
 
 def separated(B: Any) -> Any:
-    """A sum of separable sums as one, and anything else as it is."""
-    if type(B) is not Sum or any(type(term) is not SeparableSum for term in B.terms):
+    """B with all that it does to single factors in one `SeparableSum`, if it has such a part."""
+    if type(B) is SeparableSum or not (count := _factor_count(B)):
         return B
-    if len({len(term.parts) for term in B.terms}) > 1:
+    terms = list(summands(B))
+    coupled = [G for G in terms if any(share_of(G, i, count) is None for i in range(count))]
+    if len(coupled) == len(terms):
         return B
-    columns = zip(*(term.parts for term in B.terms), strict=True)
-    kept = ([part for part in parts if type(part) is not Zero] for parts in columns)
-    return SeparableSum(*(Sum(*parts) if parts else None for parts in kept))
+    rest = Sum(*(G for G in terms if G not in coupled))
+    apart = SeparableSum(*(share_of(rest, index, count) for index in range(count)))
+    return Sum(apart, *coupled) if coupled else apart
+
+
+def summands(B: Any) -> Iterator[Any]:
+    """The terms of a sum, and of the sums in it."""
+    if type(B) is Scaled and type(B.B) is Sum:
+        B = Sum(*(Scaled(term, B._factor) for term in B.B.terms))
+    if type(B) is not Sum:
+        yield B
+        return
+    for term in B.terms:
+        yield from summands(term)
+
+
+def _factor_count(B: Any) -> int:
+    """That of a `SeparableSum` in B, or else 0."""
+    if isinstance(B, Sum):
+        return max(map(_factor_count, B.terms))
+    if isinstance(B, _Derived):
+        return _factor_count(B.B)
+    return len(B.parts) if type(B) is SeparableSum else 0

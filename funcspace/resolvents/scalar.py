@@ -32,6 +32,9 @@ class Pointwise(SetValued):
     def _resolvent(self, x: Element, step: Step) -> Element:
         return mapped(self._solve, x, step)
 
+    def _share(self, index: int, count: int) -> SetValued:
+        return self
+
     def _solve(self, x: Array, step: Array | float) -> Array:
         """The u with u + step phi(u) = x: secant steps inside a bracket, or else bisection."""
         result = x.astype(float).ravel()

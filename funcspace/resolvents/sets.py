@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
-
 from discretizations.support.arguments import nonnegative, real
-from discretizations.support.arrays import Array
 from funcspace.operators import Functionals
-from funcspace.resolvents.base import ConvexSet, Step, along
+from funcspace.resolvents.base import Bound, ConvexSet, SetValued, Step, along
 from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.spaces import Datum, Element, Space
 from funcspace.spaces.access import cached, cached_element
@@ -204,8 +201,11 @@ class Box(ConvexSet):
         lower, upper = (b.clip(-FAR, FAR) if isinstance(b, Element) else b for b in bounds)
         return [Term(None, Graph.between(lower, upper))]
 
-    def end_bounds(self, space: Space) -> Array:
-        return np.array([self._lower.at_ends(space)[0], self._upper.at_ends(space)[1]])
+    def _limits(self) -> list[Bound]:
+        return [Bound(1, (self._lower,)), Bound(-1, (self._upper,))]
+
+    def _share(self, index: int, count: int) -> SetValued:
+        return Box(self._lower.share(index, count), self._upper.share(index, count))
 
     def switches(self, x: Element, step: float) -> list[Element]:
         return [x - b for b in self._bounds(x) if isinstance(b, Element) or math.isfinite(b)]

@@ -3,25 +3,26 @@
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
-import numpy as np
-
 from discretizations.support.arguments import integer, positive
 from discretizations.support.arrays import Array
 from funcspace.operators import ConvergenceError, linearize
 from funcspace.operators.elementary import Opaque
 from funcspace.operators.krylov import Map
 from funcspace.resolvents.base import (
+    Bound,
     Continuous,
     ConvexSet,
     SetValued,
+    Zero,
     as_set,
     as_set_valued,
     continuous_parts,
-    end_bounds_of,
     ends_of,
     is_pointwise,
     is_stiff,
+    limits_of,
     needs_newton,
+    share_of,
     switches,
     terms_of,
 )
@@ -64,12 +65,16 @@ class Sum(SetValued):
 
     def _terms(self, space: Space) -> list[Term]:
         if (ends := self.ends_on(space)) is not None:
-            check_ends(space, ends, self.end_bounds(space))
+            check_ends(space, ends, self._limits())
         return [term for B in self.terms for term in terms_of(B, space)]
 
-    def end_bounds(self, space: Space) -> Array:
-        bounds = np.array(np.broadcast_arrays(*(end_bounds_of(B, space) for B in self.terms)))
-        return np.array([bounds[:, 0].max(axis=0), bounds[:, 1].min(axis=0)])
+    def _limits(self) -> list[Bound]:
+        return [bound for B in self.terms for bound in limits_of(B)]
+
+    def _share(self, index: int, count: int) -> SetValued | None:
+        shares = [share_of(B, index, count) for B in self.terms]
+        kept = [B for B in shares if type(B) is not Zero]
+        return None if None in shares else Sum(*kept) if kept else Zero()
 
     def ends_on(self, space: Space) -> Array | None:
         demands = [ends for B in self.terms if (ends := ends_of(B, space)) is not None]
@@ -89,12 +94,7 @@ class Sum(SetValued):
         if graph := self._graph(x.space):
             return graph.resolvent(x, step)
         if needs_newton(self):
-            found = Sum.solver(self, x, step) if x.is_finite() else x
-            if found is None:
-                raise ConvergenceError(
-                    f"the resolvent of {self} was not found: its terms may contradict each other"
-                )
-            return found
+            return by_newton(self, x, step)
         resolvents = resolvents_of(self.terms, step)
         if x.space.size and self._max_sweeps > _QUICK_SWEEPS:
             y, _, moved = dykstra(resolvents, x, self._tol, _QUICK_SWEEPS)
@@ -139,6 +139,15 @@ class Sum(SetValued):
         return float(sum(B.value(x) for B in self.terms))
 
 
+def by_newton(B: SetValued, x: Element, step: float) -> Element:
+    """The resolvent of a sum with derivatives in it."""
+    if (found := Sum.solver(B, x, step) if x.is_finite() else x) is None:
+        raise ConvergenceError(
+            f"the resolvent of {B} was not found: its terms may contradict each other"
+        )
+    return found
+
+
 class Intersection(Sum, ConvexSet):
     """The points that lie in all the sets.
 
@@ -155,7 +164,7 @@ class Intersection(Sum, ConvexSet):
     def __init__(self, *sets: object, tol: float = 1e-13, max_sweeps: int = 10_000) -> None:
         super().__init__(*(as_set("each set", C) for C in sets), tol=tol, max_sweeps=max_sweeps)
 
-    _terms, _derivative = Sum._terms, Sum._derivative
+    _terms, _derivative, _limits, _share = Sum._terms, Sum._derivative, Sum._limits, Sum._share
 
     def _project(self, x: Element) -> Element:
         return self._resolvent(x, 1.0)

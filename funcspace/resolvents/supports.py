@@ -8,7 +8,6 @@ the force there an unknown of its own. Two derivatives in one sum exchange such 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, reduce
 from operator import add
@@ -23,8 +22,8 @@ from funcspace.resolvents.constraints import AffineSet
 from funcspace.resolvents.differential import Diffusion, Roughness
 from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.resolvents.ground import SIGNS, Ground, Supports, floors_of, steps_in
-from funcspace.resolvents.rules import Inverse, Scaled, SeparableSum, Shifted, separated
-from funcspace.resolvents.sums import Sum
+from funcspace.resolvents.rules import Inverse, Scaled, SeparableSum, Shifted, separated, summands
+from funcspace.resolvents.sums import Sum, by_newton
 from funcspace.spaces import Element, Euclidean, Product, Space
 from funcspace.spaces.access import cached
 
@@ -37,6 +36,8 @@ def supported(B: Any, contacts: Array) -> Any:
         return B
     if type(apart := separated(B)) is SeparableSum:
         return SeparableSum(*(supported(part, contacts) for part in apart.parts))
+    if apart is not B:
+        return Sum(supported(apart.terms[0], contacts), *apart.terms[1:])
     return _on(Ground(partial(floors_of, B), B, contacts), B) if _order(B) else B
 
 
@@ -62,11 +63,6 @@ def _elastic(B: Any, factor: float = 1.0) -> _Elastic | None:
     return _Elastic(B, factor) if type(B) in (Diffusion, Roughness) and _order(B) else None
 
 
-def _flattened(B: Any) -> Iterator[Any]:
-    for term in B.terms:
-        yield from _flattened(term) if type(term) is Sum else [term]
-
-
 def _on(ground: Ground, B: Any) -> Any:
     """A copy of B, whose stiffest terms stand on the ground."""
     if _elastic(B):
@@ -78,7 +74,7 @@ def _on(ground: Ground, B: Any) -> Any:
     if type(B) is not Sum:
         B.B = _on(ground, B.B)
         return B
-    stiffest, *others = sorted(_flattened(B), key=_order, reverse=True)
+    stiffest, *others = sorted(summands(B), key=_order, reverse=True)
     if _elastic(stiffest):
         together = _Supported([stiffest, *filter(_elastic, others)], ground)
         B.terms = (together, *(term for term in others if not _elastic(term)))
@@ -108,8 +104,8 @@ class _Supported(SetValued):
         return self._ground.supports(space, joints, is_beam=_order(self._plain) > 1)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        found = Sum.solver(self, x, float(step)) if len(self._supports(x.space).points) else None
-        return self._plain.resolvent(x, step) if found is None else found
+        is_plain = not len(self._supports(x.space).points)
+        return self._plain.resolvent(x, step) if is_plain else by_newton(self, x, float(step))
 
     def value(self, x: Element) -> float:
         return self._plain.value(x)

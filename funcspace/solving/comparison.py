@@ -17,7 +17,7 @@ from funcspace.methods.newton.lifting import Lifted
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
-from funcspace.solving.contacts import brackets, contactable_parts, has_beam, unseen
+from funcspace.solving.contacts import brackets, contactable_parts, differential_order, unseen
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
 from funcspace.solving.layers import hidden_layers
 from funcspace.solving.mesh import Mesh, joined, without_slivers
@@ -162,9 +162,8 @@ class Comparer:
         change = judged(problem, best.x - x).norm()
         gap = max(change * mesh.undercount(self._data, self.given), blur - floor)
         if switches := contact_switches(problem, best):
-            missed, hidden = unseen(
-                switches, max(gap, best.error) / POLLUTED, has_beam(problem.B, x)
-            )
+            order = differential_order(problem.B, x)
+            missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED, order)
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
         floor += max(of_kernels, default=0.0) * judged(problem, x).norm()

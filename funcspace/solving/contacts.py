@@ -18,11 +18,12 @@ from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
-from funcspace.resolvents.base import continuous_parts, needs_newton, terms_of
+from funcspace.operators.blocks import Factor
+from funcspace.resolvents.base import continuous_parts, gap_of, needs_newton, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
-from funcspace.spaces import L2, Element
+from funcspace.spaces import L2, Element, Space
 from funcspace.spaces.access import nodes_of, series_of, view
-from funcspace.spaces.product import atoms
+from funcspace.spaces.product import atoms, from_atoms
 
 _NOISE = 1e-14  # of the coefficients, relative to the largest
 _TOUCHING = 1e-13  # of a switch's value at a node, likewise
@@ -42,12 +43,17 @@ class Gap(NamedTuple):
 
 
 class Contactable(NamedTuple):
-    """A function u in x on which B is a sum with derivatives. A gap below `level` is zero."""
+    """A part u of x on which B is a sum with derivatives. A gap below `level` is zero."""
 
     B: object
     u: Element
     gaps: list[Gap]
     level: float
+
+    @property
+    def space(self) -> Space:
+        """That of the gaps: u may have several functions."""
+        return atoms(self.u)[0].space
 
     @property
     def is_beam(self) -> bool:
@@ -64,22 +70,32 @@ def has_beam(B: object, x: Element) -> bool:
     return any(part.order > 1 for part in continuous_parts(B, x))
 
 
+def differential_order(B: object, x: Element) -> int:
+    """The number of integrals between a force and x. With no derivative, 2 is assumed."""
+    orders = (1 if p.resistance is None else 2 * p.order for p in continuous_parts(B, x))
+    return max(orders, default=2)
+
+
 def contactable_parts(B: object, x: Element, error: float) -> Iterator[Contactable]:
     index = 0
     for space, part in factors(B, x.space) if needs_newton(B) else ():
-        if needs_newton(part) and isinstance(space, L2):
-            u, level = atoms(x)[index], error / space(1).norm() if error < np.inf else 0
+        u = from_atoms(space, atoms(x)[index:])
+        own, *others = {function.space for function in atoms(u)}
+        if needs_newton(part) and isinstance(own, L2) and not others:
+            level = error / own(1).norm() if error < np.inf else 0
             yield Contactable(part, u, list(_gaps_to_corners(part, u)), level)
-        index += len(atoms(space(0)))
+        index += len(atoms(u))
 
 
 def _gaps_to_corners(B: object, u: Element) -> Iterator[Gap]:
     for T, G in terms_of(B, u.space):
-        if T is None and isinstance(G, Graph) and not G.is_inverted:
+        if T is None and (gap := gap_of(G, u)) is not None:
+            yield from (Gap(0, part) for part in atoms(gap))
+        elif isinstance(T, Factor | None) and isinstance(G, Graph) and not G.is_inverted:
             corners = [(-1, G.lower), (1, G.upper)] + [(0, G.center)] * (not is_number(G.weight, 0))
             for side, corner in corners:
                 if isinstance(corner, Element) or np.isfinite(corner):
-                    yield Gap(side, u - corner)
+                    yield from (Gap(side, gap) for gap in atoms((T(u) if T else u) - corner))
 
 
 def contacts(part: Contactable, breaks: Array) -> Array:
@@ -102,7 +118,7 @@ def _crossings(part: Contactable) -> Array:
 
 def _touches(part: Contactable, breaks: Array) -> Array:
     """Where a beam reaches a bound between two free nodes, as it does beside a support."""
-    found, nodes = [np.empty(0)], nodes_of(part.u.space)
+    found, nodes = [np.empty(0)], nodes_of(part.space)
     level = part.level + _TOUCHING * np.abs(view(part.u)).max()
     for side, gap in part.gaps:
         series = series_of(-side * gap)
@@ -117,10 +133,10 @@ def _touches(part: Contactable, breaks: Array) -> Array:
     return np.concatenate(found)
 
 
-def unseen(switches: list[Element], error: float, is_beam: bool) -> tuple[Array, float]:
+def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, float]:
     """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
 
-    Only a cell whose polynomial has resolved the switch can tell.
+    Only a cell whose polynomial has resolved the switch can tell. `order` is that of B.
     """
     found, hidden = [], 0.0
     for switch in switches:
@@ -136,7 +152,7 @@ def unseen(switches: list[Element], error: float, is_beam: bool) -> tuple[Array,
         depths = (-beside[0] * series(probes.ravel()).reshape(probes.shape)).max(axis=0)
         is_missed = (beside[0] == beside[1]) & (depths > doubts[locate(series.edges, middles)])
         # Where x rests, the switch is a force, and one that acts so briefly moves x far less.
-        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** (4 if is_beam else 2), 1)
+        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** order, 1)
         is_missed &= (beside[0] * series(middles) < 0) & (root * depths > error)
         found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
         hidden = max(hidden, root * depths[is_missed].max(initial=0))
@@ -179,8 +195,8 @@ def brackets(gap: Element, found: Array) -> Array:
 
 def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
     """Those of each run of cells that have no node at rest, from the polynomials on these cells."""
-    gaps, edges, found = part.resting_gaps(), part.u.breakpoints, []
-    nodes = nodes_of(part.u.space).reshape(len(edges) - 1, -1)
+    gaps, edges, found = part.resting_gaps(), part.space(0).breakpoints, []
+    nodes = nodes_of(part.space).reshape(len(edges) - 1, -1)
     is_free = np.reshape([view(gap) for gap in gaps], (-1, *nodes.shape)).all(axis=(0, 2))
     runs = np.flatnonzero(np.diff(is_free, prepend=False, append=False)).reshape(-1, 2)
     formulas = np.searchsorted(breaks, nodes[:, 0])

@@ -89,7 +89,7 @@ class KinkFinder:
 
     def _contacts(self, part: Contactable) -> Array:
         """Both sides of a crossing, or of a beam's touch, give one point within their error."""
-        edges = part.u.breakpoints
+        edges = part.space(0).breakpoints
         is_own = (edges[0], edges[-1]) == self._ends
         breaks = self._breaks if is_own else np.interp(self._breaks, self._ends, edges[[0, -1]])
         has_points = part.is_beam or any(gap.side == 0 for gap in part.gaps)

@@ -209,9 +209,7 @@ class Rounds:
         if len(moved) and not self._idle:  # the kinks move first: the solve's error is not chased
             target = max(target, best.error if best.error < math.inf else 0.0)
         elif POLLUTED * (miss := approximation.error(mesh)) < gap:
-            # The solution fits the mesh, so the error comes from A's image or a coefficient.
-            resistances = (part.resistance for part in continuous_parts(self._problem.B, seen.x))
-            for cause in (self._problem.A(seen.x), *(r for r in resistances if r is not None)):
+            for cause in _causes(self._problem, seen):
                 parts = [view(part) for part in functions_in(cause)]
                 scale = gap / (Approximation(richer, parts).error(mesh) or math.inf)
                 if scale * _LAST_DIGITS * cause.norm() < gap:
@@ -239,6 +237,13 @@ class Rounds:
     def _clear_of(self, kinks: Array, cuts: Array, share: float) -> Array:
         edges = joined(joined(np.array(self._domain), kinks), cuts)
         return np.intersect1d(cuts, without_slivers(edges, kinks, self._comparer.given, share))
+
+
+def _causes(problem: Inclusion, seen: Comparison) -> list[Element]:
+    """What a mesh may fail to hold, if it holds the solution: A's image, or a coefficient."""
+    resistances = (part.resistance for part in continuous_parts(problem.B, seen.x))
+    image = problem.A(_with_multipliers(problem, seen.x, seen.best.x))
+    return [image, *(r for r in resistances if r is not None)]
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

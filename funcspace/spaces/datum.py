@@ -11,9 +11,9 @@ from discretizations.support.arrays import Array, finite_array, real_array
 from funcspace.spaces.access import cached, cached_element, interval_of, region_of, sampled, view
 from funcspace.spaces.core import Element, Space
 from funcspace.spaces.function import Function, needs_mesh
-from funcspace.spaces.product import Product
+from funcspace.spaces.product import Product, parts_of
 
-_END_ROUNDING = 1e-12
+_END_ROUNDING, _LARGEST = 1e-12, np.finfo(float).max
 _SERIES_ERROR = 1e-6  # of a jump that is placed to within a few floats
 
 
@@ -50,6 +50,11 @@ class Datum:
         array = real_array(self.name, value)
         finite_array(self.name, array[array != self._unbounded])
         return np.nan_to_num(array)  # an infinite bound acts like the largest float
+
+    def share(self, index: int, count: int) -> Any:
+        """What it gives to one of the factors of a product."""
+        part = parts_of(self.value, count, self.name)[index]
+        return self._unbounded if isinstance(part, float) and abs(part) == _LARGEST else part
 
     def on(self, space: Space) -> Element:
         """The element of this space."""

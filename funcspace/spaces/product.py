@@ -148,16 +148,7 @@ class Product(Space, HasEntries):
         self._vectors = _ProductVectors(self.spaces)
 
     def _parts_of(self, value: object) -> Iterable[tuple[Space, object]]:
-        if isinstance(value, Element) and isinstance(value.space, Product):
-            value = tuple(value)
-        parts = (
-            value if isinstance(value, tuple | list | np.ndarray) else [value] * len(self.spaces)
-        )
-        if len(parts) != len(self.spaces):
-            raise ValueError(
-                f"{self} needs {len(self.spaces)} parts, one for each factor, not {len(parts)}"
-            )
-        return zip(self.spaces, parts, strict=True)
+        return zip(self.spaces, parts_of(value, len(self.spaces), self), strict=True)
 
     def convert(self, value: object) -> Element:
         return Element(self, _Parts([space(part) for space, part in self._parts_of(value)]))
@@ -177,6 +168,16 @@ class Product(Space, HasEntries):
     def draw(self, x: Element, ax: Axes, style: dict[str, Any]) -> None:
         for index, part in enumerate(x):
             part.plot(ax, **style | {"label": f"{style.get('label', 'x')}[{index}]"})
+
+
+def parts_of(value: object, count: int, taker: object) -> Sequence[Any] | Array:
+    """One for each of `count` factors. Anything but a sequence serves for all."""
+    if isinstance(value, Element) and isinstance(value.space, Product):
+        value = tuple(value)
+    parts = value if isinstance(value, tuple | list | np.ndarray) else [value] * count
+    if len(parts) != count:
+        raise ValueError(f"{taker} needs {count} parts, one for each factor, not {len(parts)}")
+    return parts
 
 
 def atoms(x: Element) -> list[Element]:

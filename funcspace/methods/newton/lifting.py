@@ -15,7 +15,7 @@ from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import checked_image
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Inverse, SeparableSum, Zero
-from funcspace.resolvents.base import terms_of
+from funcspace.resolvents.base import gap_of, terms_of
 from funcspace.resolvents.graphs import Graph
 from funcspace.resolvents.rules import is_piecewise_linear, separated
 from funcspace.spaces import Element, Product, Space
@@ -140,6 +140,9 @@ class Lifted:
                 found += [unit * switch for switch in G.switches(part, step)]
             elif isinstance(G, Graph):  # they are on T x, which is a force on this multiplier
                 found += [switch / gain for switch in G.inverse().switches(part / step, 1 / step)]
+            elif gap_of(G.B if isinstance(G, Inverse) else G, part) is not None:
+                scale = unit / gain if isinstance(G, Inverse) else 1
+                found += [scale * atoms(f)[0] for f in G.switches(unit * part, unit * unit * step)]
         return found
 
     @property

@@ -41,6 +41,7 @@ _CRAWL = 4  # damped steps that may pass without halving the correction
 _STEADY = 0.1  # the spread of three rates of contraction that shows linear convergence
 _MOST_STEPS = 500
 _IDLE_ROUNDS = 25  # proximal ones, which may pass without halving the residual
+_RETRY = 3  # proximal rounds between two tries of Newton's steps, under a derivative
 _SOLVED: float = EPS**0.75  # a residual, relative to its terms, that no further phase would lower
 _UNDERFLOW = 1e-290
 _INTERIOR_STEPS, _DOUBT = 100, 0.01
@@ -158,13 +159,14 @@ class NewtonRun:
             return why
         terms = start.model.lifted.terms
         has_corners = all(isinstance(G, Graph) for G in terms) and any(G.has_corners for G in terms)
-        if has_corners and (warm := self._warm_start(start.model)):
+        warm = self._warm_start(start.model)
+        if has_corners and warm:
             # Under a derivative, a wrong active set mends by only one node in each step.
             patience = 1 if needs_newton(self._problem.B) else _PATIENCE
             if why := (yield from self._active_sets(warm, patience)):
                 return why
         elif not has_corners:
-            if why := (yield from self._finish(start, 0)):
+            if why := (yield from self._finish(start := warm or start, 0)):
                 return why
         elif _relative_residual(start) <= _NEAR:
             if why := (yield from self._active_sets(start, _PATIENCE)):
@@ -312,7 +314,9 @@ class NewtonRun:
                 record, deadline = point.F.norm(), n + _IDLE_ROUNDS
             elif n > deadline and not is_calm:
                 break
-            if is_calm and point.F.norm() < tried / 10:
+            # A high penalty settles the active sets, while its rounding keeps the residual up.
+            is_due = needs_newton(self._problem.B) and n > 2 * _RETRY and (n + 1) % _RETRY == 0
+            if is_due or (is_calm and point.F.norm() < tried / 10):
                 tried = point.F.norm()
                 if why := (yield from self._finish(point, 0)):
                     return why

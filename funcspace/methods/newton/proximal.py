@@ -21,6 +21,7 @@ _ROUNDS, _INNER_STEPS, _SEARCH_STEPS = 150, 25, 30
 _CALM = 2  # inner steps; a round that needs no more is close to the solution's active sets
 _WEAKEST_PULL, _STRONGEST_PULL = 1e-13, 1e3  # relative to the size of A′
 _RUNAWAY = 1e8  # a growth of the residual which shows that the problem is not monotone
+_ROUNDING = 50 * EPS  # of an inner step, relative to x
 _LAG = 0.3  # the violation of constraints, relative to a move, from which the penalty grows
 
 
@@ -97,6 +98,8 @@ def proximal_steps(start: Point) -> Iterator[tuple[Point, bool]]:
     """A point after each round, and whether the round was an easy one."""
     point, z = start, start.z
     pull = penalty = start.gain
+    # A lower one would pull so hard on a part that is a multiplier that it could not move.
+    least_penalty = start.gain * any(start.model.lifted.is_multiplier)
     rough = start.model.probe - 1
     # An equation may have been typed with the sign that makes it decreasing.
     sign = -1 if start.model.lifted.is_equation and start.slope.M(rough).inner(rough) < 0 else 1
@@ -116,16 +119,18 @@ def proximal_steps(start: Point) -> Iterator[tuple[Point, bool]]:
         if is_weakest or trial.lags_in_constraints():
             penalty *= factor
         else:
-            pull, penalty = pull / factor, penalty / math.sqrt(factor)
+            pull, penalty = pull / factor, max(penalty / math.sqrt(factor), least_penalty)
         z = trial.z
         yield point, effort <= _CALM
 
 
 def _solved(trial: _Trial, sign: float) -> tuple[_Trial | None, int]:
+    length = trial.round.model.lifted.length
     for effort in range(1, _INNER_STEPS + 1):
         if (found := _searched(trial, trial.direction(), sign)) is None:
             break
-        if (trial := found).is_accurate():
+        is_rounding = length(found.z - trial.z) <= _ROUNDING * length(found.z)
+        if (trial := found).is_accurate() or is_rounding:
             return trial, effort
     return None, effort
 

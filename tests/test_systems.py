@@ -1,0 +1,138 @@
+"""Sums with derivatives on a product of spaces, and further terms posed through `Composite`."""
+
+import numpy as np
+import pytest
+
+import funcspace as fs
+from discretizations import PiecewisePolynomial
+
+t, IDENTITY = fs.Function(lambda t: t), fs.Identity()
+CONTACT = 8**-0.5  # of a membrane under the load 8, at the depth ½
+CORE = 4 * np.maximum(abs(t - 0.5) - (0.5 - CONTACT), 0) ** 2
+
+
+def moving(*start):
+    return fs.SeparableSum(*map(fs.Derivative, start))
+
+
+def unforced(z):
+    return 0, 0
+
+
+def check(x, exact, result, tol):
+    error = np.hypot.reduce([fs.distance(*pair) for pair in zip(x, exact, strict=True)])
+    assert result.converged and error < tol
+    assert error < 10 * result.error_estimate + 1e-13
+
+
+def slowing(speed, rate):
+    return np.maximum(speed - rate * t, 0)
+
+
+class Floor(fs.ConvexSet):
+    def project(self, x):
+        return x.clip(-0.5)
+
+
+SPEED = slowing(1, 1.7)
+SYSTEMS = {
+    "friction in the plane": (
+        unforced,
+        moving(0.6, 0.8) + fs.GroupNorm(1.7),
+        (0.6 * SPEED, 0.8 * SPEED),
+    ),
+    "friction on a turntable": (
+        lambda z: (3 * z[1], -3 * z[0]),
+        moving(1, 0) + 1.7 * fs.GroupNorm(),
+        (SPEED * np.cos(3 * t), SPEED * np.sin(3 * t)),
+    ),
+    "friction on a belt": (
+        unforced,
+        moving(1.6, 2.8) + fs.Shifted(fs.GroupNorm(1.7), (1, 2)),
+        (1 + 0.6 * SPEED, 2 + 0.8 * SPEED),
+    ),
+    "a dead core": (
+        unforced,
+        fs.SeparableSum(fs.Diffusion(1, 0.3), fs.Diffusion(1, 0.4)) + fs.GroupNorm(8),
+        (0.6 * CORE, 0.8 * CORE),
+    ),
+    "a threshold for each": (
+        unforced,
+        2 * (moving(1, 0.5) + fs.L1Norm((1.7, 0.9))),
+        (SPEED, slowing(0.5, 0.9)),
+    ),
+    "a bound on one": (
+        lambda z: (8, 1),
+        fs.SeparableSum(fs.Diffusion(), fs.Derivative()) + fs.Box((-0.5, -np.inf)),
+        (CORE - 0.5, -t),
+    ),
+    "a corner in a coupled sum": (
+        unforced,
+        fs.SeparableSum(fs.Diffusion(), fs.Diffusion())
+        + fs.Box((0.5 - 3 * abs(t - 0.37), -1))
+        + fs.Ball(0, 10),
+        (0.5 * np.minimum(t / 0.37, (1 - t) / 0.63), 0 * t),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_a_term_on_the_whole_product_beside_derivatives_on_its_factors(name):
+    A, B, exact = SYSTEMS[name]
+    result = fs.solve_adaptive(fs.Inclusion(A, B), x0=(0, 0), tol=1e-9)
+    check(result.x, exact, result, 1e-9)
+
+
+def test_such_a_sum_on_a_given_mesh():
+    A, B, exact = SYSTEMS["friction in the plane"]
+    H = fs.L2(PiecewisePolynomial(2, 3, (0, 1 / 1.7, 1)))
+    result = fs.solve(fs.Inclusion(A, B), fs.Product(H, H))
+    check(result.x, exact, result, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("bound", "words"),
+    [
+        (fs.Box((0, 2)), "must have the value 1 at the left end"),
+        (fs.Box((0, 2), (1, 1)), "the box is empty"),
+        (fs.Box((0, 0, 0)), "needs 2 parts"),
+    ],
+)
+def test_a_bound_on_the_product_that_does_not_fit_is_refused(bound, words):
+    with pytest.raises(ValueError, match=words):
+        fs.solve_adaptive(fs.Inclusion(unforced, moving(0, 1) + bound), x0=(0, 0))
+
+
+def brief_slip(excess, peak):
+    """A force that exceeds 1 for a moment, and the speed that it gives against a friction of 1."""
+    reach = np.sqrt(excess) / 3
+    since = t - peak + reach
+    speed = np.maximum(since, 0) ** 2 * np.maximum(9 * reach - 3 * since, 0)
+    return np.maximum(1 + excess - 9 * (t - peak) ** 2, 0), speed
+
+
+def test_a_slip_in_the_plane_between_two_nodes_is_found():
+    force, speed = brief_slip(1e-4, 0.31)
+    problem = fs.Inclusion(lambda z: (-0.6 * force, -0.8 * force), moving(0, 0) + fs.GroupNorm())
+    result = fs.solve_adaptive(problem, x0=(0, 0), tol=1e-9)
+    check(result.x, (0.6 * speed, 0.8 * speed), result, 1e-9)
+
+
+def test_a_slip_between_two_nodes_is_found_through_a_composite():
+    force, speed = brief_slip(1e-5, 0.5234)
+    problem = fs.Composite(fs.Inclusion(lambda u: -force, fs.Derivative()), IDENTITY, fs.L1Norm())
+    result = fs.solve_adaptive(problem, tol=1e-10)
+    check([result.x[0]], [speed], result, 2e-10)
+
+
+def test_a_composite_grades_its_mesh_towards_a_point_force():
+    string = fs.Inclusion(lambda u: 0, fs.Diffusion())
+    problem = fs.Composite(string, IDENTITY, fs.Box(0.5 - 3 * abs(t - 0.37)))
+    result = fs.solve_adaptive(problem, tol=1e-6)
+    check([result.x[0]], [0.5 * np.minimum(t / 0.37, (1 - t) / 0.63)], result, 1e-6)
+    assert result.x[1].integral() == pytest.approx(-0.5 / 0.37 - 0.5 / 0.63, rel=1e-5)
+
+
+def test_a_membrane_on_a_set_of_the_users_own():
+    result = fs.solve_adaptive(fs.Inclusion(lambda u: 8, fs.Diffusion() + Floor()), tol=1e-6)
+    check([result.x], [CORE - 0.5], result, 1e-6)
