@@ -92,7 +92,8 @@ class Factor(LinearOperator):
         self._product, self._index = product, index
 
     def apply(self, x: Element) -> Element:
-        return tuple(x)[self._index]
+        part: Element = x[self._index]
+        return part
 
     def apply_adjoint(self, y: Element) -> Element:
         count = len(self._product.spaces)
