@@ -136,3 +136,18 @@ def test_a_composite_grades_its_mesh_towards_a_point_force():
 def test_a_membrane_on_a_set_of_the_users_own():
     result = fs.solve_adaptive(fs.Inclusion(lambda u: 8, fs.Diffusion() + Floor()), tol=1e-6)
     check([result.x], [CORE - 0.5], result, 1e-6)
+
+
+BOUNDED = fs.Minimization(fs.SquaredNorm(), fs.Box(-1, 1))
+WITHOUT_ROOM = {
+    "an integral out of reach": fs.Composite(BOUNDED, fs.Functionals(1), fs.Box(2)),
+    "a state out of reach": fs.Composite(BOUNDED, fs.Volterra(), fs.Box(2 * t)),
+    "one feasible control": fs.Composite(BOUNDED, fs.Functionals(1, 1 - t), fs.Point([0, 0.25])),
+}
+
+
+@pytest.mark.parametrize("name", WITHOUT_ROOM)
+def test_constraints_with_no_multiplier_are_named_and_give_no_estimate(name):
+    result = fs.solve_adaptive(WITHOUT_ROOM[name], tol=1e-6)
+    assert not result.converged and result.error_estimate == np.inf
+    assert "constraints may contradict" in result.message

@@ -37,7 +37,7 @@ from funcspace.solving.propping import with_supports
 from funcspace.solving.result import Result
 from funcspace.solving.rounds import NO_HELP, Round, Rounds
 from funcspace.solving.settling import Solved
-from funcspace.solving.stopping import has_settled, until
+from funcspace.solving.stopping import NO_ROOM, has_settled, lacks_multipliers, until
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
@@ -178,6 +178,8 @@ def solve_adaptive(
         best = replace(best, estimate=math.inf, residual=given.residual(best.better))
     if message in (ROUNDING, ILL_POSED) and best.residual <= residual_goal(best):
         status, message = "converged", warn_of_accuracy(best.estimate, message)
+    elif message in (ROUNDING, ILL_POSED) and lacks_multipliers(problem, best):
+        message, best = NO_ROOM, replace(best, estimate=math.inf)
     elif message == ROUNDING and best.estimate == math.inf:
         message = NO_HELP
     return Result(

@@ -5,10 +5,19 @@ from collections.abc import Callable, Generator
 
 from funcspace.operators import ConvergenceError
 from funcspace.output.progress import status_line
+from funcspace.problems import Composite, Inclusion
+from funcspace.problems.structured import judged
+from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.solving.accuracy import SUCCESS
 from funcspace.solving.rounds import FEEDBACK, NO_HELP, Round
 from funcspace.solving.settling import Ending
 
+NO_ROOM = (
+    "a multiplier grows without bound: the constraints may contradict each other, or leave so"
+    " little room that they have no multiplier"
+)
+
+_NO_ROUNDING = 1e-6  # of a residual, relative to the terms in x
 _SETTLED = 1e-2  # the fall of the estimate which shows that the rounds had a limit
 _RELAPSE = 1e3  # a later rise of the estimate which shows that the best one was luck
 _KNOWN = 0.25  # the relative error up to which anything is known of the solution
@@ -38,6 +47,13 @@ def until(
                 raise
             return done, ("stalled", f"the next mesh could not be used: {error or 'no memory'}")
     return done, ("max_iter", f"the limit of max_rounds={most} was reached")
+
+
+def lacks_multipliers(problem: Inclusion, best: Round) -> bool:
+    """Whether the residual is more than rounding can leave, unless a multiplier has run away."""
+    has_any = isinstance(problem, Composite) or is_costly(problem.B)
+    size = (1 + best.gain) * judged(problem, best.x).norm()
+    return has_any and not needs_newton(problem.B) and best.residual > _NO_ROUNDING * size
 
 
 def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:
