@@ -1,5 +1,7 @@
 """Solutions with a part so narrow that the first meshes have no node in it."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -304,3 +306,28 @@ def test_the_estimate_beside_a_pole_where_floats_run_out():
     exact = np.exp(-4 * (0.3**0.25 + np.sign(s) * abs(s) ** 0.25))
     result = fs.solve_adaptive(fs.Inclusion(lambda u: rate * u, fs.Derivative(1)), tol=1e-5)
     assert fs.distance(result.x, exact) < 5 * result.error_estimate < 1e-3
+
+
+@pytest.mark.parametrize(("power", "tol"), [(0.6, 1e-7), (0.75, 1e-5), (0.9, 1e-2)])
+def test_the_estimate_counts_a_coefficient_that_vanishes_where_floats_run_out(power, tol):
+    rod = fs.Inclusion(lambda u: 0, fs.Diffusion(abs(t - 0.5) ** power, (-1, 1)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fs.AccuracyWarning)
+        result = fs.solve_adaptive(rod, tol=tol)
+    exact = np.sign(t - 0.5) * abs(2 * t - 1) ** (1 - power)
+    assert fs.distance(result.x, exact) < 3 * result.error_estimate
+
+
+def test_a_strong_pole_between_two_of_the_narrowest_cells_keeps_its_mass():
+    place, power = 1 / np.pi, 0.95
+    rod = fs.Inclusion(lambda u: -(abs(t - place) ** -power), fs.Diffusion())
+    result = fs.solve_adaptive(rod, tol=1e-7)
+    twice = abs(t - place) ** (2 - power) / ((1 - power) * (2 - power))
+    exact = twice(0) + t * (twice(1) - twice(0)) - twice
+    assert result.converged and fs.distance(result.x, exact) < 1e-7
+
+
+def test_a_square_root_under_a_derivative_is_not_taken_for_a_jump():
+    braking = fs.Inclusion(lambda u: 0, fs.Derivative(3) + fs.L1Norm(t**-0.5))
+    result = fs.solve_adaptive(braking, tol=1e-4)
+    assert result.converged and fs.distance(result.x, 3 - 2 * np.sqrt(t)) < 1e-4

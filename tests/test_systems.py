@@ -51,6 +51,16 @@ SYSTEMS = {
         moving(1.6, 2.8) + fs.Shifted(fs.GroupNorm(1.7), (1, 2)),
         (1 + 0.6 * SPEED, 2 + 0.8 * SPEED),
     ),
+    "friction along a wall": (
+        lambda z: (0, 3),
+        moving(1, 0) + fs.GroupNorm(1.7) + fs.Box(lower=0),
+        (SPEED, 0 * t),
+    ),
+    "friction that sets in": (
+        unforced,
+        moving(0.6, 0.8) + fs.GroupNorm(3.0 * (t > 0.3)),
+        (0.6 * np.minimum(slowing(1.9, 3), 1), 0.8 * np.minimum(slowing(1.9, 3), 1)),
+    ),
     "a dead core": (
         unforced,
         fs.SeparableSum(fs.Diffusion(1, 0.3), fs.Diffusion(1, 0.4)) + fs.GroupNorm(8),
@@ -81,6 +91,28 @@ def test_a_term_on_the_whole_product_beside_derivatives_on_its_factors(name):
     A, B, exact = SYSTEMS[name]
     result = fs.solve_adaptive(fs.Inclusion(A, B), x0=(0, 0), tol=1e-9)
     check(result.x, exact, result, 1e-9)
+
+
+def test_a_spring_with_friction_in_the_plane_turns_twice_and_sticks():
+    V = fs.Volterra()
+    spring = fs.Inclusion(
+        lambda z: (V(z[0]) + 1.2, V(z[1]) + 1.6), moving(0, 0) + fs.GroupNorm(0.3)
+    )
+    result = fs.solve_adaptive(spring, x0=(0, 0), domain=(0, 12), tol=1e-9)
+    speed = -np.maximum(1.7 - 0.6 * np.floor(t / np.pi), 0) * np.sin(t)
+    check(result.x, (0.6 * speed, 0.8 * speed), result, 1e-9)
+
+
+def test_a_load_that_friction_cannot_hold_has_no_solution():
+    free = fs.Diffusion(1, None)
+    slipping = fs.Inclusion(lambda u: -5e-3, free + fs.L2Norm(1e-3))
+    result = fs.solve_adaptive(slipping, tol=1e-4)
+    assert not result.converged and result.error_estimate == np.inf
+
+
+def test_group_norm_has_one_weight():
+    with pytest.raises(TypeError, match="one weight for all parts"):
+        fs.solve_adaptive(fs.Inclusion(unforced, moving(0, 1) + fs.GroupNorm((1, 2))), x0=(0, 0))
 
 
 def test_such_a_sum_on_a_given_mesh():
@@ -142,6 +174,9 @@ BOUNDED = fs.Minimization(fs.SquaredNorm(), fs.Box(-1, 1))
 WITHOUT_ROOM = {
     "an integral out of reach": fs.Composite(BOUNDED, fs.Functionals(1), fs.Box(2)),
     "a state out of reach": fs.Composite(BOUNDED, fs.Volterra(), fs.Box(2 * t)),
+    "a string out of reach": fs.Composite(
+        fs.Inclusion(lambda u: 0, fs.Diffusion() + fs.Box(-1, 1)), fs.Functionals(1), fs.Box(2)
+    ),
     "one feasible control": fs.Composite(BOUNDED, fs.Functionals(1, 1 - t), fs.Point([0, 0.25])),
 }
 

@@ -98,7 +98,8 @@ def poles_among(
     poles: list[Pole] = []
     while len(narrow):
         i = narrow[np.ptp(values[narrow], axis=1).argmax()]
-        point, reach = (left[i] + right[i]) / 2, spacing[i] * _REACH
+        share = (np.abs(values[i] - np.median(values[i])).argmax() + 0.5) / values.shape[1]
+        point, reach = left[i] + share * (right[i] - left[i]), spacing[i] * _REACH
         given = edges[np.abs(edges - point).argmin()]
         point = float(given if abs(given - point) < _FLOAT_LIMIT * spacing[i] else point)
         is_near = np.abs(left[narrow] - point) <= reach

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 from discretizations.support.arguments import SuggestsKeywords, positive
 from discretizations.support.arrays import Array
 from funcspace.operators import FiniteRank
-from funcspace.resolvents.graphs import Graph, Term, merged
+from funcspace.resolvents.graphs import Cone, Graph, Term, merged
 from funcspace.spaces import Datum, Element, Function, Space
 from funcspace.spaces.recording import is_recorded, plain, with_derivative
 
@@ -40,7 +40,7 @@ class Continuous(NamedTuple):
     doubt: float = 0.0
 
 
-_KNOWLEDGE = ("_terms", "_derivative", "_continuous", "_limits", "_share", "_gap")
+_KNOWLEDGE = ("_terms", "_derivative", "_continuous", "_limits", "_share", "_cone")
 
 
 def _not_an_element(x: object) -> TypeError:
@@ -119,8 +119,8 @@ class SetValued(SuggestsKeywords):
         """Its action on one of the factors of a product, unless it couples them."""
         return None
 
-    def _gap(self, x: Element) -> Element | None:
-        """If it has a corner that is no `Graph`'s: a smooth distance to that, on either side."""
+    def _cone(self, space: Space) -> Cone | None:
+        """The cone whose subdifferential this is, if it is one."""
         return None
 
     def _resolvent(self, x: Element, step: Step) -> Element:
@@ -257,8 +257,8 @@ def share_of(B: object, index: int, count: int) -> SetValued | None:
     return B._share(index, count) if isinstance(B, SetValued) else None
 
 
-def gap_of(B: object, x: Element) -> Element | None:
-    return B._gap(x) if isinstance(B, SetValued) else None
+def cone_of(B: object, space: Space) -> Cone | None:
+    return B._cone(space) if isinstance(B, SetValued) else None
 
 
 def continuous_parts(B: object, x: Element) -> list[Continuous]:

@@ -128,6 +128,13 @@ def _tighter(choose: np.ufunc, a: Value, b: Value) -> Any:
     return chosen if isinstance(chosen, Element) else float(chosen)
 
 
+class Cone(NamedTuple):
+    """weight · |u − center| at each point, where |u| is the length of the vector of u's parts."""
+
+    weight: Value
+    center: Value = 0.0
+
+
 class Term(NamedTuple):
     """T* G(T x), or G(x) if T is None. G is a `Graph`, or anything else that has a resolvent."""
 

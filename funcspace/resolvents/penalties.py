@@ -8,9 +8,9 @@ import scipy
 from discretizations.support.arguments import nonnegative, positive
 from discretizations.support.arrays import Array
 from funcspace.resolvents.base import Bound, SetValued, Step, along
-from funcspace.resolvents.graphs import Graph, Term
-from funcspace.spaces import Datum, Element, Product, Space
-from funcspace.spaces.access import adopt, mapped, view
+from funcspace.resolvents.graphs import Cone, Graph, Term
+from funcspace.spaces import L2, Datum, Element, Product, Space
+from funcspace.spaces.access import mapped
 
 
 class L1Norm(SetValued):
@@ -161,6 +161,8 @@ class GroupNorm(SetValued):
     def _length(self, x: Element) -> Element:
         if not isinstance(x.space, Product) or len(set(x.space.spaces)) != 1:
             raise TypeError(f"GroupNorm acts on a Product of equal spaces, not on {x.space}")
+        if isinstance(self._weight.value, np.ndarray | tuple) and isinstance(x.space.spaces[0], L2):
+            raise TypeError("GroupNorm has one weight for all parts: a number or a function")
         return mapped(lambda *parts: np.hypot.reduce([np.abs(part) for part in parts]), *x)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
@@ -182,11 +184,10 @@ class GroupNorm(SetValued):
             [p * (is_kept * (1 - lost)) + u * radial for u, p in zip(units, d, strict=True)]
         )
 
-    def _gap(self, x: Element) -> Element:
-        """The length, with a sign that changes wherever x turns about between two nodes."""
-        length, parts = self._length(x), np.array([view(part) for part in x])
-        turns = np.cumsum((parts[:, 1:] * parts[:, :-1]).sum(axis=0) < 0)
-        return length * adopt(length.space, (-1.0) ** np.append(0, turns))
+    def _cone(self, space: Space) -> Cone | None:
+        own = self._length(space(0)).space
+        has_nodes = own.size and not isinstance(own, Product)
+        return Cone(self._weight.pointwise(own)) if has_nodes else None
 
     def switches(self, x: Element, step: float) -> list[Element]:
         threshold = step * self._weight.pointwise(self._length(x).space)

@@ -17,9 +17,9 @@ from funcspace.resolvents.base import (
     Step,
     as_set,
     as_set_valued,
+    cone_of,
     continuous_parts,
     ends_of,
-    gap_of,
     has_projection,
     is_costly,
     is_pointwise,
@@ -29,7 +29,7 @@ from funcspace.resolvents.base import (
     switches,
     terms_of,
 )
-from funcspace.resolvents.graphs import Graph, Term
+from funcspace.resolvents.graphs import Cone, Graph, Term
 from funcspace.resolvents.sums import Sum
 from funcspace.spaces import Datum, Element, Product, Space
 
@@ -86,8 +86,9 @@ class Shifted(_Derived, _MaybeSet):
     def _share(self, index: int, count: int) -> SetValued | None:
         return (B := share_of(self.B, index, count)) and Shifted(B, self._shift.share(index, count))
 
-    def _gap(self, x: Element) -> Element | None:
-        return gap_of(self.B, x - self._moved(x.space))
+    def _cone(self, space: Space) -> Cone | None:
+        cone = cone_of(self.B, space)
+        return cone and Cone(cone.weight, cone.center + self._moved(space))
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return continuous_parts(self.B, x - self._moved(x.space))
@@ -163,8 +164,9 @@ class Scaled(_Derived):
     def _share(self, index: int, count: int) -> SetValued | None:
         return (B := share_of(self.B, index, count)) and Scaled(B, self._factor)
 
-    def _gap(self, x: Element) -> Element | None:
-        return gap_of(self.B, x)
+    def _cone(self, space: Space) -> Cone | None:
+        cone = cone_of(self.B, space)
+        return cone and Cone(self._factor * cone.weight, cone.center)
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return continuous_parts(self.B, x)

@@ -92,7 +92,8 @@ def solve_adaptive(
     method : method, optional
         As for `solve`. It is used on each mesh, but not on the richer one.
     x0 : number, callable, element or tuple
-        The start. A tuple stands for a product of L² spaces.
+        The start. A tuple stands for a product of L² spaces. For a `Composite` it is the pair of x
+        and the multiplier, so a system of two functions starts at `((0, 0), 0)`.
     max_iter : int
         The limit on the updates of each solve.
     max_rounds : int
@@ -176,10 +177,10 @@ def solve_adaptive(
     if why := conflict(given, best.better, best.estimate):
         status, message = "stalled", why
         best = replace(best, estimate=math.inf, residual=given.residual(best.better))
-    if message in (ROUNDING, ILL_POSED) and best.residual <= residual_goal(best):
-        status, message = "converged", warn_of_accuracy(best.estimate, message)
-    elif message in (ROUNDING, ILL_POSED) and lacks_multipliers(problem, best):
+    if message in (ROUNDING, ILL_POSED) and lacks_multipliers(problem, best):
         message, best = NO_ROOM, replace(best, estimate=math.inf)
+    if message in (ROUNDING, ILL_POSED, NO_ROOM) and best.residual <= residual_goal(best):
+        status, message = "converged", warn_of_accuracy(best.estimate, message)
     elif message == ROUNDING and best.estimate == math.inf:
         message = NO_HELP
     return Result(

@@ -5,6 +5,7 @@ corner is a smooth function that has a root there, which is simple in one of its
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,10 @@ from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
 from funcspace.operators.blocks import Factor
-from funcspace.resolvents.base import continuous_parts, gap_of, needs_newton, terms_of
+from funcspace.resolvents.base import cone_of, continuous_parts, needs_newton, terms_of
 from funcspace.resolvents.graphs import Graph, is_number
 from funcspace.spaces import L2, Element, Space
-from funcspace.spaces.access import nodes_of, series_of, view
+from funcspace.spaces.access import adopt, nodes_of, series_of, view
 from funcspace.spaces.product import atoms, from_atoms
 
 _NOISE = 1e-14  # of the coefficients, relative to the largest
@@ -89,13 +90,20 @@ def contactable_parts(B: object, x: Element, error: float) -> Iterator[Contactab
 
 def _gaps_to_corners(B: object, u: Element) -> Iterator[Gap]:
     for T, G in terms_of(B, u.space):
-        if T is None and (gap := gap_of(G, u)) is not None:
-            yield from (Gap(0, part) for part in atoms(gap))
+        if T is None and (cone := cone_of(G, u.space)):
+            yield Gap(0, _signed_length(u - cone.center))
         elif isinstance(T, Factor | None) and isinstance(G, Graph) and not G.is_inverted:
             corners = [(-1, G.lower), (1, G.upper)] + [(0, G.center)] * (not is_number(G.weight, 0))
             for side, corner in corners:
                 if isinstance(corner, Element) or np.isfinite(corner):
                     yield from (Gap(side, gap) for gap in atoms((T(u) if T else u) - corner))
+
+
+def _signed_length(u: Element) -> Element:
+    """Its sign changes wherever u turns about between two nodes, which keeps it smooth."""
+    parts = np.array([view(part) for part in u])
+    turns = np.append(0, np.cumsum((parts[:, 1:] * parts[:, :-1]).sum(axis=0) < 0))
+    return adopt(u[0].space, (-1.0) ** turns * np.hypot.reduce(np.abs(parts)))
 
 
 def contacts(part: Contactable, breaks: Array) -> Array:
@@ -194,16 +202,18 @@ def brackets(gap: Element, found: Array) -> Array:
 
 
 def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
-    """Those of each run of cells that have no node at rest, from the polynomials on these cells."""
+    """Those of each run of cells that are off a corner, from the polynomials on these cells."""
     gaps, edges, found = part.resting_gaps(), part.space(0).breakpoints, []
     nodes = nodes_of(part.space).reshape(len(edges) - 1, -1)
-    is_free = np.reshape([view(gap) for gap in gaps], (-1, *nodes.shape)).all(axis=(0, 2))
-    runs = np.flatnonzero(np.diff(is_free, prepend=False, append=False)).reshape(-1, 2)
+    at_rest = np.reshape([view(gap) == 0 for gap in gaps], (-1, *nodes.shape))
+    # In a system, one function may rest all along a run of another.
+    is_pure = (at_rest == at_rest[:, :, :1]).all(axis=(0, 2))
+    states = 2.0 ** np.arange(len(gaps)) @ at_rest[:, :, 0]
     formulas = np.searchsorted(breaks, nodes[:, 0])
-    for gap in gaps:
-        series, rests = series_of(gap), view(gap).reshape(nodes.shape) == 0
+    for gap, rests in zip(gaps, at_rest, strict=True):
+        series = series_of(gap)
         noise = _NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
-        for first, stop in runs[: _MOST_RUNS + len(breaks)]:
+        for first, stop in _runs((1 + states) * (is_pure & ~rests[:, 0]), _MOST_RUNS + len(breaks)):
             for neighbour, end in ((first - 1, -1), (stop, 0)):
                 if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
                     continue
@@ -213,6 +223,12 @@ def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
                     run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
                     found += [t for t in _contact(run, node, noise) if _is_new(t, node, breaks)]
     return np.array(found)
+
+
+def _runs(labels: Array, most: int) -> list[tuple[int, int]]:
+    """The first index and the stop of each run of one label, other than 0."""
+    changes = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
+    return [(first, stop) for first, stop in pairwise(changes) if labels[first]][:most]
 
 
 def _is_new(point: float, node: float, breaks: Array) -> bool:

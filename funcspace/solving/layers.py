@@ -48,6 +48,18 @@ def steepness(B: object, x: Element) -> float:
     )
 
 
+def steepest_rise(B: object, x: Element) -> float:
+    """The change of those parts across the cell, with its edges, in which they are steepest."""
+    found = [0.0]
+    for u, ends, *_ in continuous_parts(B, x):
+        series = series_of(u)
+        before, after = _limits(series, np.array(ends, dtype=float))
+        jumps = np.nan_to_num(np.abs(after - before))
+        rises = np.abs(series.coefficients[:, 1:]).sum(axis=1) * 2 + jumps[1:] + jumps[:-1]
+        found.append(float(rises[(rises**2 / series.widths).argmax()]))
+    return max(found)
+
+
 def hidden_layers(B: object, x: Element, error: float) -> Layers:
     """Those of a solution x on piecewise polynomials, whose solve has left this error."""
     found = [Layers(np.empty(0), np.empty((2, 0))), *map(_at_jumps, continuous_parts(B, x))]

@@ -22,6 +22,7 @@ RICHER_DEGREES = 2
 _ROOM = 2000 * EPS  # the narrowest cell, relative to its place, whose nodes are distinct floats
 _LAST_CELL = 10 * _ROOM  # one that cannot be graded any further
 _WEAK_POLE = 0.1  # a growth that leaves no more than rounding between two floats
+_ROOT = 0.999  # the order from which a zero counts as a simple one
 _TINIEST = 1e-200
 _SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall, for each degree
 _GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
@@ -116,7 +117,7 @@ class Mesh:
         for edges, reach in ((self.edges[:-1], widths), (self.edges[1:], -widths)):
             is_last = np.isin(edges, given) & (widths < _LAST_CELL * np.abs(edges))
             for edge, offset in zip(edges[is_last], reach[is_last], strict=True):
-                growth = max([growth, *(growth_towards(f, edge, offset) for f, _ in data)])
+                growth = max([growth, *(_growth(f, edge, offset) for f, _ in data)])
         if growth < _WEAK_POLE:
             return 1.0
         ratio = (self.degree + 1) / (self.degree + 1 + RICHER_DEGREES)
@@ -199,6 +200,12 @@ class Mesh:
         except ValueError:  # it has a pole, which the solve has been able to live with
             return np.empty(0)
         return parts.left
+
+
+def _growth(function: Vectorized, edge: float, offset: float) -> float:
+    """That of its pole, or of its reciprocal's integrable one, since it may be a divisor."""
+    of_reciprocal = growth_towards(lambda t: 1 / function(t), edge, offset)
+    return max(growth_towards(function, edge, offset), of_reciprocal * (of_reciprocal < _ROOT))
 
 
 def _subdivided(function: Vectorized, edges: Array, rule: Rule) -> Subdivision:

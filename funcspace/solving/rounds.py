@@ -24,7 +24,7 @@ from funcspace.solving.comparison import (
     Comparison,
     SpaceMaker,
 )
-from funcspace.solving.layers import steepness
+from funcspace.solving.layers import steepest_rise, steepness
 from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.propping import with_supports
 from funcspace.solving.refinement import Approximation, refined
@@ -56,6 +56,7 @@ _RESIDUAL_ROUNDING, _LAST_DIGITS = 1000 * EPS, 200 * EPS
 _NOISY, _CLEAR = 3, 100  # the error over the solves' own, at which it is or is not rounding
 _STEEPER = 4  # the growth of ∫ (x′)² that shows a jump; at a square root it only doubles
 _SHEER = 1e12  # times ‖x‖², at which ∫ (x′)² is that of a jump across the narrowest cell
+_FADING = 4  # the fall of the steepest rise that shows a power of t, and no jump
 _SLIVER = 0.03  # the width of a cell at a kink, beside its neighbour's
 _BOTTOMLESS = 1e-190  # a cell so narrow that a function of L² has next to nothing in it
 _NONE = np.empty(0)
@@ -167,7 +168,8 @@ class Rounds:
         if needs_newton(B := self._problem.B):  # x may have to jump, and cannot
             before, after = steepness(B, seen.x), steepness(B, seen.best.x)
             square = seen.x.norm() ** 2
-            if after > _STEEPER * before + square or after > _SHEER * square > 0:
+            is_steeper = after > _STEEPER * before + square or after > _SHEER * square > 0
+            if is_steeper and _FADING * steepest_rise(B, seen.best.x) > steepest_rise(B, seen.x):
                 return True
         if seen.gap <= _CLEAR * seen.best.error + SOLVED * seen.x.norm():
             return False

@@ -53,7 +53,8 @@ def lacks_multipliers(problem: Inclusion, best: Round) -> bool:
     """Whether the residual is more than rounding can leave, unless a multiplier has run away."""
     has_any = isinstance(problem, Composite) or is_costly(problem.B)
     size = (1 + best.gain) * judged(problem, best.x).norm()
-    return has_any and not needs_newton(problem.B) and best.residual > _NO_ROUNDING * size
+    share = 1.0 if needs_newton(problem.B) else _NO_ROUNDING  # the former's is only a bound
+    return has_any and best.residual > share * size
 
 
 def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:

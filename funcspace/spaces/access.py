@@ -88,8 +88,8 @@ def interval_of(space: Space, feature: str = "this integral operator") -> Discre
     if isinstance(space, HoldsFunctions):
         raise not_an_interval(space, feature)
     raise TypeError(
-        f"an integral operator acts on L² of an interval, not on {space}: use fs.Matrix on "
-        "vectors, and fs.Block on products"
+        f"a derivative or an integral operator acts on L² of an interval, not on {space}: use "
+        "fs.Matrix on vectors, and fs.Block or fs.SeparableSum on products"
     )
 
 

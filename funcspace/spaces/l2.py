@@ -87,7 +87,8 @@ class L2(Space, HoldsFunctions):
         if not callable(value):
             raise TypeError(
                 f"an element of {self} is made from a callable, a number or a function, not from "
-                f"{type(value).__name__}: for measured data, use H.from_samples(t, y)"
+                f"{type(value).__name__}: for measured data, use H.from_samples(t, y). Several "
+                "parts need a Product, which solve_adaptive takes from a tuple x0"
             )
         if isinstance(value, Element) and has_series(value.space) and has_series(self):
             series, (start, *_, end) = series_of(value), self.domain

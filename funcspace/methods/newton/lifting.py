@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from funcspace.operators import Affine, Identity, LinearOperator
+from funcspace.operators import Affine, Identity, LinearOperator, Multiplication
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import checked_image
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Inverse, SeparableSum, Zero
-from funcspace.resolvents.base import gap_of, terms_of
-from funcspace.resolvents.graphs import Graph
+from funcspace.resolvents.base import cone_of, is_stiff, terms_of
+from funcspace.resolvents.graphs import Cone, Graph
 from funcspace.resolvents.rules import is_piecewise_linear, separated
 from funcspace.spaces import Element, Product, Space
 from funcspace.spaces.abilities import has_series
@@ -37,6 +37,7 @@ class Lifted:
         self.terms: list[Any] = []
         self._couplings: list[tuple[int, int, LinearOperator, LinearOperator]] = []
         self._single_valued: list[tuple[int, Callable[[Element], Any]]] = []
+        self._discs: list[tuple[int, int]] = []
         given = list(factors(problem.B, space))
         for factor, _ in given:
             self._add_part(factor)
@@ -57,7 +58,9 @@ class Lifted:
         for T, G in terms_of(B, space):
             if T is None and isinstance(G, LinearOperator | Affine):
                 self._single_valued.append((index, G))
-            elif T is None and self.terms[index] is _FREE and not _is_worth_inverting(G, space):
+            elif T is None and is_stiff(self._problem.B) and (cone := cone_of(G, space)):
+                self._attach_cone(index, cone)
+            elif T is None and self.terms[index] is _FREE and not self._comes_apart(G, space):
                 self.terms[index] = G
             else:
                 T = T or Identity()
@@ -67,6 +70,28 @@ class Lifted:
                     self._attach(dual, G.B)
                 else:
                     self.terms[dual] = G.inverse() if isinstance(G, Graph) else Inverse(G)
+
+    def _attach_cone(self, index: int, cone: Cone) -> None:
+        """Its force is weight · p, where |p| ≤ 1 has the multiplier λ, and λ p = weight · x.
+
+        That has only a bound's corner, so interior steps can take it. The form is that of Chan,
+        Golub and Mulet for total variation.
+        """
+        space: Any = self.spaces[index]
+        direction, length = self._add_part(space), self._add_part(space.spaces[0])
+        T = Multiplication(weight := space([cone.weight] * len(space.spaces)))
+        self._couplings.append((index, direction, T, T))
+        self.terms[direction] = Graph(offset=weight * cone.center)
+        self.terms[length] = Graph(lower=0.0)
+        self._discs.append((direction, length))
+
+    def _comes_apart(self, G: object, space: Space) -> bool:
+        """Whether G is the inverse of something that can be taken apart."""
+        if not isinstance(G, Inverse):
+            return False
+        if is_piecewise_linear(G.B) or (is_stiff(self._problem.B) and cone_of(G.B, space)):
+            return True
+        return [term.G for term in terms_of(G.B, space)] != [G.B]
 
     def split(self, z: Element) -> Sequence[Element]:
         return tuple(z) if len(self.spaces) > 1 else (z,)
@@ -119,6 +144,10 @@ class Lifted:
             for i, dual, T, adjoint in self._couplings:
                 images[i] += adjoint(given[dual], self.spaces[i])
                 images[dual] -= T(given[i], self.spaces[dual])
+            for direction, length in self._discs:
+                p = given[direction]
+                images[direction] += p.space([given[length] * part for part in p])
+                images[length] += (1 - sum(part * part for part in p)) / 2
             image = self.join(images)
         return self._in_units(image, 1)
 
@@ -140,9 +169,6 @@ class Lifted:
                 found += [unit * switch for switch in G.switches(part, step)]
             elif isinstance(G, Graph):  # they are on T x, which is a force on this multiplier
                 found += [switch / gain for switch in G.inverse().switches(part / step, 1 / step)]
-            elif gap_of(G.B if isinstance(G, Inverse) else G, part) is not None:
-                scale = unit / gain if isinstance(G, Inverse) else 1
-                found += [scale * atoms(f)[0] for f in G.switches(unit * part, unit * unit * step)]
         return found
 
     @property
@@ -160,6 +186,8 @@ class Lifted:
         for j, part in enumerate(probes):
             image = M(self.join([part if i == j else 0 for i in range(count)]))
             gains[:, j] = [found.norm() / part.norm() for found in self.split(image)]
+        for pair in self._discs:  # as they are where |p| = 1
+            gains[pair] = gains[pair[::-1]] = 1
         steps = np.divide(1, gains.diagonal(), out=np.zeros(count), where=gains.diagonal() > 0)
         steps[0] = steps[0] if steps.any() else 1 / fallback
         self.is_multiplier = (steps == 0).tolist()
@@ -187,10 +215,3 @@ def factors(B: object, space: Space) -> Iterator[tuple[Space, object]]:
             yield from factors(part, factor)
     else:
         yield space, B
-
-
-def _is_worth_inverting(G: object, space: Space) -> bool:
-    """Whether G is the inverse of something that can be taken apart."""
-    if not isinstance(G, Inverse):
-        return False
-    return is_piecewise_linear(G.B) or [term.G for term in terms_of(G.B, space)] != [G.B]

@@ -215,7 +215,7 @@ class NewtonRun:
 
     def _noted(self, point: Point, error: float = math.inf, noise: float = 0.0) -> Progress:
         progress = point.progress(error, noise)
-        if (residual := point.F.norm()) < self._best[0]:
+        if (residual := point.F.norm()) < self._best[0] and not _has_fled(point):
             self._best = residual, progress
         return progress
 
@@ -251,7 +251,7 @@ class NewtonRun:
                 return NO_LIMIT
             if patience and (following := point.moved(correction.dw)).F.is_finite():
                 if not is_shrinking and rate is None and not (patience := patience - 1):
-                    return ""
+                    return (yield from self._with_loose_multipliers(point, correction))
                 point = following
             elif _is_crawling(point, lengths) or (damped := _damped(point, correction)) is None:
                 return (yield from self._with_loose_multipliers(point, correction))
@@ -262,7 +262,7 @@ class NewtonRun:
         """Steps that lead nowhere have still found x, if only multipliers are left to drift."""
         has_multipliers = len(point.model.lifted.spaces) > 1
         is_loose = has_multipliers and correction.rank is Rank.DEFICIENT
-        if not (is_loose and _relative_residual(point) <= _SOLVED):
+        if not (is_loose and _relative_residual(point) <= _SOLVED) or _has_fled(point):
             return ""
         yield self._noted(point, correction.error() + point.F.norm() / point.gain)
         return ROUNDING
@@ -288,6 +288,9 @@ class NewtonRun:
                 error = max(error, interior.misfit())
                 floor = lifted.length(interior.rounding())
                 is_determined = floor <= _DETERMINED * lifted.length(interior.z)
+                misfit = interior.misfit() * interior.model.gain(interior.slope)
+                if interior.model.has_fled(interior.z, misfit):
+                    return ""
                 if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
                     w, size = interior.guess(step).w, interior.model.gain(interior.slope)
@@ -314,6 +317,8 @@ class NewtonRun:
                 record, deadline = point.F.norm(), n + _IDLE_ROUNDS
             elif n > deadline and not is_calm:
                 break
+            if _has_fled(point):
+                continue
             # A high penalty settles the active sets, while its rounding keeps the residual up.
             is_due = needs_newton(self._problem.B) and n > 2 * _RETRY and (n + 1) % _RETRY == 0
             if is_due or (is_calm and point.F.norm() < tried / 10):
@@ -326,6 +331,10 @@ class NewtonRun:
 def _relative_residual(point: Point) -> float:
     residual = point.F.norm()
     return residual and residual / (point.gain * point.z.norm() + point.Az.norm() or residual)
+
+
+def _has_fled(point: Point) -> bool:
+    return point.model.has_fled(point.z, point.F.norm())
 
 
 def _steady_rate(lengths: list[float]) -> float | None:

@@ -12,11 +12,13 @@ from funcspace.methods.progress import Progress
 from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.operators.solves import ROUGH, Factored, LinearSystem, Solver
 from funcspace.problems import Inclusion
+from funcspace.resolvents.base import is_stiff
 from funcspace.spaces import Element
 from funcspace.spaces.access import mapped
 from funcspace.spaces.recording import is_recorded
 
 _STEP = 100  # the resolvent's step, times the size of A′: long, so that rounding spares B's values
+_FAR = 1e6  # the growth of x, without a like fall of the residual, that is a flight
 _SHORT = 1e-7  # the relative step of a difference, which also bounds its error
 
 
@@ -43,7 +45,7 @@ class Model:
 
     def __init__(self, problem: Inclusion, x: Element, solver: Solver) -> None:
         self.lifted = lifted = Lifted(problem, x.space)
-        self.solver = solver
+        self.solver, self._is_stiff = solver, is_stiff(problem.B)
         # Rough, so that nothing is orthogonal to it, and with a mean, which integrals respond to.
         self.probe = lifted.space.random() + 1
         self._slope: Slope | None = None
@@ -63,6 +65,18 @@ class Model:
 
     def gain(self, slope: Slope) -> float:
         return slope.gain or self._assumed_gain
+
+    @cached_property
+    def _origin(self) -> tuple[float, float]:
+        """The size of x and of the residual, as the first point suggests them."""
+        first = self.start()
+        return self.lifted.length(first.z) + first.F.norm() / first.gain, first.F.norm()
+
+    def has_fled(self, z: Element, residual: float) -> bool:
+        """Whether x has slid along a derivative's null space, until a force passes for rounding."""
+        if not self._is_stiff:
+            return False
+        return self.lifted.length(z) > _FAR * self._origin[0] and _FAR * residual > self._origin[1]
 
     def start(self, z: Element | None = None) -> Point:
         """A point of B's graph that is close to x, or to z, and is that if it is a solution."""
