@@ -122,6 +122,15 @@ def test_such_a_sum_on_a_given_mesh():
     check(result.x, exact, result, 1e-12)
 
 
+def test_a_shift_of_the_whole_product_is_taken_apart_as_the_resolvent_takes_it():
+    H = fs.L2(PiecewisePolynomial(3, 2))
+    B = fs.Shifted(fs.SeparableSum(fs.Box(0), fs.Diffusion()), np.sin(9 * t))
+    result = fs.solve(
+        fs.Inclusion(lambda z: z + 1, B), fs.Product(H, H), method=fs.methods.Newton()
+    )
+    assert result.converged and (result.x - B.resolvent(result.x.space(-1), 1)).norm() < 1e-12
+
+
 @pytest.mark.parametrize(
     ("bound", "words"),
     [
@@ -155,6 +164,14 @@ def test_a_slip_between_two_nodes_is_found_through_a_composite():
     problem = fs.Composite(fs.Inclusion(lambda u: -force, fs.Derivative()), IDENTITY, fs.L1Norm())
     result = fs.solve_adaptive(problem, tol=1e-10)
     check([result.x[0]], [speed], result, 2e-10)
+
+
+def test_a_group_that_wakes_between_two_nodes_is_found_through_a_composite():
+    force, _ = brief_slip(1e-4, 0.31)
+    base = fs.Inclusion(lambda z: (z[0] - 0.6 * force, z[1] - 0.8 * force))
+    problem = fs.Composite(base, IDENTITY, fs.GroupNorm())
+    result = fs.solve_adaptive(problem, x0=((0, 0), 0), tol=1e-8)
+    check(result.x[0], [c * np.maximum(force - 1, 0) for c in (0.6, 0.8)], result, 1e-8)
 
 
 def test_a_composite_grades_its_mesh_towards_a_point_force():

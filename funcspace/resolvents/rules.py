@@ -84,7 +84,10 @@ class Shifted(_Derived, _MaybeSet):
         return [Bound(sign, (*data, self._shift)) for sign, data in limits_of(self.B)]
 
     def _share(self, index: int, count: int) -> SetValued | None:
-        return (B := share_of(self.B, index, count)) and Shifted(B, self._shift.share(index, count))
+        B, shift = share_of(self.B, index, count), self._shift.share(index, count)
+        # A function is sampled for a pointwise operator, and projected for any other.
+        is_alike = is_pointwise(B) == self.pointwise or isinstance(shift, float | int)
+        return Shifted(B, shift) if B and is_alike else None
 
     def _cone(self, space: Space) -> Cone | None:
         cone = cone_of(self.B, space)

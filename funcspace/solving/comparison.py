@@ -17,12 +17,13 @@ from funcspace.methods.newton.lifting import Lifted
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
-from funcspace.solving.contacts import brackets, contactable_parts, differential_order, unseen
+from funcspace.solving.contacts import brackets, contactable_parts
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
 from funcspace.solving.layers import hidden_layers
 from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.propping import with_supports
 from funcspace.solving.settling import SOLVED, Solved, settle
+from funcspace.solving.unseen import differential_order, unseen
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import sampled, series_of
 from funcspace.spaces.distances import distance

@@ -13,9 +13,8 @@ from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import slope
-from discretizations.polynomials.meshes import locate, with_points
-from discretizations.polynomials.roots import roots, sign_changes
-from discretizations.polynomials.rules import gauss, legendre_basis
+from discretizations.polynomials.meshes import locate
+from discretizations.polynomials.roots import sign_changes
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import factors
@@ -26,12 +25,12 @@ from funcspace.spaces import L2, Element, Space
 from funcspace.spaces.access import adopt, nodes_of, series_of, view
 from funcspace.spaces.product import atoms, from_atoms
 
-_NOISE = 1e-14  # of the coefficients, relative to the largest
-_TOUCHING = 1e-13  # of a switch's value at a node, likewise
+NOISE = 1e-14  # of the coefficients, relative to the largest
+TOUCHING = 1e-13  # of a switch's value at a node, likewise
 _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its cell
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
-_CLEAR = 5  # times what is doubtful in a polynomial
+CLEAR = 5  # times what is doubtful in a polynomial
 _MOST_RUNS = 200  # of free cells, besides one for each break; any more are chatter
 _AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the node at rest
 
@@ -69,12 +68,6 @@ class Contactable(NamedTuple):
 def has_beam(B: object, x: Element) -> bool:
     """Whether B resists bending."""
     return any(part.order > 1 for part in continuous_parts(B, x))
-
-
-def differential_order(B: object, x: Element) -> int:
-    """The number of integrals between a force and x. With no derivative, 2 is assumed."""
-    orders = (1 if p.resistance is None else 2 * p.order for p in continuous_parts(B, x))
-    return max(orders, default=2)
 
 
 def contactable_parts(B: object, x: Element, error: float) -> Iterator[Contactable]:
@@ -127,7 +120,7 @@ def _crossings(part: Contactable) -> Array:
 def _touches(part: Contactable, breaks: Array) -> Array:
     """Where a beam reaches a bound between two free nodes, as it does beside a support."""
     found, nodes = [np.empty(0)], nodes_of(part.space)
-    level = part.level + _TOUCHING * np.abs(view(part.u)).max()
+    level = part.level + TOUCHING * np.abs(view(part.u)).max()
     for side, gap in part.gaps:
         series = series_of(-side * gap)
         lowest = sign_changes(slope(series), 0.0)
@@ -136,54 +129,9 @@ def _touches(part: Contactable, breaks: Array) -> Array:
         is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
         has_full_degree = series.length == len(nodes) // len(series.widths)
         doubts = np.abs(series.coefficients[:, -1]) * has_full_degree
-        is_low = series(lowest) <= level + _CLEAR * doubts[locate(series.edges, lowest)]
+        is_low = series(lowest) <= level + CLEAR * doubts[locate(series.edges, lowest)]
         found.append(lowest[is_free & is_smooth & is_low])
     return np.concatenate(found)
-
-
-def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, float]:
-    """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
-
-    Only a cell whose polynomial has resolved the switch can tell. `order` is that of B.
-    """
-    found, hidden = [], 0.0
-    for switch in switches:
-        series, root = without_blind_mode(switch), switch.space(1).norm()
-        nodes, signs = nodes_of(switch.space), _sides(view(switch))
-        sizes = np.abs(series.coefficients)
-        doubts = _CLEAR * (sizes[:, -3:].sum(axis=1) + _NOISE * sizes.max() + error / root)
-        ends = with_points(series.edges, roots(series))
-        middles = ends[:-1] + np.diff(ends) / 2
-        probes = np.array([ends[:-1], middles, np.nextafter(ends[1:], -np.inf)])
-        after = np.searchsorted(nodes, middles)
-        beside = signs[np.clip([after - 1, after], 0, len(nodes) - 1)]
-        depths = (-beside[0] * series(probes.ravel()).reshape(probes.shape)).max(axis=0)
-        is_missed = (beside[0] == beside[1]) & (depths > doubts[locate(series.edges, middles)])
-        # Where x rests, the switch is a force, and one that acts so briefly moves x far less.
-        depths *= np.where(beside[0] < 0, (np.diff(ends) / root**2) ** order, 1)
-        is_missed &= (beside[0] * series(middles) < 0) & (root * depths > error)
-        found += [*ends[np.flatnonzero(np.diff(is_missed)) + 1]]
-        hidden = max(hidden, root * depths[is_missed].max(initial=0))
-    return np.array(found), hidden
-
-
-def _sides(values: Array) -> Array:
-    """The signs. A lone node that only touches zero is on the side of its two neighbours."""
-    signs = np.sign(values)
-    is_touching = np.abs(values[1:-1]) <= _TOUCHING * np.abs(values).max()
-    signs[1:-1] = np.where(is_touching & (signs[:-2] == signs[2:]), signs[2:], signs[1:-1])
-    return np.asarray(signs)
-
-
-def without_blind_mode(switch: Element) -> Series:
-    """On n Gauss nodes the integral of Pₙ′ vanishes, so where x rests, any amount of it may act."""
-    series = series_of(switch)  # which has dropped its negligible coefficients
-    count = len(switch.space.weights) // len(series.widths)
-    whole = np.pad(series.coefficients, ((0, 0), (0, count - series.length)))
-    rule = gauss(count + 1)
-    blind = chebder(rule.coefficients(legendre_basis(rule.points, rule.size)[:, -1]))
-    rests = (_sides(view(switch)) < 0).reshape(-1, count).all(axis=1, keepdims=True)
-    return Series(series.edges, whole - rests * whole[:, -1:] * blind / blind[-1])
 
 
 def brackets(gap: Element, found: Array) -> Array:
@@ -212,7 +160,7 @@ def _ends_of_runs(part: Contactable, breaks: Array) -> Array:
     formulas = np.searchsorted(breaks, nodes[:, 0])
     for gap, rests in zip(gaps, at_rest, strict=True):
         series = series_of(gap)
-        noise = _NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
+        noise = NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
         for first, stop in _runs((1 + states) * (is_pure & ~rests[:, 0]), _MOST_RUNS + len(breaks)):
             for neighbour, end in ((first - 1, -1), (stop, 0)):
                 if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):

@@ -19,10 +19,10 @@ from funcspace.solving.contacts import (
     contactable_parts,
     contacts,
     has_beam,
-    without_blind_mode,
 )
 from funcspace.solving.layers import grazes
 from funcspace.solving.settling import Solved
+from funcspace.solving.unseen import without_blind_mode
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import nodes_of, series_of, view

@@ -74,8 +74,7 @@ class Lifted:
     def _attach_cone(self, index: int, cone: Cone) -> None:
         """Its force is weight · p, where |p| ≤ 1 has the multiplier λ, and λ p = weight · x.
 
-        That has only a bound's corner, so interior steps can take it. The form is that of Chan,
-        Golub and Mulet for total variation.
+        That has only a bound's corner, so interior steps can take it.
         """
         space: Any = self.spaces[index]
         direction, length = self._add_part(space), self._add_part(space.spaces[0])
@@ -169,6 +168,8 @@ class Lifted:
                 found += [unit * switch for switch in G.switches(part, step)]
             elif isinstance(G, Graph):  # they are on T x, which is a force on this multiplier
                 found += [switch / gain for switch in G.inverse().switches(part / step, 1 / step)]
+            elif isinstance(G, Inverse) and cone_of(G.B, part.space):  # likewise
+                found += [unit / gain * f[0] for f in G.switches(unit * part, unit * unit * step)]
         return found
 
     @property

@@ -13,6 +13,7 @@ from discretizations.support.arguments import unknown_name
 from discretizations.support.arrays import EPS
 from funcspace.methods.newton.balance import imbalance
 from funcspace.methods.newton.correction import Correction, Rank
+from funcspace.methods.newton.damping import damped_step, is_crawling, steady_rate
 from funcspace.methods.newton.interior import STUCK_STEPS, InteriorPoint
 from funcspace.methods.newton.points import Model, Point
 from funcspace.methods.newton.proximal import proximal_steps
@@ -36,9 +37,6 @@ _NEAR = 1e-4  # a relative residual from which active-set steps are tried at onc
 _WARM = 0.03  # the same, for a start that has solved the problem on another mesh
 _SMALL, _NEGLIGIBLE = 1e-3, 1e-11  # relative corrections: maybe mere rounding, and as good as that
 _PATIENCE = 3  # full active-set steps that may fail to shrink the correction
-_DAMPINGS = tuple(0.5**k for k in range(8))
-_CRAWL = 4  # damped steps that may pass without halving the correction
-_STEADY = 0.1  # the spread of three rates of contraction that shows linear convergence
 _MOST_STEPS = 500
 _IDLE_ROUNDS = 25  # proximal ones, which may pass without halving the residual
 _RETRY = 3  # proximal rounds between two tries of Newton's steps, under a derivative
@@ -235,7 +233,7 @@ class NewtonRun:
                 return ""  # so far out, the rounding of x would pass for a solution
             is_shrinking = len(lengths) == 1 or length < min(lengths[:-1]) / 2
             is_slight = length <= _SMALL * point.w.norm() or not is_shrinking
-            rate = _steady_rate(lengths)
+            rate = steady_rate(lengths)
             is_last = length <= _NEGLIGIBLE * point.w.norm() or not is_shrinking
             if (is_last and rate is None and correction.is_linear()) or (
                 is_slight and math.isfinite(length) and correction.is_rounding
@@ -253,7 +251,7 @@ class NewtonRun:
                 if not is_shrinking and rate is None and not (patience := patience - 1):
                     return (yield from self._with_loose_multipliers(point, correction))
                 point = following
-            elif _is_crawling(point, lengths) or (damped := _damped(point, correction)) is None:
+            elif is_crawling(point, lengths) or (damped := damped_step(point, correction)) is None:
                 return (yield from self._with_loose_multipliers(point, correction))
             else:
                 point = damped
@@ -335,35 +333,3 @@ def _relative_residual(point: Point) -> float:
 
 def _has_fled(point: Point) -> bool:
     return point.model.has_fled(point.z, point.F.norm())
-
-
-def _steady_rate(lengths: list[float]) -> float | None:
-    """The factor by which the corrections shrink, if it has settled, as at a multiple root."""
-    if len(lengths) < 4 or not all(0 < length < math.inf for length in lengths[-4:]):
-        return None
-    rates = [b / a for a, b in zip(lengths[-4:-1], lengths[-3:], strict=True)]
-    is_steady = max(rates) - min(rates) <= _STEADY * (1 - max(rates))
-    return max(rates) if is_steady and max(rates) < 0.99 else None
-
-
-def _is_crawling(point: Point, lengths: list[float]) -> bool:
-    """Whether damped steps are caught among B's kinks, where proximal ones do better."""
-    is_slow = len(lengths) > _CRAWL and lengths[-1] > lengths[-1 - _CRAWL] / 2
-    return is_slow and not point.model.lifted.is_equation
-
-
-def _damped(point: Point, correction: Correction) -> Point | None:
-    """The first step that shortens the correction that is left, as Deuflhard tests it."""
-    if not math.isfinite(correction.length):
-        return None
-    for damping in _DAMPINGS:
-        trial = point.moved(damping * correction.dw)
-        if not trial.F.is_finite():
-            continue
-        if correction.rank is not Rank.REGULAR or trial.F.norm() < EPS**0.5 * point.F.norm():
-            left, before = trial.F.norm(), point.F.norm()
-        else:
-            left, before = correction.tangent.solve(trial.F, roughly=True).norm(), correction.length
-        if left < (1 - damping / 4) * before:
-            return trial
-    return None
