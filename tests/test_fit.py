@@ -192,3 +192,12 @@ def test_a_start_that_the_operator_cannot_have_gives_a_warning():
 def test_a_pointwise_penalty_cannot_smooth():
     with pytest.warns(UserWarning, match="between the samples"):
         fs.fit(fs.Identity(), *noisy_sine(count=30), penalty=fs.L1Norm(), alpha=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_does_not_hide_the_noise_from_total_variation(seed):
+    times = np.linspace(0, 10, 200)
+    noise = 0.05 * np.random.default_rng(seed).standard_normal(200)
+    result = fs.fit(fs.Identity(), times, (times > 4) + noise, penalty=fs.TotalVariation())
+    assert result.noise == pytest.approx(noise.std(), rel=0.2)
+    assert np.std(result.fitted - (times > 4)) < 0.6 * noise.std()

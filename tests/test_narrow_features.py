@@ -331,3 +331,30 @@ def test_a_square_root_under_a_derivative_is_not_taken_for_a_jump():
     braking = fs.Inclusion(lambda u: 0, fs.Derivative(3) + fs.L1Norm(t**-0.5))
     result = fs.solve_adaptive(braking, tol=1e-4)
     assert result.converged and fs.distance(result.x, 3 - 2 * np.sqrt(t)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("source", "integral"),
+    [
+        (lambda r: r**-0.8 + 5 * r**-0.6, lambda r: 5 * r**0.2 + 12.5 * r**0.4),
+        (lambda r: r**-0.5 * np.log(r), lambda r: r**0.5 * (2 * np.log(r + 1e-300) - 4)),
+    ],
+)
+def test_the_estimate_counts_a_pole_that_is_no_pure_power(source, integral):
+    growth = fs.Inclusion(lambda u: -source(t - 1), fs.Derivative())
+    result = fs.solve_adaptive(growth, domain=(1, 2), tol=1e-8)
+    assert not result.converged
+    assert 1e-6 < fs.distance(result.x, integral(t - 1)) < 10 * result.error_estimate < 0.1
+
+
+def test_an_end_with_no_diffusivity_holds_no_value():
+    cylinder = fs.Inclusion(lambda u: -4 * t, fs.Diffusion(t))
+    assert not fs.solve_adaptive(cylinder, tol=1e-4).converged
+
+
+def test_the_noise_in_the_narrowest_cells_is_not_chased():
+    L = fs.Fredholm(lambda t, s: -1, log=True)
+    hertz = fs.VariationalInequality(lambda p: L(p) + t**2 / 2, fs.Simplex(0.245))
+    result = fs.solve_adaptive(hertz, domain=(-1, 1), tol=1e-4)
+    assert result.converged and result.iterations < 60
+    assert fs.distance(result.x, np.sqrt(np.maximum(0.49 - t**2, 0)) / np.pi) < 1e-4

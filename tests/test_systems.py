@@ -73,7 +73,7 @@ SYSTEMS = {
     ),
     "a bound on one": (
         lambda z: (8, 1),
-        fs.SeparableSum(fs.Diffusion(), fs.Derivative()) + fs.Box((-0.5, -np.inf)),
+        fs.SeparableSum(fs.Diffusion(), fs.Derivative()) + fs.Box((-0.5, None)),
         (CORE - 0.5, -t),
     ),
     "a corner in a coupled sum": (
@@ -190,6 +190,7 @@ def test_a_membrane_on_a_set_of_the_users_own():
 BOUNDED = fs.Minimization(fs.SquaredNorm(), fs.Box(-1, 1))
 WITHOUT_ROOM = {
     "an integral out of reach": fs.Composite(BOUNDED, fs.Functionals(1), fs.Box(2)),
+    "an equation far out of reach": fs.Composite(BOUNDED, fs.Functionals(1), fs.Point([10])),
     "a state out of reach": fs.Composite(BOUNDED, fs.Volterra(), fs.Box(2 * t)),
     "a string out of reach": fs.Composite(
         fs.Inclusion(lambda u: 0, fs.Diffusion() + fs.Box(-1, 1)), fs.Functionals(1), fs.Box(2)
@@ -203,3 +204,24 @@ def test_constraints_with_no_multiplier_are_named_and_give_no_estimate(name):
     result = fs.solve_adaptive(WITHOUT_ROOM[name], tol=1e-6)
     assert not result.converged and result.error_estimate == np.inf
     assert "constraints may contradict" in result.message
+
+
+@pytest.mark.parametrize("total", [1.02, 1.1, 10])
+def test_a_huge_multiplier_does_not_hide_a_broken_constraint(total):
+    base = fs.Minimization(fs.SquaredNorm(), fs.Box(0, 1))
+    problem = fs.Composite(base, fs.Functionals(1), fs.Point([total]))
+    P = fs.Product(PiecewisePolynomial(1, 7), fs.Euclidean(1))
+    assert problem.residual(P((1, -1e18))) == pytest.approx(total - 1)
+    result = fs.solve(problem, P, max_iter=100)
+    assert not result.converged and result.error_estimate == np.inf
+
+
+def test_a_zero_solution_with_a_multiplier_has_an_estimate():
+    result = fs.solve_adaptive(fs.Composite(fs.Inclusion(lambda u: u + 1), IDENTITY, fs.Box(0)))
+    check([result.x[0]], [0], result, 1e-10)
+
+
+def test_sets_that_nearly_meet_are_refused():
+    problem = fs.Minimization(fs.SquaredNorm(), fs.Box(0, 1) + fs.Hyperplane(1, 1.01))
+    with pytest.raises(fs.ConvergenceError, match="empty"):
+        fs.solve_adaptive(problem)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from discretizations.polynomials.meshes import nodes_on
+from discretizations.polynomials.rules import gauss
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import Vectorized
 
@@ -16,6 +18,7 @@ _RATIO = 8.0  # of the three distances at which a law is measured
 _OCTAVES = 2.0 ** np.arange(-3, 7)  # multiples of the first, at which it is checked
 _MISFIT = 0.25  # relative
 _LEAST_GROWTH = 1 / math.log2(_REACH)  # it doubles between that distance and one float
+_SIZE_POINTS = 64  # with which ∫|f| is gauged
 _BLUR = 16  # floats by which a pole may be misplaced
 
 
@@ -62,6 +65,31 @@ def _law(function: Vectorized, point: float, reach: float) -> Pole:
 def growth_towards(function: Vectorized, point: float, offset: float) -> float:
     """The p for which the function grows like r^−p towards the point, from this offset on."""
     return _law(function, point, offset).growth
+
+
+def doubt_in_masses(function: Vectorized, edges: Array) -> float:
+    """By how much the laws at these edges may miss their poles' integrals, relative to ∫|f|.
+
+    Unless a pole is one pure power, the law of the next scale gives another mass. Finer scales
+    would add the rest of a geometric series.
+    """
+    points, widths = np.append(edges[:-1], edges[1:]), np.tile(np.diff(edges), 2)
+    reaches = np.repeat([_REACH, -_REACH], len(edges) - 1) * np.spacing(np.abs(points))
+    has_room = (points != 0) & (np.abs(reaches) * _RATIO**4 < widths)
+    points, reaches = points[has_room], reaches[has_room]
+    with np.errstate(all="ignore"):
+        values = function(points[:, None] + np.outer(reaches, _RATIO ** np.arange(4)))
+        falls = -np.diff(values)
+        ratios = falls[:, :-1] / falls[:, 1:]
+        growths, heights = np.log(ratios) / np.log(_RATIO), falls[:, :-1] / (1 - 1 / ratios)
+        # The mean of each law over the first reach.
+        means = values[:, :2] - heights + heights * ratios ** [0, 1] / (1 - growths)
+        doubts = np.abs(reaches * np.ptp(means, axis=1)) / (_RATIO / ratios[:, 0] - 1)
+    if not (is_pole := ((growths > _LEAST_GROWTH) & (growths < 1)).all(axis=1)).any():
+        return 0.0
+    rule = gauss(_SIZE_POINTS)
+    size = np.diff(edges) @ np.abs(function(nodes_on(edges[:-1], edges[1:], rule.points)))
+    return float(doubts[is_pole].sum() / (size @ rule.weights + doubts[is_pole].sum()))
 
 
 def _fits(function: Vectorized, law: Pole) -> bool:

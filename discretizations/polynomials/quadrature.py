@@ -25,8 +25,8 @@ def legendre_moments(function: Vectorized, edges: Array, breakpoints: Array, cou
         parts = _subdivide(function, chunk, rule, tol=4 * EPS, squared=False)
         if parts.singular_at is not None:
             raise ValueError(
-                f"the function is not integrable near t = {parts.singular_at:.6g}, so it has no "
-                "L² projection: use Chebyshev or QuadratureGrid, which only sample it"
+                f"the function is not integrable near t = {parts.singular_at:.6g}, or too barely "
+                "for an L² projection: use Chebyshev or QuadratureGrid, which only sample it"
             )
         _mend_poles(parts, rule)
         cells = locate(edges, parts.left)

@@ -4,6 +4,7 @@ import datetime
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from discretizations.support.arguments import positive
 from discretizations.support.arrays import Array
@@ -12,6 +13,9 @@ from funcspace.spaces import Element
 from funcspace.spaces.samples import column
 
 _FEWEST = 4
+_MANY, _WINDOWS = 50, 5000  # the fewest and about the most differences in a median
+_DEGREES, _ALIKE = (1, 3), 1.4  # of the polynomials that cancel, and a ratio of the two results
+_QUARTILE = 0.6745  # of the normal distribution
 
 
 def _refuse_dates(t: object) -> None:
@@ -68,6 +72,25 @@ class Samples:
         misses = (1 - share) * y[:-2] + share * y[2:] - y[1:-1]
         sizes = np.hypot(np.hypot((1 - share) * levels[:-2], share * levels[2:]), levels[1:-1])
         return float(np.sqrt(np.mean((misses / sizes) ** 2)))
+
+    def jitter(self) -> float:
+        """The noise by medians of differences, which a few jumps leave alone; 0 if that is unsure.
+
+        White noise gives the same for each order, and a smooth signal less and less.
+        """
+        if len(order := np.unique(self.t, return_index=True)[1]) < _MANY:
+            return 0.0
+        low, high = (self._median_difference(order, degree) for degree in _DEGREES)
+        return (low + high) / 2 if low < _ALIKE * high else 0.0
+
+    def _median_difference(self, order: Array, degree: int) -> float:
+        """That of the weighted combinations of neighbours in which such polynomials cancel."""
+        rows = sliding_window_view(order, degree + 2)[:: len(order) // _WINDOWS + 1]
+        t, scales = self.t[rows], self.scales[rows]
+        places = (t - t[:, :1]) / np.ptp(t, axis=1, keepdims=True)
+        powers = scales[..., None] * places[..., None] ** np.arange(degree + 1)
+        blind = np.linalg.qr(powers, mode="complete").Q[..., -1]
+        return float(np.median(np.abs((blind * scales * self.y[rows]).sum(axis=1))) / _QUARTILE)
 
     def mean(self, values: Array) -> float:
         """The best offset for these values."""

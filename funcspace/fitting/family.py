@@ -15,6 +15,7 @@ from funcspace.solving.settling import Solved, settle
 from funcspace.spaces import Element
 
 _ACCURACY, _MOST_STEPS = 1e-7, 1000  # of each solve, relative to x
+_MISLED = 1.25  # a ratio of two estimates of the noise that is no chance
 _SCATTER = 1.5  # by which the noise may exceed the data's scatter, before it counts as misfit
 
 
@@ -67,6 +68,9 @@ class Family:
         quadratic = by_expected_error(model, belief, self.weight or 1.0)
         if self.weight is not None:
             return quadratic, found
+
+        if data.jitter() > _MISLED * found:  # the quadratic model takes noise for small jumps
+            found = data.jitter()
 
         def misfit(alpha: float) -> float:
             nonlocal start

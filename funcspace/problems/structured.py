@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from discretizations.support.arrays import EPS
 from funcspace.operators import LinearOperator
 from funcspace.operators.algebra import check_linear
 from funcspace.operators.krylov import Map
@@ -12,6 +13,8 @@ from funcspace.problems.inclusion import Inclusion, WithFixedPoint, as_map, chec
 from funcspace.problems.smooth import Smooth
 from funcspace.resolvents import ConvexSet, Inverse, SeparableSum, as_set
 from funcspace.spaces import Element, Product
+
+_LOST = 16 * EPS
 
 
 class VariationalInequality(Inclusion):
@@ -128,6 +131,14 @@ class Composite(Inclusion):
             raise TypeError("add the fixed point last: Composite(base, T, G).with_fixed_point(S)")
         self.base, self.T, self.dual = base, check_linear("T", T), Inverse(G)
         super().__init__(partial(_coupled, base, T, T.adjoint), SeparableSum(base.B, self.dual))
+
+    def residual(self, x: Element) -> float:
+        """As for any inclusion, but T x is not lost in the rounding of a huge multiplier."""
+        residual, y = super().residual(x), x[1]
+        if residual > _LOST * y.norm():
+            return residual
+        image = self.T(x[0], y.space)  # Moreau's identity takes y out of the difference
+        return max(residual, (image - self.dual.B.resolvent(y + image, 1.0)).norm())
 
     def with_fixed_point(self, T: object) -> Inclusion:
         """The further condition x = T x, which leaves the multiplier free."""

@@ -149,7 +149,8 @@ class Box(ConvexSet):
     Parameters
     ----------
     lower, upper : number, callable, array or element, optional
-        The bounds. None leaves a side open, and a function may be infinite in places.
+        The bounds. None leaves a side open, and a function may be infinite in places. On a
+        `Product`, a tuple gives one for each factor.
 
     Raises
     ------

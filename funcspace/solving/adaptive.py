@@ -43,6 +43,7 @@ from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
 from funcspace.spaces.meshes import is_planar, like
 
+_SUSPECT = 1e-3  # a relative error that rounding seldom causes
 _MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
 _PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it
 _UNKNOWNS_PER_BREAKPOINT = 8
@@ -183,6 +184,8 @@ def solve_adaptive(
         status, message = "converged", warn_of_accuracy(best.estimate, message)
     elif message == ROUNDING and best.estimate == math.inf:
         message = NO_HELP
+    elif message == ROUNDING and best.estimate > _SUSPECT * judged(problem, best.x).norm():
+        message += ": so large an error suggests that there is no solution"
     return Result(
         x=best.x,
         status=status,

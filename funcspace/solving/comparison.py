@@ -11,6 +11,7 @@ from discretizations import Discretization, PiecewisePolynomial
 from discretizations.kernels import noting_errors
 from discretizations.polynomials.breaks import breaks
 from discretizations.polynomials.meshes import nearest, with_points
+from discretizations.polynomials.poles import doubt_in_masses
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.methods.newton.lifting import Lifted
@@ -90,6 +91,7 @@ class Comparer:
         named, self._unsure = np.union1d(named, hidden.points), hidden.unsure
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self.given = np.union1d(domain, self.named)
+        self._of_poles = sum(doubt_in_masses(f, self.given) for f, _ in self._data)
         self._finder = KinkFinder(problem, self.given)
         self._kink_history, self._feedback = (_NONE, _NONE), 1.0
 
@@ -161,13 +163,15 @@ class Comparer:
         moved = self._finder(best) if kinks.followed else _NONE
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
         change = judged(problem, best.x - x).norm()
-        gap = max(change * mesh.undercount(self._data, self.given), blur - floor)
+        resistances = (part.resistance for part in continuous_parts(problem.B, x))
+        factors = [f for f, _ in self._data] + [series_of(r) for r in resistances if r is not None]
+        gap = max(change * mesh.undercount(factors, self.given), blur - floor)
         if switches := contact_switches(problem, best):
             order = differential_order(problem.B, x)
             missed, hidden = unseen(switches, max(gap, best.error) / POLLUTED, order)
             size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
             moved, gap = np.union1d(moved, missed), max(gap, min(hidden, size))
-        floor += max(of_kernels, default=0.0) * judged(problem, x).norm()
+        floor += (max(of_kernels, default=0.0) + self._of_poles) * judged(problem, x).norm()
         floor += sum(p.doubt * p.u.space(1).norm() for p in continuous_parts(problem.B, best.x))
         layers = hidden_layers(problem.B, best.x, best.error)
         gap = max(gap, layers.error)

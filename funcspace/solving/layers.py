@@ -22,6 +22,7 @@ from funcspace.spaces.access import nodes_of, series_of, view
 _NOISE = 1000 * EPS  # of a value at an edge, relative to the function's size
 # A beam's layer holds about 0.1ᵏ of jump · width^(k + ½), but it may reach beyond the first node.
 _BEAM_SHARE = 0.3
+_ROUNDED = 1e-10  # a distance of nodes, relative to their place, at which a turn is only noise
 _CLEAR = 1.5  # times the last coefficients: what a polynomial may be off by
 
 
@@ -85,7 +86,8 @@ def grazes(switch: Series, nodes: Array, noise: float) -> Array:
     heights, *margins = values * np.sign(values[1])
     turns_back = np.minimum(*margins) > np.maximum(heights, noise)
     may_cross = heights + noise < doubts[locate(switch.edges, places)]
-    return np.asarray(beside[:, turns_back & may_cross])
+    is_resolved = np.ptp(beside, axis=0) > _ROUNDED * np.abs(places)
+    return np.asarray(beside[:, turns_back & may_cross & is_resolved])
 
 
 def _at_jumps(part: Continuous) -> Layers:

@@ -22,8 +22,9 @@ RICHER_DEGREES = 2
 _ROOM = 2000 * EPS  # the narrowest cell, relative to its place, whose nodes are distinct floats
 _LAST_CELL = 10 * _ROOM  # one that cannot be graded any further
 _WEAK_POLE = 0.1  # a growth that leaves no more than rounding between two floats
+_LOGARITHMIC = 0.002  # the power of n that is like 1 / log of the tiniest cell
 _ROOT = 0.999  # the order from which a zero counts as a simple one
-_TINIEST = 1e-200
+_TINIEST, _NEARLY_TINIEST = 1e-200, 1e-195
 _SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall, for each degree
 _GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
 _SLIVERS = 64.0 ** -np.arange(1, 4)  # cells that see between an edge and its nearest node
@@ -108,20 +109,21 @@ class Mesh:
         shifts[is_given] = (np.abs(np.spacing(self.edges)) * np.isin(self.edges, unsure))[is_given]
         return float(np.hypot.reduce((starts[1:] - ends[:-1]) * np.sqrt(shifts[1:-1]), initial=0))
 
-    def undercount(self, data: Sequence[Sighting], given: Array) -> float:
+    def undercount(self, functions: Sequence[Vectorized], given: Array) -> float:
         """The error over the gap to the richer mesh, where floats allow no finer cell at a pole.
 
         Only the degree n can then rise, and a pole r^−p leaves an error like n^(2p − 2).
         """
         widths, growth = np.diff(self.edges), 0.0
         for edges, reach in ((self.edges[:-1], widths), (self.edges[1:], -widths)):
-            is_last = np.isin(edges, given) & (widths < _LAST_CELL * np.abs(edges))
+            narrowest = _LAST_CELL * np.abs(edges) + _NEARLY_TINIEST
+            is_last = np.isin(edges, given) & (widths < narrowest)
             for edge, offset in zip(edges[is_last], reach[is_last], strict=True):
-                growth = max([growth, *(_growth(f, edge, offset) for f, _ in data)])
+                growth = max([growth, *(_growth(f, edge, offset) for f in functions)])
         if growth < _WEAK_POLE:
             return 1.0
         ratio = (self.degree + 1) / (self.degree + 1 + RICHER_DEGREES)
-        return float(1 / (1 - ratio ** max(2 - 2 * growth, _WEAK_POLE / 10)))
+        return float(1 / (1 - ratio ** max(2 - 2 * growth, _LOGARITHMIC)))
 
     def richer(
         self,

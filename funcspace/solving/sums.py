@@ -26,8 +26,8 @@ def resolvent_of_sum(B: SetValued, x: Element, step: float) -> Element | None:
         if x.space.size is None:
             return _on_fitted_meshes(B, x, step)
         why, found = NewtonRun(Inclusion(lambda u: (u - x) / step, B), x).outcome()
-    is_solved = found.estimate() < math.inf or (why == ILL_POSED and _is_allowed(B, found.x, x))
-    return found.x if is_solved else None
+    is_solved = found.estimate() < math.inf or why == ILL_POSED
+    return found.x if is_solved and _is_allowed(B, found.x, x) else None
 
 
 def _is_allowed(B: SetValued, u: Element, x: Element) -> bool:

@@ -43,6 +43,8 @@ class Datum:
             return value
         if callable(value):
             return Function(value)
+        if value is None and self._unbounded is not None:
+            return self._unbounded
         if isinstance(value, tuple | list) and not all(isinstance(part, Real) for part in value):
             return tuple(self._own_copy(part) for part in value)
         if self._unbounded is None:

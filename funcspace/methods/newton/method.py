@@ -212,6 +212,8 @@ class NewtonRun:
         return interior
 
     def _noted(self, point: Point, error: float = math.inf, noise: float = 0.0) -> Progress:
+        if error < math.inf and point.model.is_swamped(point.z):
+            error = math.inf
         progress = point.progress(error, noise)
         if (residual := point.F.norm()) < self._best[0] and not _has_fled(point):
             self._best = residual, progress
@@ -289,6 +291,7 @@ class NewtonRun:
                 misfit = interior.misfit() * interior.model.gain(interior.slope)
                 if interior.model.has_fled(interior.z, misfit):
                     return ""
+                is_determined = is_determined and not interior.model.is_swamped(interior.z)
                 if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
                     w, size = interior.guess(step).w, interior.model.gain(interior.slope)

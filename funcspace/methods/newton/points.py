@@ -19,6 +19,7 @@ from funcspace.spaces.recording import is_recorded
 
 _STEP = 100  # the resolvent's step, times the size of A′: long, so that rounding spares B's values
 _FAR = 1e6  # the growth of x, without a like fall of the residual, that is a flight
+_SWAMPING = 1e10  # times the size of x and of the start, in balanced units
 _SHORT = 1e-7  # the relative step of a difference, which also bounds its error
 
 
@@ -77,6 +78,13 @@ class Model:
         if not self._is_stiff:
             return False
         return self.lifted.length(z) > _FAR * self._origin[0] and _FAR * residual > self._origin[1]
+
+    def is_swamped(self, z: Element) -> bool:
+        """Whether a multiplier has grown until a broken constraint would pass for its rounding."""
+        if len(self.lifted.spaces) == 1 or self._is_stiff:
+            return False
+        start = self._origin[0] + self._first.M.x.norm()
+        return z.norm() > _SWAMPING * (self.lifted.length(z) + start)
 
     def start(self, z: Element | None = None) -> Point:
         """A point of B's graph that is close to x, or to z, and is that if it is a solution."""

@@ -28,6 +28,7 @@ Factor: TypeAlias = float | Element
 SOLVERS = ("automatic", "dense", "sparse", "krylov")
 _ALWAYS_DENSE = 160  # up to here, LAPACK is as quick as any structure, and needs no compiling
 _RATHER_DENSE = 1200  # up to here, it is quicker than an iteration that may be long
+_DENSE_FIRST = 2400  # up to here, it is quicker than a sparse factorization with kernels
 _DENSE_AT_NEED = 6000  # up to here, it is worth its time when the iteration fails
 _ACCURACY = 1e-13  # of a residual, relative to the right side
 ROUGH, _USABLE = 1e-9, 1e-6
@@ -69,7 +70,8 @@ class Plan:
 
     def fall_back(self, M: Map, network: Network, is_whole: bool) -> bool:
         """Turn to the next way, if there is one that is affordable."""
-        if self.may_take_kernels:
+        is_small = self._may_be_dense and len(network.source.weights) <= _DENSE_FIRST
+        if self.may_take_kernels and not (is_small and is_whole):
             self._make_structured(network, is_whole, True)
         elif self._may_be_dense and not self.is_exact:
             self._make_dense(M, network, is_whole)
