@@ -201,3 +201,23 @@ def test_a_step_does_not_hide_the_noise_from_total_variation(seed):
     result = fs.fit(fs.Identity(), times, (times > 4) + noise, penalty=fs.TotalVariation())
     assert result.noise == pytest.approx(noise.std(), rel=0.2)
     assert np.std(result.fitted - (times > 4)) < 0.6 * noise.std()
+
+
+def _uneven(seed):
+    generator = np.random.default_rng(seed)
+    return np.sort(generator.uniform(0, 1, 150)), generator.standard_normal(150)
+
+
+def test_a_singular_pattern_does_not_crash_the_sparse_solver():
+    times, noise = _uneven(1)
+    data = 1.0 * (times > 0.3) - 0.6 * (times > 0.7) + 0.01 * noise
+    result = fs.fit(fs.Volterra(), times, data, penalty=fs.L1Norm(), offset=True)
+    assert np.std(result.fitted - data) < 0.012
+
+
+def test_total_variation_keeps_x_small_between_nearly_exact_samples():
+    times, noise = _uneven(1)
+    data = np.maximum(times - 0.3, 0) - 0.6 * np.maximum(times - 0.7, 0) + 1e-5 * noise
+    penalty = fs.TotalVariation()
+    result = fs.fit(fs.Volterra(), times, data, penalty=penalty, offset=True, alpha=6.7e-9)
+    assert fs.distance(result.x, lambda t: 1.0 * (t > 0.3) - 0.6 * (t > 0.7)) < 0.1

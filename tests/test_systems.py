@@ -225,3 +225,17 @@ def test_sets_that_nearly_meet_are_refused():
     problem = fs.Minimization(fs.SquaredNorm(), fs.Box(0, 1) + fs.Hyperplane(1, 1.01))
     with pytest.raises(fs.ConvergenceError, match="empty"):
         fs.solve_adaptive(problem)
+
+
+def test_a_state_bound_against_a_strong_pull():
+    pull = fs.Minimization(fs.LeastSquares(IDENTITY, 15))
+    result = fs.solve_adaptive(fs.Composite(pull, fs.Volterra(), fs.Box(upper=1)), tol=1e-4)
+    check([result.x[0]], [1], result, 1e-4)
+
+
+def test_a_layer_in_the_narrowest_cells_is_no_pole():
+    edges = np.append(1 - 0.5 ** np.arange(42), 1)
+    H = fs.L2(PiecewisePolynomial(1, 9, edges))
+    x = fs.Multiplication(lambda t: (1 - t) ** -0.7)(H(1))
+    # The last cell spans 4,000 floats, and degree 9 magnifies their rounding 81 times.
+    assert fs.distance(x, 0) == pytest.approx(x.norm(), rel=81 / 4000)

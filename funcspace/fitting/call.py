@@ -15,11 +15,13 @@ from funcspace.fitting.doubts import check_noise
 from funcspace.fitting.family import Family, solved
 from funcspace.fitting.meshes import Meshes
 from funcspace.fitting.result import Fit
+from funcspace.methods.newton.reasons import ILL_POSED
 from funcspace.operators import Identity, LinearOperator, Volterra
 from funcspace.operators.algebra import check_linear
 from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import with_operator
 from funcspace.resolvents import Roughness
+from funcspace.solving.accuracy import warn_of_accuracy
 from funcspace.spaces import SpaceLike, as_space, distance
 from funcspace.spaces.access import interval_of, sampled, view
 from funcspace.spaces.memo import begin_solve
@@ -132,6 +134,8 @@ def fit(
     converged = residual <= tolerance and not last.has_failed
     if not converged:
         warnings.warn(f"the fit did not converge: {last.ending}", stacklevel=user_stack_level())
+    elif last.error == math.inf:
+        warn_of_accuracy(math.inf, ILL_POSED)
     return Fit(
         x=x,
         status="converged" if converged else "stalled",

@@ -57,7 +57,8 @@ def solve(
     problem : Inclusion
         The problem, such as `Inclusion(A, B)` or `Minimization(smooth, g)`.
     space : Space or discretization
-        Where x is sought, such as `PiecewisePolynomial(32)` or `Euclidean(5)`.
+        Where x is sought, such as `PiecewisePolynomial(32)` or `Euclidean(5)`. A `Composite` needs
+        `Product(H, T.range(H))`, for x and its multiplier.
     method : method or generator function, optional
         One of `fs.methods`, or your own generator of iterates, which is called with (problem,
         x_prev, x). The default needs no step size.

@@ -94,4 +94,4 @@ class Run:
         problem = self._problem
         if isinstance(problem, WithFixedPoint) and problem.gap(self.x) > self.progress / 2:
             return "does the method use T?"
-        return "is the tolerance below rounding?"
+        return "is the tolerance below rounding, or is there no solution?"

@@ -15,7 +15,7 @@ from discretizations.support.arrays import EPS, Array
 from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
+from funcspace.resolvents.base import continuous_parts, is_costly, is_stiff, needs_newton
 from funcspace.solving.comparison import (
     NEGLIGIBLE,
     POLLUTED,
@@ -242,10 +242,13 @@ class Rounds:
 
 
 def _causes(problem: Inclusion, seen: Comparison) -> list[Element]:
-    """What a mesh may fail to hold, if it holds the solution: A's image, or a coefficient."""
+    """What a mesh may fail to hold, if it holds the solution: A's image, or a coefficient.
+
+    Under a derivative, that image has the richer multipliers, which show each point force.
+    """
     resistances = (part.resistance for part in continuous_parts(problem.B, seen.x))
-    image = problem.A(_with_multipliers(problem, seen.x, seen.best.x))
-    return [image, *(r for r in resistances if r is not None)]
+    x = _with_multipliers(problem, seen.x, seen.best.x) if is_stiff(problem.B) else seen.x
+    return [problem.A(x), *(r for r in resistances if r is not None)]
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from funcspace.operators import ConvergenceError
 from funcspace.output.progress import status_line
 from funcspace.problems import Composite, Inclusion
+from funcspace.problems.inclusion import WithFixedPoint
 from funcspace.problems.structured import judged
 from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.solving.accuracy import SUCCESS
@@ -52,7 +53,10 @@ def until(
 def lacks_multipliers(problem: Inclusion, best: Round) -> bool:
     """Whether the residual is more than rounding can leave, unless a multiplier has run away."""
     has_any = isinstance(problem, Composite) or is_costly(problem.B)
-    size = (1 + best.gain) * judged(problem, best.x).norm()
+    x, base = judged(problem, best.x), problem
+    while isinstance(base, Composite | WithFixedPoint):
+        base = base.base
+    size = (1 + best.gain) * x.norm() + x.space(base.A(x)).norm()
     share = 1.0 if needs_newton(problem.B) else _NO_ROUNDING  # the former's is only a bound
     return has_any and best.residual > share * size
 

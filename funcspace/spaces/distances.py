@@ -12,7 +12,7 @@ from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import NotFinite, Vectorized
 from funcspace.spaces.abilities import NoFixedNodes, has_series
-from funcspace.spaces.access import region_of
+from funcspace.spaces.access import region_of, sampled, series_of
 from funcspace.spaces.core import Element
 from funcspace.spaces.function import Function, check_covers, needs_mesh
 from funcspace.spaces.l2 import L2
@@ -74,13 +74,19 @@ def distance(x: object, y: object) -> float:
         return distance(x, space(y))
     function, breakpoints = space._as_function(y)
     try:
-        return space.discretization.distance(
+        found = space.discretization.distance(
             x._data, partial(_off_the_poles, function), breakpoints
         )
     except NotFinite as error:
         if error.is_nan:
             raise
         return math.inf  # the function overflows on a whole stretch
+    if found == math.inf and isinstance(y, Element) and has_series(space) and has_series(y.space):
+        # Polynomials have no pole, though a layer in the narrowest cells may look like one.
+        degree = max(series_of(x).length, series_of(y).length)
+        both = L2(PiecewisePolynomial(1, degree, with_points(x.breakpoints, y.breakpoints)))
+        return (sampled(both, x) - sampled(both, y)).norm()
+    return found
 
 
 def _off_the_poles(function: Vectorized, *points: Array) -> Array:

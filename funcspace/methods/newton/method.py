@@ -33,6 +33,7 @@ _Phase: TypeAlias = Generator[Progress, None, str]
 
 
 _FLIGHT = 1e7  # how far steps with a singular derivative may carry x, relative to its start
+_DRIFT = 3  # the same, for ill-posed steps between active sets
 _NEAR = 1e-4  # a relative residual from which active-set steps are tried at once
 _WARM = 0.03  # the same, for a start that has solved the problem on another mesh
 _SMALL, _NEGLIGIBLE = 1e-3, 1e-11  # relative corrections: maybe mere rounding, and as good as that
@@ -223,6 +224,7 @@ class NewtonRun:
         """Newton steps on the natural map: damped, unless there is `patience` for full ones."""
         lengths: list[float] = []
         correction, reach = None, _FLIGHT * (point.w.norm() + point.F.norm() / point.gain)
+        least = math.inf  # of the sizes of x that the points so far suggest
         while True:
             is_vanishing = point.w.norm() < EPS * reach / _FLIGHT
             if is_vanishing and (zero := point.moved(-point.w)).F.norm() == 0:
@@ -233,6 +235,11 @@ class NewtonRun:
             if is_unguarded and point.w.norm() + length * bool(patience) > reach:
                 yield self._noted(point)
                 return ""  # so far out, the rounding of x would pass for a solution
+            if patience:
+                size = point.model.lifted.length(point.z)
+                least = min(least, size + point.F.norm() / point.gain)
+                if correction.rank is Rank.ILL_POSED and size > _DRIFT * least:
+                    return ""  # interior steps keep to the corners that limit x
             is_shrinking = len(lengths) == 1 or length < min(lengths[:-1]) / 2
             is_slight = length <= _SMALL * point.w.norm() or not is_shrinking
             rate = steady_rate(lengths)

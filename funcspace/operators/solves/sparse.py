@@ -100,9 +100,12 @@ def _lu(matrix: Any, options: dict[str, Any]) -> Solve:
     largest = abs(matrix).max(axis=1).toarray()  # so that no row's units decide the pivots
     if not ((largest > 0) & (largest < np.inf)).all():
         return singular
+    scaled = (scipy.sparse.diags_array(1 / largest) @ matrix).tocoo()
+    # SuperLU may crash the process on a singular pattern, so the diagonal is stored even if zero.
+    places = tuple(np.append(index, np.arange(len(largest))) for index in scaled.coords)
+    stored = scipy.sparse.csc_array((np.append(scaled.data, 0 * largest), places), matrix.shape)
     try:
-        scaled = scipy.sparse.diags_array(1 / largest) @ matrix
-        lu = scipy.sparse.linalg.splu(scaled.tocsc(), **options)
+        lu = scipy.sparse.linalg.splu(stored, **options)
     except RuntimeError:
         return singular
     return lambda r: lu.solve(r / largest)
