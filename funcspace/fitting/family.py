@@ -69,8 +69,9 @@ class Family:
         if self.weight is not None:
             return quadratic, found
 
-        if data.jitter() > _MISLED * found:  # the quadratic model takes noise for small jumps
-            found = data.jitter()
+        # The quadratic model takes noise for small jumps.
+        if (jitter := data.jitter()) > _MISLED * found:
+            found = jitter
 
         def misfit(alpha: float) -> float:
             nonlocal start

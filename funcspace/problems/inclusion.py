@@ -16,6 +16,8 @@ from funcspace.resolvents import Zero, as_set, as_set_valued
 from funcspace.resolvents.base import has_projection, has_resolvent
 from funcspace.spaces import Element, Function
 
+LOST = 16 * EPS  # a residual, relative to x, that may be all that rounding has left of a force
+
 Problem = TypeVar("Problem", bound="Inclusion")
 
 
@@ -65,7 +67,7 @@ class Inclusion(SuggestsKeywords):
         if type(self.B) is Zero:
             return Ax.norm()
         residual = (x - checked_image("the resolvent", self.B.resolvent(x - Ax, 1.0), x)).norm()
-        if residual <= 16 * EPS * (size := x.norm()) and 0 < (force := Ax.norm()) < size:
+        if residual <= LOST * (size := x.norm()) and 0 < (force := Ax.norm()) < size:
             # Rounding may have lost A x against a far larger x. The residual with a longer step,
             # divided by that step, is a lower bound that it cannot lose.
             step = min(size / force, 1e300)

@@ -4,17 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from discretizations.support.arrays import EPS
 from funcspace.operators import LinearOperator
 from funcspace.operators.algebra import check_linear
 from funcspace.operators.krylov import Map
 from funcspace.operators.ranges import sure_range, with_a_mesh
-from funcspace.problems.inclusion import Inclusion, WithFixedPoint, as_map, checked_image
+from funcspace.problems.inclusion import LOST, Inclusion, WithFixedPoint, as_map, checked_image
 from funcspace.problems.smooth import Smooth
 from funcspace.resolvents import ConvexSet, Inverse, SeparableSum, as_set
 from funcspace.spaces import Element, Product
-
-_LOST = 16 * EPS
 
 
 class VariationalInequality(Inclusion):
@@ -135,7 +132,7 @@ class Composite(Inclusion):
     def residual(self, x: Element) -> float:
         """As for any inclusion, but T x is not lost in the rounding of a huge multiplier."""
         residual, y = super().residual(x), x[1]
-        if residual > _LOST * y.norm():
+        if residual > LOST * y.norm():
             return residual
         image = self.T(x[0], y.space)  # Moreau's identity takes y out of the difference
         return max(residual, (image - self.dual.B.resolvent(y + image, 1.0)).norm())

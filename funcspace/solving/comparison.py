@@ -20,7 +20,7 @@ from funcspace.problems.structured import judged
 from funcspace.resolvents.base import continuous_parts, is_costly, needs_newton
 from funcspace.solving.contacts import brackets, contactable_parts
 from funcspace.solving.kinks import KinkFinder, by_secants, contact_switches
-from funcspace.solving.layers import hidden_layers
+from funcspace.solving.layers import hidden_layers, resistances_in
 from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.propping import with_supports
 from funcspace.solving.settling import SOLVED, Solved, settle
@@ -163,8 +163,7 @@ class Comparer:
         moved = self._finder(best) if kinks.followed else _NONE
         floor, blur = self._blurs(mesh, own.x, kinks.raw, moved)
         change = judged(problem, best.x - x).norm()
-        resistances = (part.resistance for part in continuous_parts(problem.B, x))
-        factors = [f for f, _ in self._data] + [series_of(r) for r in resistances if r is not None]
+        factors = [f for f, _ in self._data] + [series_of(r) for r in resistances_in(problem.B, x)]
         gap = max(change * mesh.undercount(factors, self.given), blur - floor)
         if switches := contact_switches(problem, best):
             order = differential_order(problem.B, x)

@@ -41,6 +41,11 @@ class Layers(NamedTuple):
         return self.nodes[:, self.errors > allowed].ravel()
 
 
+def resistances_in(B: object, x: Element) -> list[Element]:
+    """The reciprocal coefficient of each derivative in B that has one."""
+    return [part.resistance for part in continuous_parts(B, x) if part.resistance is not None]
+
+
 def steepness(B: object, x: Element) -> float:
     """∫ (x′)² on the unit interval, for the parts of x in which B allows no jump."""
     return sum(

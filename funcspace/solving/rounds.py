@@ -15,7 +15,7 @@ from discretizations.support.arrays import EPS, Array
 from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING, Hopeless
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.structured import judged
-from funcspace.resolvents.base import continuous_parts, is_costly, is_stiff, needs_newton
+from funcspace.resolvents.base import is_costly, is_stiff, needs_newton
 from funcspace.solving.comparison import (
     NEGLIGIBLE,
     POLLUTED,
@@ -24,7 +24,7 @@ from funcspace.solving.comparison import (
     Comparison,
     SpaceMaker,
 )
-from funcspace.solving.layers import steepest_rise, steepness
+from funcspace.solving.layers import resistances_in, steepest_rise, steepness
 from funcspace.solving.mesh import Mesh, joined, without_slivers
 from funcspace.solving.propping import with_supports
 from funcspace.solving.refinement import Approximation, refined
@@ -246,9 +246,8 @@ def _causes(problem: Inclusion, seen: Comparison) -> list[Element]:
 
     Under a derivative, that image has the richer multipliers, which show each point force.
     """
-    resistances = (part.resistance for part in continuous_parts(problem.B, seen.x))
     x = _with_multipliers(problem, seen.x, seen.best.x) if is_stiff(problem.B) else seen.x
-    return [problem.A(x), *(r for r in resistances if r is not None)]
+    return [problem.A(x), *resistances_in(problem.B, seen.x)]
 
 
 def _with_multipliers(problem: Inclusion, x: Element, other: Element) -> Element:

@@ -52,13 +52,14 @@ def until(
 
 def lacks_multipliers(problem: Inclusion, best: Round) -> bool:
     """Whether the residual is more than rounding can leave, unless a multiplier has run away."""
-    has_any = isinstance(problem, Composite) or is_costly(problem.B)
+    if not (isinstance(problem, Composite) or is_costly(problem.B)):
+        return False
     x, base = judged(problem, best.x), problem
     while isinstance(base, Composite | WithFixedPoint):
         base = base.base
     size = (1 + best.gain) * x.norm() + x.space(base.A(x)).norm()
     share = 1.0 if needs_newton(problem.B) else _NO_ROUNDING  # the former's is only a bound
-    return has_any and best.residual > share * size
+    return best.residual > share * size
 
 
 def has_settled(rounds: list[Round], best: Round, reason: str) -> bool:

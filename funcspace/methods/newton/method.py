@@ -292,17 +292,15 @@ class NewtonRun:
             moves.append(lifted.length(interior.dz))
             if (is_spent := interior.is_spent()) or interior.is_stuck():
                 error = _TAIL * max(moves[-3 if is_spent else -STUCK_STEPS :])
-                error = max(error, interior.misfit())
-                floor = lifted.length(interior.rounding())
-                is_determined = floor <= _DETERMINED * lifted.length(interior.z)
-                misfit = interior.misfit() * interior.model.gain(interior.slope)
-                if interior.model.has_fled(interior.z, misfit):
+                misfit, size = interior.misfit(), interior.model.gain(interior.slope)
+                if interior.model.has_fled(interior.z, misfit * size):
                     return ""
+                error, floor = max(error, misfit), lifted.length(interior.rounding())
+                is_determined = floor <= _DETERMINED * lifted.length(interior.z)
                 is_determined = is_determined and not interior.model.is_swamped(interior.z)
                 if is_determined and error + floor < best.estimate():
                     x, gain = lifted.primal(interior.z), interior.slope.gain
-                    w, size = interior.guess(step).w, interior.model.gain(interior.slope)
-                    switches = partial(lifted.switches, w, step, size)
+                    switches = partial(lifted.switches, interior.guess(step).w, step, size)
                     force, duals = interior.Az.norm(), partial(lifted.multipliers, interior.z)
                     yield (best := Progress(x, error + floor, gain, force, switches, duals))
                 is_last = error <= floor + _NEGLIGIBLE * lifted.length(interior.z)
