@@ -10,7 +10,7 @@ import funcspace as fs
 from discretizations import Chebyshev
 from funcspace.papers.cases import CASES
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 DECAY = CASES["decay"]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-sys.path.append(str(Path(__file__).parent.parent / "benchmarks"))
+sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
 scoreboard = importlib.import_module("scoreboard")
 FIRST = {name.split()[0]: case for name, case in reversed(list(scoreboard.cases(0)))}
 

@@ -126,7 +126,9 @@ def test_other_levels_reuse_those_that_are_done(tmp_path):
 
 
 def test_a_released_folder_resumes(tmp_path):
-    folder = shutil.copytree(Path(__file__).parent / "data" / "checkpoint-v1", tmp_path / "levels")
+    folder = shutil.copytree(
+        Path(__file__).parents[1] / "data" / "checkpoint-v1", tmp_path / "levels"
+    )
     problem = fs.Inclusion(lambda x: x + V(x) - 1, fs.Box(lower=0.5))
     spaces = [QuadratureGrid(n) for n in (8, 16, 32, 64)]
     stored = [fs.load(folder / f"level-{i}.npz").seconds for i in range(3)]
