@@ -23,7 +23,8 @@ from funcspace.spaces.access import adopt, view
 
 # A name, or a function of (operator, space) that returns the function from r to x.
 Solver: TypeAlias = str | Callable[[Any, Space], Map]
-Factor: TypeAlias = float | Element
+# An element, or for a space with fixed nodes the array of its nodal values.
+Vector: TypeAlias = Any
 
 SOLVERS = ("automatic", "dense", "sparse", "krylov")
 _ALWAYS_DENSE = 160  # up to here, LAPACK is as quick as any structure, and needs no compiling
@@ -90,6 +91,10 @@ class LinearSystem:
         self.recorded = M, network, is_whole
         self.plan = Plan(*self.recorded, solver)
 
+    def times(self, x: Vector) -> Vector:
+        """M x."""
+        return view(self.M(adopt(self.space, x))) if isinstance(x, np.ndarray) else self.M(x)
+
     @classmethod
     def of(cls, M: Map, space: Space, solver: Solver = "automatic") -> LinearSystem:
         """The system for any linear function of elements."""
@@ -100,8 +105,10 @@ class LinearSystem:
 class Factored:
     """The solver for shift · x + scale · Mx = r. If that is singular, x may be NaN, or wrong."""
 
-    def __init__(self, system: LinearSystem, shift: Factor = 0.0, scale: Factor = 1.0) -> None:
-        self._system, self._shift, self._scale = system, shift, scale
+    def __init__(
+        self, system: LinearSystem, shift: float | Vector = 0.0, scale: float | Vector = 1.0
+    ) -> None:
+        self._system, self._factors = system, (shift, scale)
         self._factorize()
 
     def _factorize(self) -> None:
@@ -109,24 +116,30 @@ class Factored:
         self.on_arrays: Solve | None = None
         self._guess: Map = lambda r: r
         if callable(system.solver):
-            self._guess = system.solver(
-                partial(_applied, system.M, self._shift, self._scale), space
-            )
+            self._guess = system.solver(self._operator(), space)
         elif system.plan.structure is not None:
-            factors = (_nodal(factor, space) for factor in (self._shift, self._scale))
+            factors = (_nodal(factor, space) for factor in self._factors)
             self.on_arrays = system.plan.structure.factor(*factors)
             if system.plan.is_exact or _preconditions(self.on_arrays, space):
                 self._guess = partial(_on_elements, self.on_arrays)
         self._structure = system.plan.structure
 
-    def roughly(self, r: Element, accuracy: float = LOOSE) -> Element:
+    def _operator(self) -> Map:
+        space = self._system.space
+        factors = (adopt(space, f) if isinstance(f, np.ndarray) else f for f in self._factors)
+        return partial(_applied, self._system.M, *factors)
+
+    def roughly(self, r: Vector, accuracy: float = LOOSE) -> Vector:
         """The solution, unchecked if the factorization is exact."""
         is_exact = self._system.plan.is_exact and self._structure is self._system.plan.structure
+        if is_exact and self.on_arrays and isinstance(r, np.ndarray):
+            return self.on_arrays(r)
         return self._guess(r) if is_exact else self(r, accuracy)
 
-    def __call__(self, r: Element, accuracy: float = _ACCURACY) -> Element:
-        plan = self._system.plan
-        apply = partial(_applied, self._system.M, self._shift, self._scale)
+    def __call__(self, r: Vector, accuracy: float = _ACCURACY) -> Vector:
+        if isinstance(r, np.ndarray):
+            return view(self(adopt(self._system.space, r), accuracy))
+        plan, apply = self._system.plan, self._operator()
         if self._structure is not plan.structure:
             self._factorize()
         x, misfit = _refined(apply, self._guess, r, accuracy, plan.is_exact, plan.may_take_kernels)
@@ -136,11 +149,13 @@ class Factored:
         return x
 
 
-def _applied(M: Map, shift: Factor, scale: Factor, x: Element) -> Element:
+def _applied(M: Map, shift: float | Vector, scale: float | Vector, x: Element) -> Element:
     return shift * x + scale * M(x)
 
 
-def _nodal(factor: Factor, space: Space) -> Array:
+def _nodal(factor: float | Vector, space: Space) -> Array:
+    if isinstance(factor, np.ndarray):
+        return factor
     return view(factor) if isinstance(factor, Element) else np.full(space.size or 0, factor)
 
 
