@@ -1,6 +1,7 @@
 """Operator inclusions 0 ∈ A x + B x on function spaces: one algorithm, any discretization."""
 
 from funcspace import methods
+from funcspace.adaptivity import estimate_error
 from funcspace.checks import (
     Verdict,
     check_adjoint,
@@ -75,7 +76,7 @@ from funcspace.resolvents import (
     Sum,
     TotalVariation,
 )
-from funcspace.solving import AccuracyWarning, Result, State, estimate_error, solve, solve_adaptive
+from funcspace.solving import AccuracyWarning, Result, State, solve, solve_adaptive
 from funcspace.spaces import L2, Element, Euclidean, Function, Product, Space, distance
 from funcspace.studies import Comparison, Study, compare, load, refine
 

@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+# Relative sizes that leave a quarter, a half and three quarters of the digits.
+QUARTER_PRECISION: float = EPS**0.25  # 1e-4: small, yet far above what rounding does
+HALF_PRECISION: float = EPS**0.5  # 1e-8: its square is rounding
+NEAR_ROUNDING: float = EPS**0.75  # 2e-12: what rounding may add up to in a long computation
 
 
 def real_array(name: str, values: object) -> Array:

@@ -15,13 +15,12 @@ from funcspace.fitting.doubts import check_noise
 from funcspace.fitting.family import Family, solved
 from funcspace.fitting.meshes import Meshes
 from funcspace.fitting.result import Fit
-from funcspace.methods.newton.reasons import ILL_POSED
 from funcspace.operators import Identity, LinearOperator, Volterra
 from funcspace.operators.algebra import check_linear
 from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import with_operator
 from funcspace.resolvents import Roughness
-from funcspace.solving.accuracy import warn_of_accuracy
+from funcspace.solving.accuracy import with_warning
 from funcspace.spaces import SpaceLike, as_space, distance
 from funcspace.spaces.access import interval_of, sampled, view
 from funcspace.spaces.memo import begin_solve
@@ -132,15 +131,17 @@ def fit(
         check_noise(data, misfit, found or 0.0)
     tolerance = _RESIDUAL * (x.norm() + problem.A(x.space(0)).norm())
     converged = residual <= tolerance and not last.has_failed
+    message = last.ending.message if last.ending else "the minimizer was found"
     if not converged:
-        warnings.warn(f"the fit did not converge: {last.ending}", stacklevel=user_stack_level())
-    elif last.error == math.inf:
-        warn_of_accuracy(math.inf, ILL_POSED)
+        why = message if last.ending else f"its residual is {residual:.1e}"
+        warnings.warn(f"the fit did not converge: {why}", stacklevel=user_stack_level())
+    elif last.ending and last.error == math.inf:
+        with_warning(last.ending, math.inf)
     return Fit(
         x=x,
         status="converged" if converged else "stalled",
         converged=converged,
-        message=last.ending[1] if last.ending else "the minimizer was found",
+        message=message,
         error_estimate=2 * distance(x, first.x) + first.error + last.error,
         residual=residual,
         tolerance=tolerance,

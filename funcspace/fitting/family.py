@@ -4,14 +4,15 @@ import math
 from typing import Any
 
 from discretizations.support.arguments import positive
+from funcspace.adaptivity.solves import Solution, solve_to
 from funcspace.fitting.choice import Choice, by_discrepancy, by_expected_error
 from funcspace.fitting.data import Samples
 from funcspace.fitting.doubts import check_start
 from funcspace.fitting.likelihood import Likelihood
+from funcspace.model import Model
 from funcspace.operators import LinearOperator
 from funcspace.problems import Inclusion, LeastSquares, Minimization, Smooth, SquaredNorm
 from funcspace.resolvents import Roughness, Scaled, Sum, TotalVariation, as_set, as_set_valued
-from funcspace.solving.settling import Solved, settle
 from funcspace.spaces import Element
 
 _ACCURACY, _MOST_STEPS = 1e-7, 1000  # of each solve, relative to x
@@ -19,8 +20,8 @@ _MISLED = 1.25  # a ratio of two estimates of the noise that is no chance
 _SCATTER = 1.5  # by which the noise may exceed the data's scatter, before it counts as misfit
 
 
-def solved(problem: Inclusion, x: Element) -> Solved:
-    return settle(problem, x, lambda x: _ACCURACY * x.norm(), _MOST_STEPS)
+def solved(problem: Inclusion, x: Element) -> Solution:
+    return solve_to(lambda x: _ACCURACY * x.norm(), Model(problem), x, _MOST_STEPS)
 
 
 class Family:

@@ -5,7 +5,7 @@ import numpy as np
 from discretizations import Discretization, PiecewisePolynomial, QuadratureGrid
 from discretizations.polynomials.meshes import locate, with_points
 from discretizations.support.arrays import Array
-from funcspace.solving.mesh import joined
+from funcspace.adaptivity.mesh import joined
 
 _FEWEST_CELLS = 32
 _CELLS = 100  # for a kernel

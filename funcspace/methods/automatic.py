@@ -9,22 +9,23 @@ from itertools import chain, islice
 from discretizations.support.arrays import EPS
 from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
-from funcspace.methods.newton.method import NewtonRun, from_start
-from funcspace.methods.newton.reasons import ROUNDING, Hopeless
-from funcspace.methods.progress import Estimating, IsSmall, Progress, Steps, followed
+from funcspace.methods.estimating import Estimating, IsSmall, from_start
 from funcspace.methods.settings import Iterates, Method, number
+from funcspace.model import Model
+from funcspace.newton import NewtonRun, Progress, Steps
+from funcspace.newton.divergence import Scale
+from funcspace.newton.progress import followed
 from funcspace.operators.conditioning import bounds
 from funcspace.operators.derivative import Derivative, differentiate
+from funcspace.outcomes import Outcome
 from funcspace.problems import Inclusion, Minimization
 from funcspace.resolvents import Zero
-from funcspace.resolvents.base import is_costly, needs_newton
 from funcspace.spaces import Element
 
 _WELL_CONDITIONED = 20  # up to this ratio L / μ, first-order steps are quicker than factorizations
 _FIRST_ORDER_STEPS = 200
 _SLOW = 10  # first-order steps that may pass before the residual has fallen by a factor of 10
 _CLOSE = 1e-6  # relative to x
-_RUNAWAY = 1e6
 _RETRY = 1e3  # the fall of the residual after which Newton's method is tried again
 
 
@@ -73,32 +74,35 @@ class Automatic(Estimating):
     """
 
     def steps(
-        self, problem: Inclusion, x: Element, is_small: IsSmall, earlier: Progress | None = None
+        self, model: Model, x: Element, is_small: IsSmall, earlier: Progress | None = None
     ) -> Steps:
-        newton = NewtonRun(problem, x, earlier=earlier)
-        bound = None if is_costly(problem.B) and x.space.size else _ErrorBound(problem, x)
+        problem, newton = model.problem, NewtonRun(model, x, earlier=earlier)
+        bound = None if model.has_costly_resolvent and x.space.size else _ErrorBound(problem, x)
         if bound and (bound.is_sharp or not newton.is_direct()):
             best = yield from _while_quick(problem, x, bound)
-            steps = (newton if best is x else NewtonRun(problem, best, earlier=earlier)).steps()
+            steps = (newton if best is x else NewtonRun(model, best, earlier=earlier)).steps()
         else:
             steps = from_start(x, newton.steps())
-        why, last = yield from followed(steps, Progress(x))
-        if needs_newton(problem.B):  # first-order steps would rest on what has just failed
-            return why
-        while not isinstance(why, Hopeless) and not (is_small(last) or why == ROUNDING):
-            before, start = last, problem.residual(last.x)
+        ending, last = yield from followed(steps, Progress(x))
+        if model.has_contacts:  # first-order steps would rest on what has just failed
+            return ending
+        while not (
+            ending.outcome.is_hopeless or ending.outcome is Outcome.ROUNDING or is_small(last)
+        ):
+            before = last
+            scale = Scale(last.x.norm(), problem.residual(last.x), last.gain or 1.0)
             for x in _first_order(problem, last.x):
-                if not (residual := problem.residual(x)) < _RUNAWAY * start:  # A is not monotone
-                    yield before
-                    return why
-                yield (last := last._replace(x=x, error=math.inf))
-                if is_small(last) or residual < start / _RETRY:
+                if scale.has_diverged(x.norm(), residual := problem.residual(x)):
+                    yield before  # A is not monotone
+                    return ending
+                yield (last := last._replace(x=x, error=math.inf, setback=ending))
+                if is_small(last) or residual < scale.residual / _RETRY:
                     break
             # Newton's iterates count only if they lead somewhere, which keeps the guarantee.
-            why, found = NewtonRun(problem, x).outcome()
+            ending, found = NewtonRun(model, x).to_the_end()
             if found.estimate() < math.inf:
                 yield (last := found)
-        return why
+        return ending
 
 
 def _while_quick(

@@ -3,14 +3,16 @@
 import math
 from functools import partial
 
+from discretizations.support.arrays import NEAR_ROUNDING
 from funcspace.methods.parts import probed_step
 from funcspace.operators.krylov import Map
+from funcspace.outcomes import Ending, Outcome
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
 from funcspace.spaces import Element
 
 _NEARBY = 1e-3
-_CLEAR, _ROUNDING = 100, 1e-12  # times the error of x, and relative to x
+_CLEAR = 100  # times the error of x: a distance from T x that the error cannot explain
 
 
 def fixed_point_map(problem: Inclusion, x: Element) -> Element:
@@ -51,13 +53,9 @@ def _with_pull(A: Map, T: Map, weight: float, x: Element) -> Element:
     return checked_image("A", A(x), x) + weight * (x - checked_image("T", T(x), x))
 
 
-def conflict(problem: Inclusion, x: Element, error: float) -> str:
-    """The reason, if x solves the merged problem to this error but is no fixed point."""
+def conflict(problem: Inclusion, x: Element, error: float) -> Ending | None:
+    """The ending, if x solves the merged problem to this error but is no fixed point."""
     if not isinstance(problem, WithFixedPoint):
-        return ""
-    if not (gap := problem.gap(x)) > _CLEAR * error + _ROUNDING * x.norm():
-        return ""
-    return (
-        f"no solution seems to be a fixed point of T: the best compromise is {gap:.2g} from one. "
-        "If that is small, the mesh may be too coarse to hold a common solution"
-    )
+        return None
+    is_clear = (gap := problem.gap(x)) > _CLEAR * error + NEAR_ROUNDING * x.norm()
+    return Ending(Outcome.NO_FIXED_POINT, (gap,)) if is_clear else None

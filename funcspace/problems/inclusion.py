@@ -121,6 +121,13 @@ def as_map(name: str, T: Any) -> Map:
     return found
 
 
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Inclusion):
+        raise TypeError(
+            f"the first argument must be a problem, such as fs.Inclusion(A, B), not {problem!r:.60}"
+        )
+
+
 def with_operator(problem: Problem, A: Map) -> Problem:
     """The same problem, with a stand-in for A."""
     problem = copy.copy(problem)

@@ -5,14 +5,14 @@ import warnings
 from functools import cached_property
 
 from discretizations.support.arguments import user_stack_level
-from funcspace.methods.progress import Progress
+from discretizations.support.arrays import NEAR_ROUNDING
+from funcspace.newton import Progress
+from funcspace.outcomes import Ending
 from funcspace.problems import Inclusion
 from funcspace.problems.structured import judged
 from funcspace.resolvents import Zero
 from funcspace.spaces import Element
 
-SUCCESS = "the residual and the error estimate are within the tolerance"
-_RESIDUAL_ROUNDING = 1e-12  # relative to the terms of the residual, with room for long sums
 _ACCURATE = 1e-3  # the relative error below which the size of x can be trusted
 _VANISHING = 1e-4  # an iterate this much smaller than the start may be on its way to zero
 
@@ -21,12 +21,13 @@ class AccuracyWarning(UserWarning):
     """The residual is within the tolerance, but the error may not be."""
 
 
-def warn_of_accuracy(estimate: float, reason: str) -> str:
-    """Give the warning, and return its words."""
+def with_warning(ending: Ending, estimate: float) -> Ending:
+    """The ending of a run that counts as converged by its residual alone. It gives the warning."""
     size = f"about {estimate:.1e}" if estimate < math.inf else "unknown"
-    message = f"the residual is within the tolerance, but the error is {size}: {reason}"
-    warnings.warn(message, AccuracyWarning, stacklevel=user_stack_level())
-    return message
+    before = f"the residual is within the tolerance, but the error is {size}: {ending.before}"
+    ending = ending._replace(before=before, as_status="converged")
+    warnings.warn(ending.message, AccuracyWarning, stacklevel=user_stack_level())
+    return ending
 
 
 class _Unset(float):
@@ -73,11 +74,11 @@ class Goal:
             is_accurate = callable(progress.error) or progress.error <= _ACCURATE * size
             rounded = terms + size * self._has_B if is_accurate else min(terms, self._start)
             if terms < math.inf:
-                tol = max(tol * min(1.0, terms), _RESIDUAL_ROUNDING * rounded)
+                tol = max(tol * min(1.0, terms), NEAR_ROUNDING * rounded)
         return max(tol, self._from_start)
 
-    def error(self, progress: Progress, estimate: float) -> float:
-        size = self._size(progress.x)
+    def error(self, progress: Progress) -> float:
+        size, estimate = self._size(progress.x), progress.estimate()
         if size <= estimate < math.inf and progress.gain:  # x is zero, but for the rounding of A
             size = max(size, progress.force / progress.gain)
         absolute = self._tol * size if self.is_relative else self._tol

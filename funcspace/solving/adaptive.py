@@ -1,5 +1,6 @@
 """Ask for an accuracy, and let the library pick the mesh."""
 
+import copy
 import math
 import time
 import warnings
@@ -20,33 +21,27 @@ from discretizations.support.arguments import (
     nonnegative,
     positive,
 )
-from discretizations.support.arrays import Array
+from funcspace.adaptivity import Adaptation, Round, Tolerance
+from funcspace.adaptivity.solves import Solution
 from funcspace.methods import Automatic
 from funcspace.methods.fixed_points import conflict, merged, with_conditions
-from funcspace.methods.newton.reasons import ILL_POSED, ROUNDING
-from funcspace.methods.progress import Progress
 from funcspace.methods.settings import AnyMethod
+from funcspace.model import Model, SpaceMaker
+from funcspace.newton import Progress
+from funcspace.outcomes import Ending, Outcome
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
-from funcspace.problems.structured import judged
-from funcspace.solving.accuracy import SUCCESS, AccuracyWarning, warn_of_accuracy
-from funcspace.solving.comparison import SpaceMaker
+from funcspace.solving.accuracy import AccuracyWarning, with_warning
 from funcspace.solving.driver import check_options, method_name, solve
-from funcspace.solving.propping import with_supports
 from funcspace.solving.result import Result
-from funcspace.solving.rounds import NO_HELP, Round, Rounds
-from funcspace.solving.settling import Solved
-from funcspace.solving.stopping import NO_ROOM, has_settled, lacks_multipliers, until
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
 from funcspace.spaces.meshes import is_planar, like
 
 _SUSPECT = 1e-3  # a relative error that rounding seldom causes
-_MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
 _PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it
-_UNKNOWNS_PER_BREAKPOINT = 8
 _RESIDUAL_SHARE = 0.01  # of the error that is sought, for a method that has no estimate
 
 
@@ -141,59 +136,33 @@ def solve_adaptive(
     if isinstance(given, WithFixedPoint):
         problem = merged(given, make(PiecewisePolynomial(1, 7, domain))(x0))
 
-    def error_goal(done: Round) -> float:
-        return max(tol, rtol * judged(problem, done.x).norm())
+    def allowed_error(done: Round) -> float:
+        return max(tol, rtol * model.judged(done.x).norm())
 
-    def residual_goal(done: Round) -> float:
-        return error_goal(done) * max(1.0, done.gain / _PLAIN_UNITS)
+    def allowed_residual(done: Round) -> float:
+        return allowed_error(done) * max(1.0, done.gain / _PLAIN_UNITS)
 
-    def shortfall(done: Round) -> float:
-        ratios = np.divide([done.estimate, done.residual], [error_goal(done), residual_goal(done)])
-        return float(
-            np.nan_to_num(ratios, nan=0 if done.estimate == 0 else np.inf, posinf=np.inf).max()
-        )
-
-    def aim(done: Round) -> float:
-        """The error at which the residual, too, would be within its goal."""
-        is_known = 0 < shortfall(done) < math.inf
-        return done.estimate / shortfall(done) if is_known else error_goal(done)
-
-    solver = None
+    model, tolerance = Model(problem), Tolerance(allowed_error, allowed_residual)
+    adaptation = Adaptation(model, make, domain, x0, tolerance, max_unknowns, max_iter=max_iter)
+    adaptation.may_grow = isinstance(max_unknowns, _Growing)
     if method is not None and not isinstance(method, Automatic):
-        solver = partial(_by_method, given, method, max_iter)
+        adaptation.solver = partial(_by_method, given, method, max_iter)
     with np.errstate(all="ignore"):
-        engine = Rounds(problem, make, domain, x0, aim, max_iter, solver)
-        room = _UNKNOWNS_PER_BREAKPOINT * len(engine.named)
-        limit = max_unknowns + room if isinstance(max_unknowns, _Growing) else max_unknowns
-        rounds, (status, message) = until(
-            engine.run(limit, np.empty(0)), lambda done: _MARGIN * shortfall(done) <= 1, max_rounds
-        )
-        best = min(
-            rounds, key=lambda done: (shortfall(done), np.nan_to_num(done.residual, nan=np.inf))
-        )
-        if shortfall(best) <= 1:
-            status, message = "converged", SUCCESS
-        elif not has_settled(rounds, best, message):
-            best = replace(best, estimate=math.inf)
-    if why := conflict(given, best.better, best.estimate):
-        status, message = "stalled", why
-        best = replace(best, estimate=math.inf, residual=given.residual(best.better))
-    if message in (ROUNDING, ILL_POSED) and lacks_multipliers(problem, best):
-        message, best = NO_ROOM, replace(best, estimate=math.inf)
-    if message in (ROUNDING, ILL_POSED, NO_ROOM) and best.residual <= residual_goal(best):
-        status, message = "converged", warn_of_accuracy(best.estimate, message)
-    elif message == ROUNDING and best.estimate == math.inf:
-        message = NO_HELP
-    elif message == ROUNDING and best.estimate > _SUSPECT * judged(problem, best.x).norm():
-        message += ": so large an error suggests that there is no solution"
+        rounds, best, ending = adaptation.run(max_rounds)
+    if ending.outcome is not Outcome.INTERRUPTED and (
+        clash := conflict(given, best.better, best.estimate)
+    ):
+        ending, best = clash, replace(best, estimate=math.inf, residual=given.residual(best.better))
+    if ending.outcome.is_solved or ending.outcome is Outcome.NO_MULTIPLIER:
+        ending = _short_of_tolerance(ending, best, model, best.residual <= allowed_residual(best))
     return Result(
         x=best.x,
-        status=status,
-        message=message,
-        converged=status == "converged",
+        status=ending.status,
+        message=ending.message,
+        converged=ending.status == "converged",
         residual=best.residual,
         error_estimate=best.estimate,
-        tolerance=residual_goal(best),
+        tolerance=allowed_residual(best),
         iterations=sum(done.iterations for done in rounds),
         evaluations=A.calls,
         seconds=time.perf_counter() - began,
@@ -201,6 +170,19 @@ def solve_adaptive(
         history=np.array([done.estimate for done in rounds]),
         history_label="error estimate by round",
     )
+
+
+def _short_of_tolerance(ending: Ending, best: Round, model: Model, is_solved: bool) -> Ending:
+    """What to tell the user when floating point allows no smaller error."""
+    if is_solved:
+        return with_warning(ending, best.estimate)
+    if ending.outcome is not Outcome.ROUNDING:
+        return ending
+    if best.estimate == math.inf:
+        return Ending(Outcome.NO_PROGRESS)
+    if best.estimate > _SUSPECT * model.judged(best.x).norm():
+        return ending._replace(after=": so large an error suggests that there is no solution")
+    return ending
 
 
 def _space_for(problem: Inclusion, space: SpaceMaker, x0: object, mesh: Discretization) -> Space:
@@ -229,19 +211,15 @@ def _start_for(problem: Inclusion, x0: object) -> object:
 
 
 def _by_method(
-    problem: Inclusion,
-    method: AnyMethod,
-    max_iter: int,
-    x: Element,
-    accuracy: float,
-    contacts: Array,
-) -> Solved:
+    given: Inclusion, method: AnyMethod, max_iter: int, model: Model, x: Element, accuracy: float
+) -> Solution:
     """A method of the user's choice knows only its residual, which is put in the error's units."""
-    problem = with_supports(problem, contacts, x)
+    problem = copy.copy(given)
+    problem.B = model.problem.B  # which has the supports for this mesh
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         tol, rtol = _RESIDUAL_SHARE * accuracy, 0 if accuracy else 1e-5
         result = solve(problem, x.space, method=method, x0=x, tol=tol, rtol=rtol, max_iter=max_iter)
     is_close = result.converged or result.residual <= result.history[0] / 2
-    ending = None if is_close else (result.status, result.message)
-    return Solved(Progress(result.x), math.inf, result.iterations, ending)
+    failure = Ending(Outcome.INNER_FAILURE, (result.message,), as_status=result.status)
+    return Solution(Progress(result.x), math.inf, result.iterations, None if is_close else failure)

@@ -13,14 +13,15 @@ from discretizations.support.arguments import (
     nonnegative,
 )
 from funcspace.methods import Automatic
+from funcspace.methods.estimating import Estimating
 from funcspace.methods.fixed_points import with_conditions
-from funcspace.methods.progress import Estimating
 from funcspace.methods.reporting import inbox
 from funcspace.methods.settings import AnyMethod
+from funcspace.model import Model
 from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.problems.counting import CountedOperator
-from funcspace.problems.inclusion import WithFixedPoint, with_operator
+from funcspace.problems.inclusion import WithFixedPoint, check_problem, with_operator
 from funcspace.solving.accuracy import DEFAULT_TOL, Goal
 from funcspace.solving.judges import AnchorJudge, ErrorJudge, Judge
 from funcspace.solving.loop import Run, State
@@ -126,6 +127,8 @@ def solve(
     problem, token = with_conditions(given, method), inbox.set(recorder.reported)
     try:
         with np.errstate(all="ignore"):  # an overflow is reported by the status
+            if isinstance(method, Estimating):
+                x = Model(problem).admissible(x)
             start = problem.residual(x) if stop is None or rtol else math.nan
             run = Run(problem, x, stop, recorder)
             tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
@@ -138,24 +141,25 @@ def solve(
                 judge = AnchorJudge(iterates, tolerance, uncounted, x, pull, recorder.paused)
             else:
                 judge = Judge(_iterates(method, given, x_prev, x), tolerance)
-            status, message = run.iterate(judge, start, max_iter)
+            ending = run.iterate(judge, start, max_iter)
             is_known = stop is None and not judge.may_skip()
             residual = run.progress if is_known else _final_residual(problem, run.x)
-            status, message = judge.conclude(run.x, residual, status, message)
-            if isinstance(problem, WithFixedPoint) and status in ("max_iter", "stalled"):
-                message += f"; ‖x − Tx‖ is {problem.gap(run.x):.2g}"
+            ending = judge.conclude(run.x, residual, ending)
+            if isinstance(problem, WithFixedPoint) and ending.status in ("max_iter", "stalled"):
+                gap = f"; ‖x − Tx‖ is {problem.gap(run.x):.2g}"
+                ending = ending._replace(after=ending.after + gap)
     finally:
         inbox.reset(token)
     return Result(
         x=run.x,
-        status=status,
+        status=ending.status,
         converged=residual <= judge.tolerance,
         error_estimate=judge.estimate,
         residual=residual,
         tolerance=judge.tolerance,
         evaluations=A.calls,
         method=method_name(method),
-        message=message,
+        message=ending.message,
         **recorder.fields("residual" if stop is None else "update length"),
     )
 
@@ -185,10 +189,7 @@ def method_name(method: AnyMethod | None) -> str:
 
 def check_options(problem: object, **options: Any) -> None:
     """Refuse a bad problem or a bad option of `solve`, before any work is done."""
-    if not isinstance(problem, Inclusion):
-        raise TypeError(
-            f"the first argument must be a problem, such as fs.Inclusion(A, B), not {problem!r:.60}"
-        )
+    check_problem(problem)
     check_keywords("solve", options, SOLVE_DEFAULTS)
     for name in ("tol", "rtol"):
         nonnegative(name, options.get(name, 0))

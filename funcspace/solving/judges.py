@@ -5,18 +5,17 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 
+from funcspace.adaptivity.mesh_free import is_mesh_free, mesh_free_steps
+from funcspace.adaptivity.nearest import other_choice
+from funcspace.methods.estimating import Estimating
 from funcspace.methods.fixed_points import conflict, merged
-from funcspace.methods.newton import NewtonRun
-from funcspace.methods.newton.reasons import ROUNDING
-from funcspace.methods.progress import Estimating, Progress
+from funcspace.model import Model
+from funcspace.newton import NewtonRun, Progress
 from funcspace.operators.krylov import Map
+from funcspace.outcomes import Ending, Outcome
 from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import checked_image
-from funcspace.resolvents.base import is_costly
-from funcspace.solving.accuracy import SUCCESS, Goal, warn_of_accuracy
-from funcspace.solving.mesh_free import is_mesh_free, mesh_free_steps
-from funcspace.solving.nearest import other_choice
-from funcspace.solving.result import Status
+from funcspace.solving.accuracy import Goal, with_warning
 from funcspace.spaces import Element
 
 _NEAR = 10  # the distance to the chosen solution that will do, over the tolerance
@@ -25,7 +24,7 @@ _NEAR = 10  # the distance to the chosen solution that will do, over the toleran
 class Judge:
     """Hands the driver the iterates, and says whether the latest will do."""
 
-    success = "the residual is within the tolerance"
+    success = Outcome.SMALL_RESIDUAL
     estimate: float | None = None
 
     def __init__(self, iterates: Iterator[Element], tolerance: float) -> None:
@@ -38,11 +37,9 @@ class Judge:
     def accepts(self, residual: float) -> bool:
         return residual <= self.tolerance
 
-    def conclude(
-        self, x: Element, residual: float, status: Status, message: str
-    ) -> tuple[Status, str]:
+    def conclude(self, x: Element, residual: float, ending: Ending) -> Ending:
         """The last word on a run that has ended at x."""
-        return status, message
+        return ending
 
 
 class AnchorJudge(Judge):
@@ -80,28 +77,28 @@ class AnchorJudge(Judge):
                 self._limit = other_choice(self._problem, x, self._pull)
         return self._limit is None or (x - self._limit).norm() <= _NEAR * self.tolerance
 
-    def conclude(
-        self, x: Element, residual: float, status: Status, message: str
-    ) -> tuple[Status, str]:
-        if status == "max_iter" and residual <= self.tolerance:
-            message += ": x is a solution, but still moves towards the one that the anchor chooses"
-        return status, message
+    def conclude(self, x: Element, residual: float, ending: Ending) -> Ending:
+        if ending.outcome is Outcome.LIMIT and residual <= self.tolerance:
+            why = ": x is a solution, but still moves towards the one that the anchor chooses"
+            return ending._replace(after=why)
+        return ending
 
 
 class ErrorJudge(Judge):
     """For a method that estimates its error. Unless `may_end`, its last iterate is repeated."""
 
-    success = SUCCESS
+    success = Outcome.CONVERGED
 
     def __init__(
         self, method: Estimating, problem: Inclusion, x: Element, goal: Goal, may_end: bool
     ) -> None:
         self._given, self._goal, self._may_end = problem, goal, may_end
-        self._problem = problem = merged(problem, x)
-        steps = partial(mesh_free_steps, method, goal=goal) if is_mesh_free(x) else method.steps
-        self._steps = steps(problem, x, lambda p: problem.residual(p.x) <= goal.residual(p))
+        self._model = model = Model(merged(problem, x))
+        on_meshes = partial(mesh_free_steps, method, goal.error, goal.residual)
+        steps = on_meshes if is_mesh_free(x) else method.steps
+        self._steps = steps(model, x, lambda p: model.residual(p.x) <= goal.residual(p))
         self._latest: Progress | None = None
-        self._reason = ""
+        self._own_ending: Ending | None = None
         self.tolerance, self.estimate = goal.residual(), math.inf
 
     @property
@@ -112,13 +109,13 @@ class ErrorJudge(Judge):
                 self._latest = latest = next(self._steps)
                 yield latest.x
         except StopIteration as end:
-            self._reason = end.value
+            self._own_ending = end.value
         while not self._may_end:
             yield latest.x
 
     def may_skip(self) -> bool:
         latest = self._latest
-        return bool(latest and is_costly(self._problem.B) and not latest.is_promising())
+        return bool(latest and self._model.has_costly_resolvent and not latest.has_estimate())
 
     def accepts(self, residual: float) -> bool:
         latest = self._latest = self._latest or next(self._steps)
@@ -126,32 +123,30 @@ class ErrorJudge(Judge):
         if not residual <= self.tolerance:
             return False
         self.estimate = latest.estimate()
-        return self.estimate <= self._goal.error(latest, self.estimate)
+        return self.estimate <= self._goal.error(latest._replace(error=self.estimate))
 
-    def conclude(
-        self, x: Element, residual: float, status: Status, message: str
-    ) -> tuple[Status, str]:
-        if status == "converged":
-            return status, message
+    def conclude(self, x: Element, residual: float, ending: Ending) -> Ending:
+        if ending.status == "converged":
+            return ending
         latest = self._latest if self._latest and self._latest.x is x else Progress(x)
-        estimate = math.inf if status == "diverged" else latest.estimate()
-        if status == "stopped" and estimate == math.inf and math.isfinite(residual):
-            _, found = NewtonRun(self._problem, x).outcome()
+        estimate = math.inf if ending.status == "diverged" else latest.estimate()
+        is_stopped = ending.outcome is Outcome.RULE_MET
+        if is_stopped and estimate == math.inf and math.isfinite(residual):
+            _, found = NewtonRun(self._model, x).to_the_end()
             estimate, latest = (x - found.x).norm() + found.estimate(), found._replace(x=x)
-        self.tolerance, self.estimate = (
-            self._goal.residual(latest._replace(error=estimate)),
-            estimate,
-        )
-        reason = self._reason if self._may_end and self._reason else message
-        if not residual <= self.tolerance and (why := conflict(self._given, x, estimate)):
+        latest = latest._replace(error=estimate)
+        self.tolerance, self.estimate = self._goal.residual(latest), estimate
+        if self._may_end:
+            ending = self._own_ending or ending
+        if not residual <= self.tolerance and (clash := conflict(self._given, x, estimate)):
             self.estimate = math.inf
-            return status, why
-        is_accurate = estimate <= self._goal.error(latest, estimate)
-        if is_accurate and reason == ROUNDING and self._goal.is_relative:
+            return clash._replace(as_status=ending.status)
+        is_accurate = estimate <= self._goal.error(latest)
+        if is_accurate and ending.outcome is Outcome.ROUNDING and self._goal.is_relative:
             self.tolerance = max(self.tolerance, residual)  # all that is left of it is rounding
-        if not residual <= self.tolerance or status == "stopped":
-            return status, reason
+        if is_stopped or not residual <= self.tolerance:
+            return ending
         if is_accurate:
-            return "converged", self.success
-        message = warn_of_accuracy(estimate, reason)
-        return "converged" if self._reason else status, message
+            return Ending(self.success)
+        warned = with_warning(ending, estimate)
+        return warned if self._own_ending else warned._replace(as_status=ending.status)

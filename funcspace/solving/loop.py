@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from funcspace.operators import ConvergenceError
+from funcspace.outcomes import Ending, Outcome
 from funcspace.problems import Inclusion
 from funcspace.problems.inclusion import WithFixedPoint, checked_image
 from funcspace.solving.judges import Judge
 from funcspace.solving.recorder import Recorder
-from funcspace.solving.result import Status
 from funcspace.spaces import Element
 
 _STALL_LENGTH = 50  # updates that leave the iterate as it is
@@ -49,46 +49,45 @@ class Run:
         self.x, self.progress = x, progress
         self._recorder.add(x, progress)
 
-    def iterate(self, judge: Judge, start: float, max_iter: int) -> tuple[Status, str]:
+    def iterate(self, judge: Judge, start: float, max_iter: int) -> Ending:
         stop, record, unmoved, rising = self._stop, self._recorder.add, 0, 0
         self._accept(self.x, start if stop is None else math.nan)
         if stop is None and not math.isfinite(start):
-            return "diverged", "A gives NaN or infinity at the start: choose another x0"
+            return Ending(Outcome.BAD_START)
         try:
             if stop is None and judge.accepts(start):
-                return "converged", "the start is within the tolerance"
+                return Ending(Outcome.GOOD_START)
             for n, x in zip(range(1, max_iter + 1), judge.iterates, strict=False):
                 x_prev, before = self.x, self.progress
                 if type(x) is not Element or x.space is not x_prev.space:
                     x = checked_image("the method", x, x_prev)
                 if not x.is_finite():
-                    return "diverged", f"update {n} holds NaN or infinity; x is the one before"
+                    return Ending(Outcome.NOT_FINITE, (n,))
                 if stop is not None:
                     self.x = x
                     record(x, (x - x_prev).norm())
                     if stop(State(n, x, x_prev)):
-                        return "stopped", "the stopping rule was met"
+                        return Ending(Outcome.RULE_MET)
                     continue
                 if judge.may_skip():
                     self._accept(x, before)
                     continue
                 self._accept(x, progress := self._problem.residual(x))
                 if judge.accepts(progress):
-                    return "converged", judge.success
+                    return Ending(judge.success)
                 # A first step that is far too long may overshoot by much and still recover.
                 rising = rising + 1 if progress > before else 0
                 has_blown_up = progress > _BLOW_UP * start > 0 and rising >= _RISES
                 if has_blown_up or not math.isfinite(progress):
-                    question = "is A monotone, and the step short?"
-                    return "diverged", f"the residual grew to {progress:.1e}: {question}"
+                    return Ending(Outcome.BLOWN_UP, (progress,))
                 unmoved = unmoved + 1 if progress == before and (x - x_prev).norm() == 0 else 0
                 if unmoved == _STALL_LENGTH:
-                    return "stalled", f"the iterate no longer moves: {self._why_it_rests()}"
+                    return Ending(Outcome.AT_REST, (self._why_it_rests(),))
         except ConvergenceError as error:
-            return "stalled", str(error)
+            return Ending(Outcome.INNER_FAILURE, (str(error),))
         if len(self._recorder.progress) <= max_iter:
-            return "stalled", "the method gave no more iterates"
-        return "max_iter", f"the limit of max_iter={max_iter:,} was reached"
+            return Ending(Outcome.EXHAUSTED)
+        return Ending(Outcome.LIMIT, ("max_iter", max_iter))
 
     def _why_it_rests(self) -> str:
         problem = self._problem

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from discretizations.support.arguments import unknown_name
 from discretizations.support.arrays import Array
+from funcspace.outcomes import Status
 from funcspace.output.figures import axes, plot_histories
 from funcspace.output.files import PathLike
 from funcspace.solving.archive import Archive
@@ -16,8 +17,6 @@ from funcspace.spaces import Element
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Status: TypeAlias = Literal["converged", "stopped", "max_iter", "stalled", "diverged"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

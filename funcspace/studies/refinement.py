@@ -7,10 +7,11 @@ from functools import partial
 from typing import Any
 
 from discretizations.support.arguments import check_keywords
+from funcspace.adaptivity import estimate_error
 from funcspace.methods.fixed_points import with_conditions
 from funcspace.output.files import PathLike
 from funcspace.problems import Inclusion
-from funcspace.solving import Result, estimate_error, solve
+from funcspace.solving import Result, solve
 from funcspace.solving.driver import SOLVE_DEFAULTS, check_options
 from funcspace.spaces import Datum, Space, SpaceLike, as_space, distance
 from funcspace.spaces.abilities import has_series

@@ -1,0 +1,149 @@
+"""Where the solution of a sum with derivatives comes to rest on a bound or a threshold's centre.
+
+The resolvent of such a sum has no switches. But beside a contact point, the gap between x and the
+corner is a smooth function that has a root there, which is simple in one of its derivatives.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.polynomial.chebyshev import chebder
+
+from discretizations.polynomials.energy import slope
+from discretizations.polynomials.meshes import locate
+from discretizations.polynomials.roots import sign_changes
+from discretizations.polynomials.series import Series
+from discretizations.support.arrays import Array
+from funcspace.model.gaps import ContactBlock
+from funcspace.spaces import Element
+from funcspace.spaces.access import nodes_of, series_of, view
+
+NOISE = 1e-14  # of the coefficients, relative to the largest
+TOUCHING = 1e-13  # of a switch's value at a node, likewise
+_USABLE = 0.01  # the relative error of a polynomial that is carried beyond its cell
+_HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
+_VANISHING = 0.03  # of the gap's size on a cell
+CLEAR = 5  # times what is doubtful in a polynomial
+_MOST_RUNS = 200  # of free cells, besides one for each break; any more are chatter
+_AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the node at rest
+
+
+def contacts(part: ContactBlock, breaks: Array) -> Array:
+    """Where u meets or leaves its corners. At the `breaks`, the data change their formula."""
+    found = [_crossings(part), _ends_of_runs(part, breaks)]
+    return np.concatenate([*found, _touches(part, breaks)] if part.is_beam else found)
+
+
+def _crossings(part: ContactBlock) -> Array:
+    """Where u passes through a threshold's centre without coming to rest."""
+    found = [np.empty(0)]
+    for _, gap in part.gaps:
+        signs = np.sign(view(gap)) * (np.abs(view(gap)) > part.level)
+        if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
+            points = sign_changes(series_of(gap), part.level)
+            places = np.searchsorted(nodes_of(gap.space), points) - 1
+            found.append(points[np.isin(places, before)])
+    return np.concatenate(found)
+
+
+def _touches(part: ContactBlock, breaks: Array) -> Array:
+    """Where a beam reaches a bound between two free nodes, as it does beside a support."""
+    found, nodes = [np.empty(0)], nodes_of(part.space)
+    level = part.level + TOUCHING * np.abs(view(part.u)).max()
+    for side, gap in part.gaps:
+        series = series_of(-side * gap)
+        lowest = sign_changes(slope(series), 0.0)
+        after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
+        is_free = (-side * view(gap)[[after - 1, after]]).min(axis=0) > level
+        is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
+        has_full_degree = series.length == len(nodes) // len(series.widths)
+        doubts = np.abs(series.coefficients[:, -1]) * has_full_degree
+        is_low = series(lowest) <= level + CLEAR * doubts[locate(series.edges, lowest)]
+        found.append(lowest[is_free & is_smooth & is_low])
+    return np.concatenate(found)
+
+
+def brackets(gap: Element, found: Array) -> Array:
+    """Nodes on either side of each contact point that has not been found."""
+    nodes, edges = nodes_of(gap.space), gap.breakpoints
+    changes = np.flatnonzero(np.diff(view(gap) == 0))
+    # The nodes may chatter, so each cell gives only its first and its last change.
+    cells = locate(edges, nodes[changes])
+    before, after = (
+        changes[np.diff(cells, prepend=-1) > 0],
+        changes[np.diff(cells, append=len(edges)) > 0],
+    )
+    ends = np.array([nodes[before], nodes[after + 1]])
+    passed = np.searchsorted(found, ends)
+    return ends[:, passed[0] == passed[1]].ravel()
+
+
+def _ends_of_runs(part: ContactBlock, breaks: Array) -> Array:
+    """Those of each run of cells that are off a corner, from the polynomials on these cells."""
+    gaps, edges, found = part.resting_gaps(), part.space(0).breakpoints, []
+    nodes = nodes_of(part.space).reshape(len(edges) - 1, -1)
+    at_rest = np.reshape([view(gap) == 0 for gap in gaps], (-1, *nodes.shape))
+    # In a system, one function may rest all along a run of another.
+    is_pure = (at_rest == at_rest[:, :, :1]).all(axis=(0, 2))
+    states = 2.0 ** np.arange(len(gaps)) @ at_rest[:, :, 0]
+    formulas = np.searchsorted(breaks, nodes[:, 0])
+    for gap, rests in zip(gaps, at_rest, strict=True):
+        series = series_of(gap)
+        noise = NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
+        for first, stop in _runs((1 + states) * (is_pure & ~rests[:, 0]), _MOST_RUNS + len(breaks)):
+            for neighbour, end in ((first - 1, -1), (stop, 0)):
+                if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
+                    continue
+                node = nodes[neighbour][rests[neighbour]][end]
+                cells = first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])
+                if len(cells):
+                    run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
+                    found += [t for t in _contact(run, node, noise) if _is_new(t, node, breaks)]
+    return np.array(found)
+
+
+def _runs(labels: Array, most: int) -> list[tuple[int, int]]:
+    """The first index and the stop of each run of one label, other than 0."""
+    changes = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
+    return [(first, stop) for first, stop in pairwise(changes) if labels[first]][:most]
+
+
+def _is_new(point: float, node: float, breaks: Array) -> bool:
+    """Whether a contact that was found from this node is inside, and not just a break."""
+    is_inside = breaks[0] < point < breaks[-1]
+    return bool(is_inside and np.abs(breaks - point).min() > _AT_A_BREAK * abs(node - point))
+
+
+def _contact(run: Series, node: float, noise: float) -> list[float]:
+    """The widest cell that reaches the node finds the root, and the most accurate one places it."""
+    sizes, radii = np.abs(run.coefficients), run.widths / 2
+    degrees = (sizes > noise).cumsum(axis=1).argmax(axis=1).clip(1)
+    found: list[float] = []
+    for is_polishing in (False, True):
+        away = np.abs(node - run.edges[:-1] - radii) / radii
+        growth = np.cosh((degrees + 1) * np.arccosh(away.clip(1)))
+        doubts = (sizes[:, -2:].sum(axis=1) + noise) / sizes.max(axis=1) * growth
+        i = np.where(doubts < _USABLE, radii * doubts if is_polishing else -radii, np.inf).argmin()
+        piece = Chebyshev(run.coefficients[i, : degrees[i] + 1], run.edges[i : i + 2])
+        if not (doubts[i] < _USABLE and (root := _multiple_root(piece, node))):
+            break
+        found, (node,) = root, root
+    return found
+
+
+def _multiple_root(piece: Chebyshev, node: float) -> list[float]:
+    """The root near the node, if there is one."""
+    size, (left, right) = np.abs(piece.coef).max(), piece.domain
+    radius = (right - left) / 2
+    reach = max(radius / 2, 2 * (abs(node - left - radius) - radius))
+    derivatives = [piece]
+    while len(derivatives) < _HIGHEST_CONTACT:
+        derivatives.append(Chebyshev(chebder(derivatives[-1].coef), piece.domain))
+    for order in reversed(range(_HIGHEST_CONTACT)):
+        zeros: Array = derivatives[order].trim().roots()
+        zeros = zeros[(zeros.imag == 0) & (np.abs(zeros - node) < reach)].real
+        for root in zeros[np.argsort(np.abs(zeros - node))][:1]:
+            if all(abs(lower(root)) < _VANISHING * size for lower in derivatives[:order]):
+                return [float(root)]
+    return []

@@ -1,0 +1,157 @@
+"""Whether the rounds of an adaptive solve have converged, and if not, what they have shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from discretizations.support.arrays import EPS
+from funcspace.adaptivity.estimator import CLEARLY, Estimate
+from funcspace.adaptivity.solves import SOLVED
+from funcspace.model import Model
+from funcspace.outcomes import Ending, Outcome
+from funcspace.spaces import Element
+
+LAST_DIGITS = 200 * EPS  # a relative error that no mesh lowers
+_MARGIN = 1.5  # by which the estimate must be within the tolerance, if more rounds are possible
+# Idle rounds: before kinks stop moving, before a mesh that no longer grows is given up, and before
+# any is. The last lets bisection close in on a point until floats run out.
+_KINK_PATIENCE, _PATIENCE, _LONGEST_WAIT = 3, 5, 45
+_MOST_FEEDBACK = 8  # rounds that may end at a false solution
+
+
+@dataclass(frozen=True)
+class Round:
+    """x on one mesh. `estimate` is its error, as `better`, from a richer mesh, shows it."""
+
+    x: Element
+    better: Element
+    estimate: float = math.inf
+    residual: float = math.inf
+    gain: float = 0.0
+    iterations: int = 0
+
+
+class Tolerance(NamedTuple):
+    """The error and the residual that a round may leave."""
+
+    error: Callable[[Round], float]
+    residual: Callable[[Round], float] = lambda _: math.inf
+
+    def shortfall(self, done: Round) -> float:
+        """The factor by which the round misses them."""
+        pairs = (done.estimate, self.error(done)), (done.residual, self.residual(done))
+        return max(_ratio(*pair) for pair in pairs)
+
+    def aim(self, done: Round) -> float:
+        """The error at which the residual, too, would be within its tolerance."""
+        shortfall = self.shortfall(done)
+        return done.estimate / shortfall if 0 < shortfall < math.inf else self.error(done)
+
+
+def _ratio(size: float, allowed: float) -> float:
+    if size == 0 or allowed == math.inf:
+        return 0.0
+    return size / allowed if size < math.inf and allowed > 0 else math.inf
+
+
+def has_converged(done: Round, tolerance: Tolerance, *, is_last: bool = False) -> bool:
+    """The one test. All that could make an error hide from it is in the round's estimate."""
+    return (1.0 if is_last else _MARGIN) * tolerance.shortfall(done) <= 1
+
+
+class History:
+    """The rounds so far. `least` is the gap between the two meshes when that was last halved.
+
+    `idle` counts the rounds since, apart from those in which the mesh has grown by half.
+    """
+
+    def __init__(self) -> None:
+        self.rounds: list[Round] = []
+        self.least, self.idle, self._size, self._feedback = math.inf, 0, 0, 0
+
+    @property
+    def follows_kinks(self) -> bool:
+        return self.idle < _KINK_PATIENCE
+
+    def dead_end(self, estimate: Estimate) -> Outcome | None:
+        """Why no mesh would improve on the latest round, if that is so."""
+        done, finer, gap = self.rounds[-1], estimate.finer, estimate.gap
+        size = estimate.x.norm()
+        self._feedback += estimate.has_feedback
+        if self._feedback > _MOST_FEEDBACK:
+            return Outcome.FEEDBACK
+        if finer.error == math.inf and done.residual <= SOLVED * done.gain * size:
+            return finer.ending.outcome if finer.ending else Outcome.UNCERTAIN_SOLVE
+        has_risen = gap > self.least
+        # Rounding in the multipliers looks like hidden contacts. So once the gap has ceased to
+        # fall, only the plain distance between the two solutions is compared with their errors.
+        seen = estimate.distance if self.idle else gap
+        margin = CLEARLY if has_risen and self.idle else 3
+        is_rounding = (
+            gap <= estimate.floor
+            or (finer.ending and seen <= margin * finer.error < math.inf)
+            or self.least / 2 < gap <= LAST_DIGITS * size
+            or (
+                has_risen
+                and done.residual <= 5 * LAST_DIGITS * done.gain * size
+                and gap <= CLEARLY * estimate.distance
+            )
+        )
+        if not is_rounding:
+            return None
+        is_lost = gap > CLEARLY * self.least and done.estimate > size / CLEARLY
+        return Outcome.NO_PROGRESS if is_lost else Outcome.ROUNDING
+
+    def note_progress(self, gap: float, size: int) -> None:
+        """Count the latest round, whose mesh has this size."""
+        if gap < self.least / 2:
+            self.least, self.idle = gap, 0
+        else:
+            self.idle += size < 1.5 * self._size
+        self._size = size
+
+    def stagnation(self, estimate: Estimate, next_size: int, limit: int) -> Ending | None:
+        """Why a next mesh of this size is not worth trying, if it is not."""
+        will_grow = next_size > self._size
+        if self.idle and not will_grow and 2 * self._size > limit:
+            return Ending(Outcome.MESH_LIMIT, (limit,))
+        if self.idle < (_LONGEST_WAIT if will_grow else _PATIENCE):
+            return None
+        finer = estimate.finer
+        return (finer.ending if finer.error == math.inf else None) or Ending(Outcome.NO_PROGRESS)
+
+
+def conclude(
+    model: Model, rounds: list[Round], ending: Ending, tolerance: Tolerance
+) -> tuple[Round, Ending]:
+    """The best round, and the last word on it. Its estimate is infinite unless it has a limit."""
+    best = min(rounds, key=lambda r: (tolerance.shortfall(r), r.estimate, _ratio(r.residual, 1)))
+    if has_converged(best, tolerance, is_last=True):
+        return best, Ending(Outcome.CONVERGED)
+    if ending.outcome.is_solved and _lacks_multipliers(model, best):
+        return replace(best, estimate=math.inf), Ending(Outcome.NO_MULTIPLIER)
+    has_limit = _has_limit(rounds, best, ending.outcome)
+    return best if has_limit else replace(best, estimate=math.inf), ending
+
+
+def _has_limit(rounds: list[Round], best: Round, outcome: Outcome) -> bool:
+    """Whether rounds that fell short have shown a solution, from which to measure the error."""
+    if outcome is Outcome.FEEDBACK:
+        return False
+    if outcome is Outcome.NO_PROGRESS:
+        first = next((done.estimate for done in rounds if done.estimate < math.inf), 0.0)
+        return best.estimate <= first / CLEARLY and rounds[-1].estimate < math.inf
+    was_luck = rounds[-1].estimate > 10 * CLEARLY * best.estimate
+    return not was_luck and best.estimate <= best.better.norm() / 4
+
+
+def _lacks_multipliers(model: Model, best: Round) -> bool:
+    """Whether the residual is more than rounding can leave, unless a multiplier has run away."""
+    if not (model.has_multiplier or model.has_costly_resolvent):
+        return False
+    terms = (1 + best.gain) * model.judged(best.x).norm() + model.judged_force(best.x).norm()
+    # With contacts, a round's residual is only a bound.
+    return best.residual > (1.0 if model.has_contacts else math.sqrt(SOLVED / CLEARLY)) * terms

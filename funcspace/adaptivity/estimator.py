@@ -1,0 +1,278 @@
+"""The error of a solution on a mesh, from solving again on a richer one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from discretizations import PiecewisePolynomial
+from discretizations.kernels import noting_errors
+from discretizations.polynomials.breaks import breaks
+from discretizations.polynomials.meshes import locate, nearest, with_points
+from discretizations.polynomials.poles import doubt_in_masses
+from discretizations.polynomials.series import Series
+from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
+from funcspace.adaptivity.contacts import brackets
+from funcspace.adaptivity.kinks import Kinks, by_secants
+from funcspace.adaptivity.layers import (
+    damped_waves,
+    hidden_layers,
+    resistances,
+    steepest_rise,
+    steepness,
+)
+from funcspace.adaptivity.mesh import NEARLY_TINIEST, SLIVER, Mesh, joined, without_slivers
+from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
+from funcspace.adaptivity.unseen import differential_order, unseen
+from funcspace.model import Model, SpaceMaker
+from funcspace.newton.run import MOST_STEPS
+from funcspace.spaces import Element
+from funcspace.spaces.access import sampled, series_of, view
+from funcspace.spaces.distances import distance
+from funcspace.spaces.meshes import functions_in
+from funcspace.spaces.survey import breakpoints_of
+
+SOLVE_SHARE = 0.02  # of the error that is sought or measured, which a solve may leave
+POLLUTED = 10  # an error over one of its parts, from which that part no longer explains it
+CLEARLY = 100  # a ratio of two errors that no roughness of their estimates explains
+_LOOKS = 4  # at one solution, each about 10 times closer
+_CREEPING, _SLOWEST = 0.3, 1e-6  # the ratio of a kink's two moves, and its least distance from 1
+_RICHER_GAIN = 30  # by which the richer mesh places a jump better
+
+
+def _none() -> Array:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A solution `x`, carried to the `richer` mesh, and the `finer` solution of the `model` there.
+
+    `distance` is that between the two. `gap` is the same, or a larger error that both may hide, on
+    which `cuts` close in. `floor` is what rounding and quadrature add. The richer mesh has edges at
+    the `placed` kinks, and the finer solution has the `kinks`. If it `has_feedback`, a switch in A
+    holds both solutions in the wrong place.
+    """
+
+    model: Model
+    richer: PiecewisePolynomial
+    x: Element
+    finer: Solution
+    distance: float = math.inf
+    gap: float = math.inf
+    floor: float = 0.0
+    placed: Array = field(default_factory=_none)
+    kinks: Array = field(default_factory=_none)
+    cuts: Array = field(default_factory=_none)
+    has_feedback: bool = False
+
+    def error(self, mesh: Mesh, earlier_gap: float) -> float:
+        """The error of x. It is infinite if finer meshes may have no limit."""
+        if self.finer.has_failed or self._must_jump() or self._is_singular(mesh, earlier_gap):
+            return math.inf
+        return self.gap + self.finer.error + self.floor + EPS * self.model.judged(self.x).norm()
+
+    def _must_jump(self) -> bool:
+        """Whether a bound makes x jump, though it is continuous.
+
+        At a square root ∫ (x′)² only doubles, and the rise over the steepest cell fades.
+        """
+        if not self.model.has_contacts:
+            return False
+        own, finer = self.model.continuous(self.x), self.model.continuous(self.finer.x)
+        before, after, square = steepness(own), steepness(finer), self.x.norm() ** 2
+        is_steeper = after > 4 * before + square or NEAR_ROUNDING * after > square > 0
+        return is_steeper and 4 * steepest_rise(finer) > steepest_rise(own)
+
+    def _is_singular(self, mesh: Mesh, earlier_gap: float) -> bool:
+        """Whether the error sits in slivers at a breakpoint, and has not been seen to fall."""
+        if self.gap <= CLEARLY * self.finer.error + SOLVED * self.x.norm():
+            return False
+        fine, change = np.array(self.richer.domain), self.model.judged(self.finer.x - self.x)
+        widths = np.diff(fine)
+        squares = sum(f.space.weights * (view(f) / self.gap) ** 2 for f in functions_in(change))
+        shares = np.reshape(squares, (len(widths), -1)).sum(axis=1)
+        if widths[shares.argmax()] < NEARLY_TINIEST:  # a function of L² has next to nothing there
+            return True
+        is_sliver = widths < math.sqrt(SLIVER) * np.diff(mesh.edges)[locate(mesh.edges, fine[:-1])]
+        is_anchor = np.isin(fine, mesh.anchors)
+        has_fallen = self.gap < earlier_gap / 2 < math.inf
+        return not has_fallen and shares[is_sliver & (is_anchor[1:] | is_anchor[:-1])].sum() > 0.5
+
+    def residual(self, error: float, may_pass: bool) -> float:
+        """That of x on the richer mesh, given its error. Where that is dear, a bound stands in."""
+        model, x, finer = self.model, self.x, self.finer
+        if model.has_contacts:  # the resolvent is nonexpansive
+            force = 0.0 if finer.has_failed else (model.force(x) - model.force(finer.x)).norm()
+            return error + force + min(error, force)
+        if model.has_costly_resolvent and not (finer.ending or may_pass):
+            return error
+        return model.residual(model.with_multipliers(x, finer.x))
+
+
+class Estimator:
+    """The estimates of one solve.
+
+    `named` are the breakpoints of the problem's functions, and those with the domain's are `given`.
+    """
+
+    def __init__(
+        self, model: Model, space: SpaceMaker, domain: tuple[float, ...], max_iter: int
+    ) -> None:
+        self._model, self._space, self._max_iter = model, space, max(max_iter, MOST_STEPS)
+        self._data = model.data(domain, space)
+        named = breakpoints_of(self._data)
+        hidden = breaks((f for f, _ in self._data), with_points(np.array(domain), named))
+        named, self._unsure = np.union1d(named, hidden.points), hidden.unsure
+        self.named = named[(domain[0] < named) & (named < domain[-1])]
+        self.given = np.union1d(domain, self.named)
+        self._of_poles = sum(doubt_in_masses(f, self.given) for f, _ in self._data)
+        self._secants, self._feedback = (_none(), _none()), 1.0
+
+    def looks(
+        self, mesh: Mesh, own: Solution, accuracy: float, follows_kinks: bool
+    ) -> Iterator[Estimate]:
+        """An estimate, and more while a switch may have crossed zero between two nodes."""
+        follows_kinks |= self._model.may_switch
+        kinks = None if own.has_failed else Kinks(self._model, own, self.given)
+        raw, closer = kinks.points() if kinks and follows_kinks else _none(), _none()
+        placed, self._secants = by_secants(mesh.kinks, raw, self._secants)
+
+        def compare(placed: Array) -> tuple[Estimate, Kinks | None]:
+            richer = self._richer(mesh, own.x, kinks, placed, closer)
+            estimate = self._solve(mesh, richer, own, placed, accuracy)
+            if estimate.finer.has_failed:
+                return estimate, None
+            found = Kinks(self._model, estimate.finer, self.given)
+            estimate = replace(estimate, kinks=found.points() if follows_kinks else _none())
+            return self._with_hidden_errors(estimate, mesh, own.x, raw, found, accuracy), found
+
+        for look in range(_LOOKS):
+            estimate, found = compare(placed)
+            if look and estimate.finer.error == math.inf:  # too close for the solver
+                return
+            may_switch = self._model.may_switch
+            yield self._with_feedback(estimate, lambda t: compare(t)[0]) if may_switch else estimate
+            grazes = found.grazes(max(estimate.gap, estimate.finer.error)) if found else _none()
+            if not len(grazes) and len(estimate.kinks) <= len(placed):
+                return
+            closer, placed = np.append(closer, grazes), estimate.kinks
+
+    def _richer(
+        self, mesh: Mesh, x: Element, kinks: Kinks | None, placed: Array, closer: Array
+    ) -> PiecewisePolynomial:
+        blocks = kinks.contact_blocks if kinks else []
+        around = [brackets(gap, placed) for block in blocks for gap in block.resting_gaps()]
+        points = np.concatenate([placed, *around, mesh.beside_kinks() if around else [], closer])
+        may_jump = not self._model.has_contacts
+        richer = mesh.richer(self._series(x), points, self._data, self.named, may_jump=may_jump)
+        if may_jump:
+            return richer
+        # Under a derivative x is continuous, so a sliver would only spoil the solve.
+        both = np.union1d(mesh.edges, placed)
+        replaced = np.setdiff1d(both, without_slivers(both, placed, self.given, SLIVER))
+        edges = joined(np.setdiff1d(richer.domain, replaced), placed)
+        return PiecewisePolynomial(
+            1, richer.degree, without_slivers(edges, placed, self.given, SLIVER)
+        )
+
+    def _solve(
+        self, mesh: Mesh, richer: PiecewisePolynomial, own: Solution, placed: Array, accuracy: float
+    ) -> Estimate:
+        """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
+        contacts = np.intersect1d(richer.domain, np.append(mesh.kinks, placed))
+        model = self._model.with_supports(contacts, own.x)
+        x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
+
+        def enough(y: Element) -> float:
+            return SOLVE_SHARE * max(model.judged(y - x).norm(), accuracy)
+
+        with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
+            finer = own if own.has_failed else solve_to(enough, model, x, self._max_iter, own)
+        if finer.has_failed:
+            return Estimate(model, richer, x, finer)
+        change = model.judged(finer.x - x).norm()
+        floor = (max(of_kernels, default=0.0) + self._of_poles) * model.judged(x).norm()
+        return Estimate(model, richer, x, finer, change, change, floor, placed)
+
+    def _with_hidden_errors(
+        self,
+        estimate: Estimate,
+        mesh: Mesh,
+        own: Element,
+        raw: Array,
+        found: Kinks,
+        accuracy: float,
+    ) -> Estimate:
+        """The estimate, with bounds on all the errors that both meshes may share."""
+        finer, kinks, x = estimate.finer, estimate.kinks, estimate.x
+        blocks = estimate.model.continuous(finer.x)
+
+        # Poles at which floats allow no finer cell, and jumps that may be slightly misplaced.
+        factors = [f for f, _ in self._data] + list(map(series_of, resistances(blocks)))
+        rounded, blurred = self._misplaced_jumps(mesh, own, raw, kinks)
+        gap = max(estimate.distance * mesh.undercount(factors, self.given), blurred - rounded)
+        floor = estimate.floor + rounded + sum(b.doubt * b.u.space(1).norm() for b in blocks)
+
+        # Contacts and slips between two nodes.
+        if found.contact_switches:
+            least, order = max(gap, finer.error) / POLLUTED, differential_order(blocks)
+            missed, hidden = unseen(found.contact_switches, least, order)
+            size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
+            kinks, gap = np.union1d(kinks, missed), max(gap, min(hidden, size))
+
+        # Layers between an edge and its nearest node, and waves that both meshes damp away.
+        traces = [hidden_layers(blocks, found.contact_blocks)]
+        if blocks and not self._model.obeys_maximum_principle(finer.x):
+            traces.append(damped_waves(blocks))
+        gap = max(gap, *(trace.error for trace in traces))
+        allowed = max(gap / POLLUTED, finer.error, accuracy)
+        cuts = np.concatenate([trace.beyond(allowed) for trace in traces])
+        return replace(estimate, kinks=kinks, gap=gap, floor=floor, cuts=cuts)
+
+    def _misplaced_jumps(self, mesh: Mesh, x: Element, raw: Array, kinks: Array) -> list[float]:
+        """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""
+        doubts = np.abs(kinks - mesh.edges[nearest(mesh.edges, kinks)])
+        if len(raw) == len(kinks):
+            doubts = np.maximum(doubts, np.abs(raw - kinks) / _RICHER_GAIN)
+        series = self._series(x)
+        return [
+            math.hypot(*(mesh.blur(f, self.named, self._unsure, kinks, own) for f in series))
+            for own in (0 * doubts, doubts)
+        ]
+
+    def _series(self, x: Element) -> list[Series]:
+        return [series_of(f) for f in functions_in(self._model.judged(x))]
+
+    def _with_feedback(self, estimate: Estimate, again: Callable[[Array], Estimate]) -> Estimate:
+        """A feedback that has shown itself once is assumed to act on every later error."""
+        kinks, rest = _extrapolated(estimate, again)
+        if has_feedback := rest > estimate.gap / _CREEPING > 0:
+            self._feedback = max(self._feedback, min(rest / estimate.gap, 1 / _SLOWEST))
+        gap = max(estimate.gap + rest, self._feedback * estimate.gap)
+        return replace(estimate, kinks=kinks, gap=gap, has_feedback=has_feedback)
+
+
+def _extrapolated(first: Estimate, again: Callable[[Array], Estimate]) -> tuple[Array, float]:
+    """Where the kinks are heading, and how much more that will change x.
+
+    A switch in A may hold itself in the wrong place, and move only a little on each mesh. Two such
+    moves show the ratio of a geometric series.
+    """
+    if len(first.kinks) != len(first.placed):
+        return first.kinks, 0.0
+    moves = first.kinks - first.placed
+    is_moving = np.abs(moves) > 500 * EPS * np.ptp(first.richer.domain)
+    if not is_moving.any() or len((second := again(first.kinks)).kinks) != len(moves):
+        return first.kinks, 0.0
+    ratios = np.where(is_moving, (second.kinks - first.kinks) / moves, 0)
+    if ratios.max() < _CREEPING:
+        return first.kinks, 0.0
+    step = distance(first.model.judged(first.finer.x), first.model.judged(second.finer.x))
+    step = max(step - first.finer.error - second.finer.error, 0.0)
+    is_creeping = (ratios > _CREEPING) & (ratios < 1 - _SLOWEST)
+    ends = np.sort(first.placed + moves / np.where(is_creeping, 1 - ratios, 1))
+    return ends, step / max(np.abs(1 - ratios).min(), _SLOWEST)

@@ -1,0 +1,181 @@
+"""The adaptive loop: solve, estimate, mark, refine."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from discretizations import PiecewisePolynomial
+from discretizations.support.arrays import Array
+from funcspace.adaptivity.convergence import History, Round, Tolerance, conclude, has_converged
+from funcspace.adaptivity.estimator import SOLVE_SHARE, Estimate, Estimator
+from funcspace.adaptivity.marching import march
+from funcspace.adaptivity.marking import mark
+from funcspace.adaptivity.mesh import FIRST_DEGREE, Mesh
+from funcspace.adaptivity.refinement import refine
+from funcspace.adaptivity.solves import Solution, solve_to
+from funcspace.model import Model, SpaceMaker
+from funcspace.newton.run import MOST_STEPS
+from funcspace.operators import ConvergenceError
+from funcspace.outcomes import Ending, Outcome
+from funcspace.output.progress import status_line
+from funcspace.spaces import Element
+from funcspace.spaces.access import sampled
+
+# (model, start, accuracy) ↦ the solution on the start's mesh
+Solver: TypeAlias = Callable[[Model, Element, float], Solution]
+
+_logger = logging.getLogger(__name__)
+
+_UNKNOWNS_PER_BREAKPOINT = 8  # by which a limit may grow: cubics on each piece, twice over
+_EARLY = 1e-5  # of the last round's error: accurate enough for a solve that places the next mesh
+_RETRIES = 2  # on finer meshes, since a problem may have no solution on a coarse one alone
+
+
+@dataclass
+class Adaptation:
+    """An adaptive solve on an interval. `space` makes the space of x from a mesh.
+
+    `max_unknowns` is for each function, and if it `may_grow`, is raised for the breakpoints of the
+    data. `cuts` are edges for the first mesh. A `solver` replaces the default method, except on the
+    richer meshes.
+    """
+
+    model: Model
+    space: SpaceMaker
+    domain: tuple[float, ...]
+    x0: object
+    tolerance: Tolerance
+    max_unknowns: int
+    may_grow: bool = False
+    max_iter: int = 4 * MOST_STEPS
+    cuts: Array = field(default_factory=lambda: np.empty(0))
+    solver: Solver | None = None
+    retries: int = _RETRIES
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        """Making it surveys the problem's data, which fails if they belong to one mesh."""
+        return Estimator(self.model, self.space, self.domain, self.max_iter)
+
+    def rounds(self) -> Generator[Round, None, Ending]:
+        """The rounds, until one has converged or no more can be done."""
+        estimator = self.estimator
+        limit = self.max_unknowns + self.may_grow * _UNKNOWNS_PER_BREAKPOINT * len(estimator.named)
+        mesh = Mesh.first(self.domain, self.cuts, estimator.named, limit)
+        history, accuracy, failures = History(), 0.0, 0
+        start: object = self.x0
+        while True:
+            solution = self._solve(mesh, start, accuracy)
+            estimate, done = self._estimate(mesh, solution, accuracy, history)
+            history.rounds.append(done)
+            _log(len(history.rounds), mesh, done)
+            yield done
+            if has_converged(done, self.tolerance):
+                return Ending(Outcome.CONVERGED)
+
+            if estimate.finer.has_failed and (ending := estimate.finer.ending):
+                failures += 1
+                if ending.outcome.is_hopeless:
+                    return ending
+                if self.solver or failures > self.retries or 4 * mesh.size > limit:
+                    return ending._replace(before=f"the solve on {done.better.space} failed: ")
+                mesh, start = self._after_failure(mesh, limit, may_march=failures == self.retries)
+                continue
+            if outcome := history.dead_end(estimate):
+                return Ending(outcome)
+            history.note_progress(estimate.gap, mesh.size)
+
+            target = min(self.tolerance.aim(done), estimate.gap) / 2
+            marks = mark(self.model, mesh, estimate, target, history)
+            mesh = refine(marks, estimator.given, limit)
+            if ending := history.stagnation(estimate, mesh.size, limit):
+                return ending
+            start = self.x0 if estimate.has_feedback else estimate.finer
+            accuracy = max(SOLVE_SHARE * target, _EARLY * estimate.gap)
+
+    def _solve(self, mesh: Mesh, start: object, accuracy: float) -> Solution:
+        """`start` is an earlier solution, or anything that a space can take."""
+        space = self.space(mesh.discretization())
+        earlier = start if isinstance(start, Solution) else None
+        x = space(start) if earlier is None else sampled(space, earlier.x)
+        model = self.model.with_supports(np.intersect1d(mesh.kinks, mesh.edges), x)
+        if self.solver is not None:
+            return self.solver(model, x, accuracy)
+        return solve_to(lambda y: accuracy or _EARLY * y.norm(), model, x, self.max_iter, earlier)
+
+    def _estimate(
+        self,
+        mesh: Mesh,
+        solution: Solution,
+        accuracy: float,
+        history: History,
+    ) -> tuple[Estimate, Round]:
+        """The first of the ever closer looks that x fails, or else the last."""
+        for estimate in self.estimator.looks(mesh, solution, accuracy, history.follows_kinks):
+            finer, error = estimate.finer, estimate.error(mesh, history.least)
+            steps = solution.iterations + (finer is not solution) * finer.iterations
+            done = Round(solution.x, finer.x, error, error, finer.progress.gain, steps)
+            is_hopeful = not math.inf > error > self.tolerance.error(done)
+            done = replace(done, residual=estimate.residual(error, is_hopeful))
+            if not error <= self.tolerance.aim(done):
+                break
+        return estimate, done
+
+    def _after_failure(self, mesh: Mesh, limit: int, may_march: bool) -> tuple[Mesh, object]:
+        """The mesh and the start with which to try again."""
+        x = self.space(mesh.discretization())(self.x0)
+        if may_march and self.model.is_causal(x) and (marched := march(self._stage, x)):
+            return Mesh(mesh.anchors, FIRST_DEGREE, marched.cuts), marched.x
+        return mesh.quartered(), self.x0
+
+    def _stage(self, end: float, start: Element, cuts: Array, share: float, steps: int) -> Round:
+        """A rough solve, in which nothing happens beyond the end."""
+        stage = replace(
+            self,
+            model=self.model.until(end, start),
+            x0=start,
+            tolerance=Tolerance(lambda done: share * done.x.norm()),
+            cuts=cuts,
+            max_iter=steps,
+            retries=0,
+        )
+        *_, last = stage.rounds()
+        return last
+
+    def run(self, max_rounds: int) -> tuple[list[Round], Round, Ending]:
+        """All the rounds, the best, and the ending. Once one is done, nothing loses it."""
+        rounds, done = self.rounds(), list[Round]()
+        ending = Ending(Outcome.LIMIT, ("max_rounds", max_rounds))
+        with status_line() as show:
+            try:
+                while len(done) < max_rounds:
+                    done.append(last := next(rounds))
+                    size, error = last.x.space.size, last.estimate
+                    show(f"round {len(done)}: {size:,} unknowns, error {error:.1e}")
+            except StopIteration as end:
+                ending = end.value
+            except KeyboardInterrupt:
+                ending = Ending(Outcome.INTERRUPTED)
+            except (ValueError, ArithmeticError, MemoryError, ConvergenceError) as error:
+                if not done:
+                    raise
+                ending = Ending(Outcome.UNUSABLE_MESH, (str(error) or "no memory",))
+        if not done:
+            x = self.space(PiecewisePolynomial(1, FIRST_DEGREE, self.domain))(self.x0)
+            done.append(Round(x, x))
+        return done, *conclude(self.model, done, ending, self.tolerance)
+
+
+def _log(number: int, mesh: Mesh, done: Round) -> None:
+    _logger.info(
+        "round %d: %d cells of degree %d with %d switching points, %d steps, error %.1e",
+        *(number, len(mesh.edges) - 1, mesh.degree, len(mesh.kinks)),
+        *(done.iterations, done.estimate),
+    )

@@ -1,0 +1,73 @@
+"""One solve on one mesh, which goes by the error alone."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from funcspace.methods import Automatic
+from funcspace.model import Model
+from funcspace.newton import Progress
+from funcspace.newton.run import MOST_STEPS
+from funcspace.operators import ConvergenceError
+from funcspace.outcomes import Ending, Outcome
+from funcspace.spaces import Element
+
+SOLVED = 1e-10  # a relative residual from which first-order steps are of no more use
+
+
+class Solution(NamedTuple):
+    """The end of one solve. `ending` is None if it reached the accuracy that it was asked for."""
+
+    progress: Progress
+    error: float
+    iterations: int
+    ending: Ending | None
+
+    @property
+    def x(self) -> Element:
+        return self.progress.x
+
+    @property
+    def has_failed(self) -> bool:
+        return self.ending is not None and not self.ending.outcome.is_solved
+
+
+def solve_to(
+    accuracy: Callable[[Element], float],
+    model: Model,
+    x: Element,
+    max_iter: int = MOST_STEPS,
+    earlier: Solution | None = None,
+) -> Solution:
+    """The default method from x, until its estimate is within `accuracy(x)`.
+
+    `earlier` is the solution on another mesh from which x was taken.
+    """
+
+    def is_small(progress: Progress) -> bool:
+        return model.residual(progress.x) <= SOLVED * progress.terms
+
+    first, n, least = Progress(x), 0, math.inf
+    if not model.force(x := model.admissible(x)).is_finite():
+        return Solution(first, math.inf, 0, Ending(Outcome.BAD_START))
+    steps = Automatic().steps(model, x, is_small, earlier and earlier.progress)
+    first = latest = next(steps)
+    try:
+        for n in range(1, max_iter + 1):
+            before, latest = latest, next(steps)
+            if not latest.x.is_finite():
+                return Solution(first, math.inf, n, Ending(Outcome.RUNAWAY))
+            if n % (MOST_STEPS // 2) == 0:  # first-order steps would go on for ever
+                if not (residual := model.residual(latest.x)) < 0.9 * least:
+                    better = latest if residual < model.residual(x) else first
+                    return Solution(better, math.inf, n, latest.setback or Ending(Outcome.NO_STEP))
+                least = residual
+            allowed = accuracy(latest.x)
+            is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
+            if is_worth_asking and (error := latest.estimate()) <= allowed:
+                return Solution(latest, error, n, None)
+    except ConvergenceError as error:  # another mesh may do better
+        return Solution(first, math.inf, n, Ending(Outcome.INNER_FAILURE, (str(error),)))
+    except StopIteration as end:
+        return Solution(latest, latest.estimate(), n, end.value)
+    return Solution(latest, math.inf, n, Ending(Outcome.LIMIT, ("max_iter", n)))

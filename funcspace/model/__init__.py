@@ -1,0 +1,11 @@
+"""A problem, lowered to 0 ∈ F(z) + G(z). The solver knows no more of it than this package tells.
+
+`Model` has no mesh, and is made once for each solve. `DiscreteModel` is its form on one mesh.
+"""
+
+from funcspace.model.coordinates import Vector
+from funcspace.model.discrete import DiscreteModel
+from funcspace.model.jacobian import Jacobian
+from funcspace.model.model import Model, SpaceMaker
+
+__all__ = ["DiscreteModel", "Jacobian", "Model", "SpaceMaker", "Vector"]

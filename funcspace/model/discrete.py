@@ -1,0 +1,210 @@
+"""The model on one mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from discretizations.support.arrays import HALF_PRECISION, Array
+from funcspace.model.blocks import Blocks
+from funcspace.model.coordinates import Coordinates, NodalCoordinates, Vector
+from funcspace.model.graphs import NodalGraph
+from funcspace.model.jacobian import Jacobian, OpaqueSlope, ResolventSlope
+from funcspace.model.units import balanced_units
+from funcspace.operators.derivative import Derivative, differentiate
+from funcspace.operators.krylov import Map
+from funcspace.operators.solves import Solver
+from funcspace.resolvents import Inverse
+from funcspace.resolvents.base import cone_of
+from funcspace.resolvents.graphs import Graph
+from funcspace.spaces import Element
+from funcspace.spaces.abilities import has_series
+from funcspace.spaces.access import sampled
+from funcspace.spaces.product import atoms
+
+
+class DiscreteModel:
+    """0 ∈ F(z) + G(z), for a vector z in balanced units.
+
+    `start` is the z of the x that it was made for, and `start_image` is F there. `graph` is G if
+    that is pointwise and piecewise linear, and None if only its resolvent is known. `judged` maps
+    x to that part of it whose error counts.
+    """
+
+    def __init__(self, blocks: Blocks, x: Element, judged: Map, solver: Solver) -> None:
+        space = blocks.space
+        self._blocks, self._judged, self._solver = blocks, judged, solver
+        self.coordinates = coordinates = (NodalCoordinates if space.size else Coordinates)(space)
+        self.norm, self.inner = coordinates.norm, coordinates.inner
+        self.has_parts = len(blocks.spaces) > 1
+        self.is_equation = all(isinstance(G, Graph) and G.is_zero for G in blocks.terms)
+        # Rough, so that nothing is orthogonal to it, and with a mean, which integrals respond to.
+        probe = space.random() + 1
+        self.probe = coordinates.pack(probe)
+
+        first = differentiate(blocks.F, blocks.extended(x))
+        units, self.is_multiplier = np.ones(1), np.zeros(1, bool)
+        if self.has_parts:
+            assumed = _force_by_size(first.value, first.x)
+            units, self.is_multiplier = balanced_units(blocks, first, probe, assumed)
+        self._block_counts = [len(atoms(part)) for part in blocks.split(probe)]
+        self._part_units, self._units = units.tolist(), self.by_part(units)
+        self._terms = [
+            G.scaled(unit, 1 / unit) if isinstance(G, Graph) and unit != 1 else G
+            for G, unit in zip(blocks.terms, self._part_units, strict=True)
+        ]
+
+        self.start = coordinates.pack(first.x) / self._units
+        self.start_image = coordinates.pack(first.value) * self._units
+        self._assumed_gain = _force_by_size(
+            *map(coordinates.unpack, (self.start_image, self.start))
+        )
+        self._rows: Array | None = None
+        self._latest = self.start, self._jacobian_from(first)
+        self.graph: NodalGraph | None = None
+        if space.size and not self.is_equation and all(isinstance(G, Graph) for G in self._terms):
+            self.graph = NodalGraph.stacked(self._terms, blocks.spaces)
+            self._lift_weak_rows(self.graph)
+        self._stepped: tuple[object, NodalGraph] | None = None
+
+    def _lift_weak_rows(self, graph: NodalGraph) -> None:
+        """Scale up the rows that are so weak that their forces would be lost beside z.
+
+        G is pointwise, so it scales with them, and the solution stays as it is.
+        """
+        z, M = self._latest
+        sizes = np.abs(M(self.probe)) + np.abs(self.start_image) / (np.abs(z).max() or 1.0)
+        least = HALF_PRECISION * M.gain
+        if (is_weak := (sizes > 0) & (sizes < least)).any():
+            self._rows = M.rows = np.where(is_weak, least / sizes, 1.0)
+            self.graph, self.start_image = graph.times(M.rows), M.rows * self.start_image
+
+    def by_part(self, numbers: Sequence[float] | Array) -> Vector:
+        """The vector that has one of these numbers throughout each part."""
+        if not self.has_parts:
+            return float(numbers[0])
+        return self.coordinates.spread(np.repeat(numbers, self._block_counts))
+
+    @cached_property
+    def has_corners(self) -> bool:
+        return self.graph is not None and bool(self.graph.corners.any())
+
+    # F and its derivative
+
+    def _element(self, z: Vector) -> Element:
+        return self.coordinates.unpack(self._units * z if self.has_parts else z)
+
+    def F(self, z: Vector) -> Vector:
+        image = self.coordinates.pack(self._blocks.F(self._element(z)))
+        image = self._units * image if self.has_parts else image
+        return image if self._rows is None else self._rows * image
+
+    def jacobian(self, z: Vector) -> Jacobian:
+        """F′(z), from one evaluation of F. That of an affine F is found once."""
+        place, M = self._latest
+        if not (M.is_affine or place is z):
+            M = self._jacobian_from(differentiate(self._blocks.F, self._element(z)))
+            self._latest = z, M
+        return M
+
+    def _jacobian_from(self, derivative: Derivative) -> Jacobian:
+        units = np.repeat(self._part_units, self._block_counts).tolist()
+        M = Jacobian(derivative, units, self.coordinates, self.probe, self._solver)
+        M.rows = self._rows
+        return M
+
+    def gain(self, M: Jacobian) -> float:
+        """The positive size that relates forces to moves: ‖M‖, unless M is zero."""
+        return M.gain or self._assumed_gain
+
+    # G's resolvent and its derivative. `step` is one number, or a tuple with one for each part.
+
+    def resolvent(self, w: Vector, step: float | tuple[float, ...]) -> Vector:
+        if self.is_equation:
+            return w
+        if self.graph is not None:
+            return self._times_step(self.graph, step).resolvent(w)
+        return self.coordinates.pack(self._resolvent_by_parts(step, self.coordinates.unpack(w)))
+
+    def resolvent_slope(self, w: Vector, step: float | tuple[float, ...]) -> ResolventSlope:
+        if self.is_equation:
+            return ResolventSlope(1.0)
+        if self.graph is not None:
+            return ResolventSlope(self._times_step(self.graph, step).resolvent_slope(w))
+        resolvent = partial(self._resolvent_by_parts, step)
+        return OpaqueSlope(resolvent, self.coordinates.unpack(w), self.coordinates, self.probe)
+
+    def _times_step(self, graph: NodalGraph, step: float | tuple[float, ...]) -> NodalGraph:
+        if self._stepped is None or self._stepped[0] != step:
+            self._stepped = (
+                step,
+                graph.times(self.by_part(step) if isinstance(step, tuple) else step),
+            )
+        return self._stepped[1]
+
+    def _resolvent_by_parts(self, step: float | tuple[float, ...], w: Element) -> Element:
+        steps, parts = step if isinstance(step, tuple) else [step] * len(self._terms), []
+        for G, part, unit, own in zip(
+            self._terms, self._blocks.split(w), self._part_units, steps, strict=True
+        ):
+            if isinstance(G, Graph) or unit == 1:
+                parts.append(G.resolvent(part, own))
+            else:
+                parts.append(part.space(G.resolvent(unit * part, unit * unit * own)) / unit)
+        return self._blocks.join(parts)
+
+    # Between z and the user's x
+
+    def x_of(self, z: Vector) -> Element:
+        return self._blocks.x_of(self._element(z))
+
+    def error_norm(self, dz: Vector) -> float:
+        """The size of a change, as it counts towards the error."""
+        return self._judged(self.x_of(dz)).norm()
+
+    def multipliers(self, z: Vector) -> list[Element]:
+        count = len(self._blocks.zeros)
+        return atoms(self._element(z))[-count:] if count else []
+
+    def start_with(self, multipliers: list[Element]) -> Vector | None:
+        """The start, with these multipliers from another mesh, if they can be carried over."""
+        zeros = self._blocks.zeros
+        if not multipliers or len(multipliers) != len(zeros):
+            return None
+        pairs = [(zero.space, y) for zero, y in zip(zeros, multipliers, strict=True)]
+        if not all(H is y.space or (has_series(H) and has_series(y.space)) for H, y in pairs):
+            return None
+        z = self._blocks.extended(self.x_of(self.start), [sampled(H, y) for H, y in pairs])
+        return self.coordinates.pack(z) / self._units
+
+    def carried(self, other: DiscreteModel, values: Array) -> tuple[Array, Array]:
+        """Values at another mesh's nodes on this one, and the ratio of the two meshes' units."""
+        element = sampled(self.coordinates.space, other.coordinates.unpack(values))
+        ratio = self.by_part(np.divide(other._part_units, self._part_units))
+        return self.coordinates.pack(element), ratio
+
+    @property
+    def has_measures(self) -> bool:
+        """Whether a multiplier for a bound is a function, which may then have point masses."""
+        parts = list(zip(self._terms, self.is_multiplier, self._blocks.spaces, strict=True))
+        return any(is_dual and G.has_corners and has_series(H) for G, is_dual, H in parts[1:])
+
+    def switches(self, z: Vector, v: Vector, step: float, gain: float) -> list[Element]:
+        """For v ∈ G z, functions in the units of x that are negative where a corner holds z."""
+        w, found = z + step * (v if self._rows is None else v / self._rows), list[Element]()
+        parts = self._blocks.split(self.coordinates.unpack(w))
+        for G, part, unit in zip(self._terms, parts, self._part_units, strict=True):
+            if isinstance(G, Graph) and not G.is_inverted:
+                found += [unit * switch for switch in G.switches(part, step)]
+            elif isinstance(G, Graph):  # they are on T x, which is a force on this multiplier
+                found += [switch / gain for switch in G.inverse().switches(part / step, 1 / step)]
+            elif isinstance(G, Inverse) and cone_of(G.B, part.space):  # likewise
+                found += [unit / gain * f[0] for f in G.switches(unit * part, unit * unit * step)]
+        return found
+
+
+def _force_by_size(image: Element, z: Element) -> float:
+    """A stand-in for the size of a Jacobian that is zero."""
+    return image.norm() / (z.norm() or z.space(1).norm()) or 1.0

@@ -1,0 +1,73 @@
+"""The distance from x to each corner of B, where B is a sum with derivatives."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from funcspace.model.blocks import factors
+from funcspace.operators.blocks import Factor
+from funcspace.resolvents.base import Continuous, cone_of, continuous_parts, needs_newton, terms_of
+from funcspace.resolvents.graphs import Graph, is_number
+from funcspace.spaces import L2, Element, Space
+from funcspace.spaces.access import adopt, view
+from funcspace.spaces.product import atoms, from_atoms
+
+
+class Gap(NamedTuple):
+    """x less a corner. `side` is −1 for a lower bound, 1 for an upper one, and 0 for a centre."""
+
+    side: int
+    size: Element
+
+
+class ContactBlock(NamedTuple):
+    """A part u of x that has both derivatives and corners. A gap below `level` is zero."""
+
+    u: Element
+    continuous: list[Continuous]
+    gaps: list[Gap]
+    level: float
+
+    @property
+    def space(self) -> Space:
+        """That of the gaps: u may have several functions."""
+        return atoms(self.u)[0].space
+
+    @property
+    def is_beam(self) -> bool:
+        return any(block.order > 1 for block in self.continuous)
+
+    def resting_gaps(self) -> list[Element]:
+        """The gaps to those corners on which u rests, with exact zeros there."""
+        rounded = (gap * (abs(gap) > self.level) for _, gap in self.gaps)
+        return [gap for gap in rounded if not view(gap).all()]
+
+
+def contact_blocks(B: object, x: Element, error: float) -> Iterator[ContactBlock]:
+    """Those of a solution x that is known to within the error."""
+    remaining = iter(atoms(x))
+    for space, own in factors(B, x.space) if needs_newton(B) else ():
+        u = from_atoms(space, remaining)
+        mesh, *others = {function.space for function in atoms(u)}
+        if needs_newton(own) and isinstance(mesh, L2) and not others:
+            level = error / mesh(1).norm() if error < np.inf else 0
+            yield ContactBlock(u, continuous_parts(own, u), list(_gaps(own, u)), level)
+
+
+def _gaps(B: object, u: Element) -> Iterator[Gap]:
+    for T, G in terms_of(B, u.space):
+        if T is None and (cone := cone_of(G, u.space)):
+            yield Gap(0, _signed_length(u - cone.center))
+        elif isinstance(T, Factor | None) and isinstance(G, Graph) and not G.is_inverted:
+            corners = [(-1, G.lower), (1, G.upper)] + [(0, G.center)] * (not is_number(G.weight, 0))
+            for side, corner in corners:
+                if isinstance(corner, Element) or np.isfinite(corner):
+                    yield from (Gap(side, gap) for gap in atoms((T(u) if T else u) - corner))
+
+
+def _signed_length(u: Element) -> Element:
+    """Its sign changes wherever u turns about between two nodes, which keeps it smooth."""
+    parts = np.array([view(part) for part in u])
+    turns = np.append(0, np.cumsum((parts[:, 1:] * parts[:, :-1]).sum(axis=0) < 0))
+    return adopt(u[0].space, (-1.0) ** turns * np.hypot.reduce(np.abs(parts)))

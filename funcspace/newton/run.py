@@ -1,0 +1,140 @@
+"""One run of Newton's method: how it starts, and what it turns to when steps fail."""
+
+from __future__ import annotations
+
+import logging
+import math
+from functools import cached_property
+
+from discretizations import ResolutionError
+from discretizations.support.arrays import NEAR_ROUNDING, QUARTER_PRECISION
+from funcspace.model import Model
+from funcspace.newton.continuation import time_steps
+from funcspace.newton.divergence import Scale
+from funcspace.newton.interior import FULL_STEPS, InteriorSteps
+from funcspace.newton.points import Point
+from funcspace.newton.progress import Phase, Progress, Steps
+from funcspace.newton.steps import newton_steps
+from funcspace.operators import ConvergenceError
+from funcspace.operators.solves import Solver
+from funcspace.outcomes import Ending, Outcome
+from funcspace.spaces import Element
+
+_logger = logging.getLogger(__name__)
+
+MOST_STEPS = 500  # of a solve whose limit the user does not set
+_WARM = 0.03  # a relative residual up to which another mesh's multipliers show the active set
+_IDLE_TIME_STEPS = 25  # hard ones, which may pass without halving the residual
+
+
+class NewtonRun:
+    """A run from x. `earlier` is a solution on another mesh, whose multipliers are a start.
+
+    1. If G has corners and the active set is not known, interior-point steps find it.
+    2. Newton's steps go on to rounding.
+    3. If either fails, pseudo-transient continuation leads to a better start for them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        x: Element,
+        solver: Solver = "automatic",
+        earlier: Progress | None = None,
+    ) -> None:
+        self._model, self._x, self._solver, self._earlier = model, x, solver, earlier
+
+    @cached_property
+    def _start(self) -> Point:
+        discrete = self._model.on_mesh_of(self._x, self._solver)
+        return Point.near(discrete, discrete.start, discrete.start_image)
+
+    def is_direct(self) -> bool:
+        """Whether each step is one factorization."""
+        try:
+            return self._start.jacobian.is_direct
+        except (ConvergenceError, ResolutionError):
+            return False
+
+    def steps(self) -> Steps:
+        """The first is the point of G's graph at which the run starts."""
+        best = Progress(self._x)
+        try:
+            if ending := self._model.imbalance(self._x):
+                yield self._start.progress()
+                return ending
+            phases = self._phases()
+            while True:
+                yield (progress := next(phases))
+                best = progress if progress.residual < best.residual else best
+        except StopIteration as end:
+            ending = Ending(end.value)
+        except (ConvergenceError, ResolutionError) as error:
+            ending = Ending(Outcome.INNER_FAILURE, (str(error),))
+        if ending.outcome.is_setback or ending.outcome is Outcome.INNER_FAILURE:
+            yield best._replace(error=math.inf)
+        if ending.outcome is Outcome.NO_STEP and best.residual <= NEAR_ROUNDING * best.terms:
+            return Ending(Outcome.UNCERTAIN_SOLVE)
+        return ending
+
+    def to_the_end(self) -> tuple[Ending, Progress]:
+        """The end and the last iterate of the whole run."""
+        steps = self.steps()
+        last = next(steps)
+        try:
+            for _ in range(MOST_STEPS):
+                last = next(steps)
+        except StopIteration as end:
+            return end.value, last
+        return Ending(Outcome.NO_STEP), last
+
+    def _phases(self) -> Phase:
+        start, warm = self._start, self._warm_start()
+        scale = Scale(start.model.norm(start.z), start.residual_norm, start.gain)
+        if warm:
+            scale = scale._replace(size=start.model.norm(warm.z))
+        if not start.model.has_corners:
+            outcome = yield from newton_steps(start := warm or start, scale)
+        else:
+            interior, outcome = (
+                InteriorSteps(self._model, start, scale, self._solver),
+                Outcome.NO_STEP,
+            )
+            if warm or start.relative_residual <= QUARTER_PRECISION:
+                # Under a derivative, a wrong active set mends by only one node in each step.
+                full_steps = 1 if warm and self._model.has_contacts else FULL_STEPS
+                outcome = yield from interior.active_set_steps(warm or start, full_steps)
+            else:
+                yield start.progress()
+            if outcome.is_setback:
+                outcome = yield from interior.steps()
+        if outcome.is_setback:
+            _logger.debug("the steps have failed: turning to pseudo-transient continuation")
+            outcome = yield from self._continuation(start, scale)
+        return outcome
+
+    def _warm_start(self) -> Point | None:
+        discrete = self._start.model
+        z = discrete.start_with(self._earlier.multipliers()) if self._earlier else None
+        warm = None if z is None else Point.near(discrete, z, discrete.F(z))
+        return warm if warm and warm.relative_residual <= _WARM else None
+
+    def _continuation(self, start: Point, scale: Scale) -> Phase:
+        """Newton's steps are tried again whenever an easy time step has gained a digit."""
+        tried, record, deadline = start.residual_norm, math.inf, _IDLE_TIME_STEPS
+        for n, (point, is_easy) in enumerate(time_steps(start)):
+            if runaway := scale.runaway(point.model, point.z, point.residual_norm):
+                return runaway
+            yield point.progress()
+            if point.residual_norm < record / 2:
+                record, deadline = point.residual_norm, n + _IDLE_TIME_STEPS
+            elif n > deadline and not is_easy:
+                break
+            # Under a derivative, the rounding of a high penalty keeps the residual up, although
+            # the active set has settled. So there they are also tried now and then.
+            is_due = self._model.has_contacts and n > 2 * FULL_STEPS and (n + 1) % FULL_STEPS == 0
+            if is_due or (is_easy and point.residual_norm < tried / 10):
+                tried = point.residual_norm
+                if not (outcome := (yield from newton_steps(point, scale))).is_setback:
+                    return outcome
+        return Outcome.NO_STEP

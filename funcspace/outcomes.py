@@ -1,0 +1,122 @@
+"""Why a run has ended. Every status and message of a result is made from these."""
+
+from enum import Enum
+from typing import Literal, NamedTuple, TypeAlias
+
+Status: TypeAlias = Literal["converged", "stopped", "max_iter", "stalled", "diverged"]
+
+
+class Outcome(Enum):
+    """Each is a status and a message, in which {} stands for a detail."""
+
+    CONVERGED = "converged", "the residual and the error estimate are within the tolerance"
+    SMALL_RESIDUAL = "converged", "the residual is within the tolerance"
+    GOOD_START = "converged", "the start is within the tolerance"
+
+    # The problem is solved, but the error is larger than was asked for, or unknown.
+    ROUNDING = "stalled", "rounding, magnified by the problem's condition, allows no more"
+    ILL_POSED = (
+        "stalled",
+        "the problem is ill-posed to working precision, so its residual does not bound the error",
+    )
+    UNCERTAIN_SOLVE = (
+        "stalled",
+        "GMRES cannot solve the linear systems well enough to bound the error: the problem may be "
+        "ill-posed, or need a coarser mesh or a preconditioner of your own in Newton(solver=...)",
+    )
+
+    # Newton's method has failed.
+    NO_STEP = (
+        "stalled",
+        "Newton's method found no step that leads to a solution: there may be none, or it may "
+        "need a start x0 that is nearer to one",
+    )
+    RUNAWAY = (
+        "stalled",
+        "the iterates grow without bound: there may be no solution, or it may need a start x0 that "
+        "is nearer to it",
+    )
+    NO_MULTIPLIER = (
+        "stalled",
+        "a multiplier grows without bound: the constraints may contradict each other, or leave so"
+        " little room that they have no multiplier",
+    )
+    NO_LIMIT = (
+        "stalled",
+        "the residual vanishes but the iterates do not settle: there may be no solution",
+    )
+    UNBALANCED = (
+        "stalled",
+        "there is no solution: with no flux at the boundary (a pure Neumann problem), A x must "
+        "have mean zero and no part that {} cannot resist, but it has one of size {:.3g} on this "
+        "mesh. Fix a boundary value, or subtract the mean, as in f - H(f).integral() / "
+        "H(1).integral(), which also removes what a grid's quadrature leaves of a source that does "
+        "balance",
+    )
+    INNER_FAILURE = "stalled", "{}"
+
+    # The rounds of an adaptive solve lead nowhere.
+    NO_PROGRESS = (
+        "stalled",
+        "refining no longer helps: the solution may not be in L² or in the domain of B, tol may be"
+        " below rounding, or the data may have a rough point that needs naming in `domain`",
+    )
+    FEEDBACK = (
+        "stalled",
+        "a switch in A drives itself so hard that each mesh has false solutions, on which it acts "
+        "too early or too late: start from an x0 that is nearer to the solution",
+    )
+    UNUSABLE_MESH = "stalled", "the next mesh could not be used: {}"
+
+    # Any method.
+    NO_FIXED_POINT = (
+        "stalled",
+        "no solution seems to be a fixed point of T: the best compromise is {:.2g} from one. "
+        "If that is small, the mesh may be too coarse to hold a common solution",
+    )
+    AT_REST = "stalled", "the iterate no longer moves: {}"
+    EXHAUSTED = "stalled", "the method gave no more iterates"
+    BAD_START = "diverged", "A gives NaN or infinity at the start: choose another x0"
+    NOT_FINITE = "diverged", "update {} holds NaN or infinity; x is the one before"
+    BLOWN_UP = "diverged", "the residual grew to {:.1e}: is A monotone, and the step short?"
+    LIMIT = "max_iter", "the limit of {}={:,} was reached"
+    MESH_LIMIT = "max_iter", "a better mesh would exceed max_unknowns={:,}"
+    RULE_MET = "stopped", "the stopping rule was met"
+    INTERRUPTED = "stopped", "the run was interrupted"
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether the iterate solves the problem as well as floating point can tell."""
+        return self in (Outcome.ROUNDING, Outcome.ILL_POSED, Outcome.UNCERTAIN_SOLVE)
+
+    @property
+    def is_setback(self) -> bool:
+        """Whether steps have failed in a way that other steps may overcome."""
+        return self in (Outcome.NO_STEP, Outcome.RUNAWAY, Outcome.NO_MULTIPLIER)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether no other method, start or mesh would do better."""
+        return self in (Outcome.NO_LIMIT, Outcome.UNBALANCED)
+
+
+class Ending(NamedTuple):
+    """An outcome with the details of its message, and any words that go before and after that.
+
+    `as_status` replaces the outcome's own, as when a small residual counts as convergence.
+    """
+
+    outcome: Outcome
+    details: tuple[object, ...] = ()
+    before: str = ""
+    after: str = ""
+    as_status: Status | None = None
+
+    @property
+    def status(self) -> Status:
+        status: Status = self.as_status or self.outcome.value[0]
+        return status
+
+    @property
+    def message(self) -> str:
+        return f"{self.before}{self.outcome.value[1].format(*self.details)}{self.after}"
