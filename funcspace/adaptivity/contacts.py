@@ -31,27 +31,15 @@ _AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the no
 
 def contacts(part: ContactBlock, breaks: Array) -> Array:
     """Where u meets or leaves its corners. At the `breaks`, the data change their formula."""
-    found = [_crossings(part), _ends_of_runs(part, breaks)]
-    return np.concatenate([*found, _touches(part, breaks)] if part.is_beam else found)
-
-
-def _crossings(part: ContactBlock) -> Array:
-    """Where u passes through a threshold's centre without coming to rest."""
-    found = [np.empty(0)]
-    for _, gap in part.gaps:
-        signs = np.sign(view(gap)) * (np.abs(view(gap)) > part.level)
-        if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
-            points = sign_changes(series_of(gap), part.level)
-            places = np.searchsorted(nodes_of(gap.space), points) - 1
-            found.append(points[np.isin(places, before)])
-    return np.concatenate(found)
+    found = _ends_of_runs(part, breaks)
+    return np.append(found, _touches(part, breaks)) if part.is_beam else found
 
 
 def _touches(part: ContactBlock, breaks: Array) -> Array:
     """Where a beam reaches a bound between two free nodes, as it does beside a support."""
     found, nodes = [np.empty(0)], nodes_of(part.space)
     level = part.level + TOUCHING * np.abs(view(part.u)).max()
-    for side, gap in part.gaps:
+    for side, gap, *_ in part.gaps:
         series = series_of(-side * gap)
         lowest = sign_changes(slope(series), 0.0)
         after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)

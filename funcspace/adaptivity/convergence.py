@@ -11,6 +11,7 @@ from discretizations.support.arrays import EPS
 from funcspace.adaptivity.estimator import CLEARLY, Estimate
 from funcspace.adaptivity.solves import SOLVED
 from funcspace.model import Model
+from funcspace.newton.divergence import Scale
 from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import Element
 
@@ -149,9 +150,11 @@ def _has_limit(rounds: list[Round], best: Round, outcome: Outcome) -> bool:
 
 
 def _lacks_multipliers(model: Model, best: Round) -> bool:
-    """Whether the residual is more than rounding can leave, unless a multiplier has run away."""
-    if not (model.has_multiplier or model.has_costly_resolvent):
+    """Whether a multiplier's force has run away from the others. It may be a measure, so all are
+    measured by their integrals."""
+    if not model.has_multiplier:
         return False
-    terms = (1 + best.gain) * model.judged(best.x).norm() + model.judged_force(best.x).norm()
-    # With contacts, a round's residual is only a bound.
-    return best.residual > (1.0 if model.has_contacts else math.sqrt(SOLVED / CLEARLY)) * terms
+    x, own = model.judged(best.x), model.judged_force(best.x)
+    size, force, whole = (abs(f).integral() for f in (x, own, model.judged(model.force(best.x))))
+    gain = best.gain or 1.0
+    return Scale(size, force, gain).has_diverged(whole / gain, whole)

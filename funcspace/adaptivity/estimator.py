@@ -18,6 +18,7 @@ from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
 from funcspace.adaptivity.contacts import brackets
 from funcspace.adaptivity.kinks import Kinks, by_secants
 from funcspace.adaptivity.layers import (
+    ahead_of_a_wave,
     damped_waves,
     hidden_layers,
     resistances,
@@ -225,12 +226,14 @@ class Estimator:
             kinks, gap = np.union1d(kinks, missed), max(gap, min(hidden, size))
 
         # Layers between an edge and its nearest node, and waves that both meshes damp away.
-        traces = [hidden_layers(blocks, found.contact_blocks)]
-        if blocks and not self._model.obeys_maximum_principle(finer.x):
-            traces.append(damped_waves(blocks))
-        gap = max(gap, *(trace.error for trace in traces))
-        allowed = max(gap / POLLUTED, finer.error, accuracy)
-        cuts = np.concatenate([trace.beyond(allowed) for trace in traces])
+        layers = hidden_layers(blocks, found.contact_blocks)
+        gap = max(gap, layers.error)
+        cuts = layers.beyond(max(gap / POLLUTED, finer.error, accuracy))
+        may_swing = blocks and not self._model.obeys_maximum_principle(finer.x)
+        if may_swing and (waves := damped_waves(blocks)).error > gap:
+            gap, losses = waves.error, waves.beyond(max(gap, waves.error / POLLUTED, accuracy))
+            ahead = ahead_of_a_wave(np.array(estimate.richer.domain), losses)
+            cuts = np.append(cuts, ahead if len(ahead) else losses)
         return replace(estimate, kinks=kinks, gap=gap, floor=floor, cuts=cuts)
 
     def _misplaced_jumps(self, mesh: Mesh, x: Element, raw: Array, kinks: Array) -> list[float]:

@@ -6,6 +6,7 @@ from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.contacts import contacts
+from funcspace.adaptivity.crossings import crossings
 from funcspace.adaptivity.layers import grazes
 from funcspace.adaptivity.solves import Solution
 from funcspace.adaptivity.unseen import without_blind_mode
@@ -25,6 +26,7 @@ class Kinks:
 
     def __init__(self, model: Model, solution: Solution, breaks: Array) -> None:
         self._breaks, self._ends = breaks, (breaks[0], breaks[-1])
+        self._solution = solution
         self._switches = model.switches(solution.x, solution.error, solution.progress.gain)
         self.contact_blocks = model.contact_blocks(solution.x, solution.error)
         # The solver's own switches, for those bounds whose switching points have no formula.
@@ -67,7 +69,8 @@ class Kinks:
         breaks = self._breaks if is_own else np.interp(self._breaks, self._ends, edges[[0, -1]])
         has_points = block.is_beam or any(gap.side == 0 for gap in block.gaps)
         share = _SAME_JUMP if has_points else _SAME_KINK
-        points = _merged(contacts(block, breaks), share * np.ptp(edges), np.empty(0))
+        points = np.append(contacts(block, breaks), crossings(block, self._solution))
+        points = _merged(points, share * np.ptp(edges), np.empty(0))
         return self._carried(points, edges)
 
     def _roots(self, group: Switches) -> Array:

@@ -83,10 +83,21 @@ def damped_waves(blocks: list[Continuous]) -> Layers:
     """
     found = [Layers(np.empty(0), np.empty((2, 0)))]
     for block in blocks:
-        edges = series_of(block.u).edges
-        middles = _beside_edges(edges[:-1] + np.diff(edges) / 2, len(edges) - 1)
-        found.append(Layers(np.fmax(_jumps(block), 0) * np.sqrt(edges[-1] - edges[0]), middles))
+        found.append(
+            _at_jumps(block)._replace(errors=np.fmax(_jumps(block), 0) * block.u.space(1).norm())
+        )
     return Layers(*map(np.hstack, zip(*found, strict=True)))
+
+
+def ahead_of_a_wave(edges: Array, losses: Array) -> Array:
+    """Cuts that go on from the first of the points where a wave is lost, at the last cell's width.
+
+    They double the number of edges, and so the stretch on which the wave is carried.
+    """
+    front = np.searchsorted(edges, losses.min(initial=edges[-1]))
+    if not 1 < front < len(edges) - 1:
+        return np.empty(0)
+    return np.asarray(edges[front] + (edges[front] - edges[front - 1]) * np.arange(len(edges)))
 
 
 def grazes(switch: Series, nodes: Array, noise: float) -> Array:
@@ -145,7 +156,7 @@ def _at_kinks(part: ContactBlock) -> Iterator[Layers]:
 def _resting_unheld(part: ContactBlock, forces: Array) -> Array:
     """On how many sides of each edge u rests, or 0 if on something that can exert its force."""
     rests, is_pushed = np.zeros((2, len(forces)), bool), np.zeros(len(forces), bool)
-    for side, gap in part.gaps:
+    for side, gap, *_ in part.gaps:
         on_corner = _beside_edges(np.abs(view(gap)) <= part.level, len(forces) - 1)
         rests |= on_corner
         is_pushed |= on_corner.any(axis=0) & (side * forces < 0)

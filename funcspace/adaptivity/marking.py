@@ -52,11 +52,16 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
         target = max(target, finer.error if finer.error < math.inf else 0.0)
     elif POLLUTED * (miss := functions.error(mesh)) < gap:
         # The mesh holds x, so the error comes from elsewhere. Each cause is blamed for all of it.
+        blamed = list[Array]()
         for cause in _causes(model, estimate):
-            scale = gap / (Approximation(richer, _values(cause)).error(mesh) or math.inf)
-            if scale * LAST_DIGITS * cause.norm() < gap:
-                values += [scale * own for own in _values(cause)]
-        functions = Approximation(richer, values)
+            if (
+                own := Approximation(richer, _values(cause)).error(mesh)
+            ) > LAST_DIGITS * cause.norm():
+                blamed += [gap / own * function for function in _values(cause)]
+        if blamed:
+            functions = Approximation(richer, values + blamed)
+        elif miss > LAST_DIGITS * finer.x.norm() + finer.error:  # the problem magnifies the miss
+            target *= min(1.0, miss / estimate.distance)
         if model.has_contacts:  # whose derivatives magnify the misses
             target /= POLLUTED ** (1 + history.idle)
     elif gap:
@@ -65,8 +70,22 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
     # A kink beyond the outermost node of its cell makes the richer solution rough there.
     cells = locate(fine, kinks)
     room = np.minimum(kinks - fine[cells], fine[cells + 1] - kinks) / np.diff(fine)[cells]
-    spared = kinks[room > 0.2 / (richer.degree + 1) ** 2]
+    spared = _explaining(kinks[room > 0.2 / (richer.degree + 1) ** 2], mesh, functions)
     return Marks(mesh, functions, target, kinks, spared, estimate.cuts, model.has_contacts)
+
+
+def _explaining(kinks: Array, mesh: Mesh, functions: Approximation) -> Array:
+    """Those kinks whose cells would hold the functions far better, but for what is beside them."""
+    if not len(kinks):
+        return kinks
+    fine = functions.edges
+    around = locate(fine, kinks)
+    edges = np.union1d(mesh.edges, fine[[around, around + 1]])
+    misses = functions.misses(edges, mesh.degree)
+    misses[locate(edges, kinks)] = 0
+    elsewhere = np.hypot.reduceat(misses, np.searchsorted(edges, mesh.edges[:-1]))
+    is_explained = POLLUTED * np.abs(elsewhere) <= functions.misses(mesh.edges, mesh.degree)
+    return np.asarray(kinks[is_explained[locate(mesh.edges, kinks)]])
 
 
 def _values(x: Element) -> list[Array]:

@@ -36,7 +36,7 @@ def other_choice(problem: Inclusion, x: Element, pull: Map) -> Element | None:
     reach = judged(problem, pull(x) - x).norm()
 
     def chosen(by: Map, shares: tuple[float, ...]) -> Solution:
-        found = Solution(Progress(x), 0.0, 0, None)
+        found = Solution(Model(problem), Progress(x), 0.0, 0, None)
         for stage in (*(drawn(problem, x, by, share) for share in shares), merged(problem, x)):
             if not found.has_failed:
                 found = solve_to(lambda _: _ACCURACY * reach, Model(stage), found.x)

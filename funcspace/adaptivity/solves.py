@@ -18,6 +18,7 @@ SOLVED = 1e-10  # a relative residual from which first-order steps are of no mor
 class Solution(NamedTuple):
     """The end of one solve. `ending` is None if it reached the accuracy that it was asked for."""
 
+    model: Model
     progress: Progress
     error: float
     iterations: int
@@ -49,25 +50,27 @@ def solve_to(
 
     first, n, least = Progress(x), 0, math.inf
     if not model.force(x := model.admissible(x)).is_finite():
-        return Solution(first, math.inf, 0, Ending(Outcome.BAD_START))
+        return Solution(model, first, math.inf, 0, Ending(Outcome.BAD_START))
     steps = Automatic().steps(model, x, is_small, earlier and earlier.progress)
     first = latest = next(steps)
     try:
         for n in range(1, max_iter + 1):
             before, latest = latest, next(steps)
             if not latest.x.is_finite():
-                return Solution(first, math.inf, n, Ending(Outcome.RUNAWAY))
+                return Solution(model, first, math.inf, n, Ending(Outcome.RUNAWAY))
             if n % (MOST_STEPS // 2) == 0:  # first-order steps would go on for ever
                 if not (residual := model.residual(latest.x)) < 0.9 * least:
                     better = latest if residual < model.residual(x) else first
-                    return Solution(better, math.inf, n, latest.setback or Ending(Outcome.NO_STEP))
+                    return Solution(
+                        model, better, math.inf, n, latest.setback or Ending(Outcome.NO_STEP)
+                    )
                 least = residual
             allowed = accuracy(latest.x)
             is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
             if is_worth_asking and (error := latest.estimate()) <= allowed:
-                return Solution(latest, error, n, None)
+                return Solution(model, latest, error, n, None)
     except ConvergenceError as error:  # another mesh may do better
-        return Solution(first, math.inf, n, Ending(Outcome.INNER_FAILURE, (str(error),)))
+        return Solution(model, first, math.inf, n, Ending(Outcome.INNER_FAILURE, (str(error),)))
     except StopIteration as end:
-        return Solution(latest, latest.estimate(), n, end.value)
-    return Solution(latest, math.inf, n, Ending(Outcome.LIMIT, ("max_iter", n)))
+        return Solution(model, latest, latest.estimate(), n, end.value)
+    return Solution(model, latest, math.inf, n, Ending(Outcome.LIMIT, ("max_iter", n)))

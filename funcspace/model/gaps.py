@@ -15,10 +15,16 @@ from funcspace.spaces.product import atoms, from_atoms
 
 
 class Gap(NamedTuple):
-    """x less a corner. `side` is −1 for a lower bound, 1 for an upper one, and 0 for a centre."""
+    """A `function` in x, less a corner.
+
+    `side` is −1 for a lower bound, 1 for an upper one, and 0 for a centre. The force on a scalar
+    function jumps there by twice the `threshold`.
+    """
 
     side: int
     size: Element
+    function: Element
+    threshold: Element | None = None
 
 
 class ContactBlock(NamedTuple):
@@ -40,7 +46,7 @@ class ContactBlock(NamedTuple):
 
     def resting_gaps(self) -> list[Element]:
         """The gaps to those corners on which u rests, with exact zeros there."""
-        rounded = (gap * (abs(gap) > self.level) for _, gap in self.gaps)
+        rounded = (gap.size * (abs(gap.size) > self.level) for gap in self.gaps)
         return [gap for gap in rounded if not view(gap).all()]
 
 
@@ -58,12 +64,15 @@ def contact_blocks(B: object, x: Element, error: float) -> Iterator[ContactBlock
 def _gaps(B: object, u: Element) -> Iterator[Gap]:
     for T, G in terms_of(B, u.space):
         if T is None and (cone := cone_of(G, u.space)):
-            yield Gap(0, _signed_length(u - cone.center))
+            yield Gap(0, _signed_length(u - cone.center), u)
         elif isinstance(T, Factor | None) and isinstance(G, Graph) and not G.is_inverted:
+            own = T(u) if T else u
             corners = [(-1, G.lower), (1, G.upper)] + [(0, G.center)] * (not is_number(G.weight, 0))
             for side, corner in corners:
                 if isinstance(corner, Element) or np.isfinite(corner):
-                    yield from (Gap(side, gap) for gap in atoms((T(u) if T else u) - corner))
+                    blocks = map(atoms, (own - corner, own, own.space(G.weight)))
+                    for size, function, weight in zip(*blocks, strict=True):
+                        yield Gap(side, size, function, None if side else weight)
 
 
 def _signed_length(u: Element) -> Element:

@@ -19,7 +19,7 @@ from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.operators.solves import Solver
 from funcspace.outcomes import Ending, Outcome
 from funcspace.problems import Composite, Inclusion
-from funcspace.problems.inclusion import WithFixedPoint, checked_image
+from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
 from funcspace.problems.structured import judged
 from funcspace.resolvents import SetValued, Zero
 from funcspace.resolvents.base import (
@@ -86,6 +86,16 @@ class Model:
     def with_supports(self, contacts: Array, x: Element) -> Model:
         """The model on the mesh of x, with an unknown for the point force at each contact."""
         return Model(with_supports(self.problem, contacts, x)) if self.has_contacts else self
+
+    def with_springs(self, index: int, stiffness: Element, rest: Element) -> Model:
+        """The model on one mesh, with the further force stiffness · (u − rest) on one block u."""
+
+        def A(x: Element) -> Element:
+            forces = atoms(self.force(x))
+            forces[index] += stiffness * (atoms(x)[index] - rest)
+            return from_atoms(x.space, forces)
+
+        return Model(with_operator(self.problem, A))
 
     # Values
 

@@ -110,7 +110,8 @@ class NewtonRun:
                 outcome = yield from interior.steps()
         if outcome.is_setback:
             _logger.debug("the steps have failed: turning to pseudo-transient continuation")
-            outcome = yield from self._continuation(start, scale)
+            later = yield from self._continuation(start, scale)
+            outcome = outcome if later is Outcome.NO_STEP else later
         return outcome
 
     def _warm_start(self) -> Point | None:

@@ -222,4 +222,6 @@ def _by_method(
         result = solve(problem, x.space, method=method, x0=x, tol=tol, rtol=rtol, max_iter=max_iter)
     is_close = result.converged or result.residual <= result.history[0] / 2
     failure = Ending(Outcome.INNER_FAILURE, (result.message,), as_status=result.status)
-    return Solution(Progress(result.x), math.inf, result.iterations, None if is_close else failure)
+    return Solution(
+        model, Progress(result.x), math.inf, result.iterations, None if is_close else failure
+    )
