@@ -36,8 +36,8 @@ class RunningSum:
             weights = np.bincount(self.nodes.ravel(), weights)
         return RunningSum(Rule(np.array([0.5]), np.ones(1)), weights)
 
-    def sparse(self, adjoint: bool) -> tuple[Any, Any, Any]:
-        """The matrices L, E and S for which V = L + E (sums of the other panels) S."""
+    def staged(self, adjoint: bool) -> Staged:
+        """V or V†, with a further unknown for each panel: the sum that it receives."""
         widths, ones = (
             scipy.sparse.diags_array(self.widths),
             scipy.sparse.eye_array(len(self.widths)),
@@ -45,12 +45,14 @@ class RunningSum:
         local = scipy.sparse.kron(widths, self.block(adjoint), "csr")
         spread = scipy.sparse.kron(ones, np.ones((self.rule.size, 1)), "csr")
         integrals = scipy.sparse.kron(widths, self.rule.weights[None], "csr")
+        neighbour = scipy.sparse.eye_array(len(self.widths), k=1 if adjoint else -1, format="csr")
+        by_panels = Staged(local, neighbour @ integrals, neighbour, spread)
         if self.nodes is None:
-            return local, spread, integrals
+            return by_panels
         count, weights = self.nodes.size, np.outer(self.widths, self.rule.weights).ravel()
         copy = scipy.sparse.csr_array((np.ones(count), (np.arange(count), self.nodes.ravel())))
         mean = (copy.T * weights / (copy.T @ weights)[:, None]).tocsr()
-        return mean @ local @ copy, mean @ spread, integrals @ copy
+        return by_panels.between(copy, mean)
 
     def dense(self) -> Array:
         """The matrix of V."""

@@ -12,8 +12,8 @@ from discretizations.protocol import Region
 from discretizations.support.arrays import Array
 from discretizations.support.sampling import check_finite
 from funcspace.operators.algebra import Square
-from funcspace.operators.solves.forms import Leaf
-from funcspace.operators.solves.sparse import ON_THE_DIAGONAL
+from funcspace.operators.solves.forms import Leaf, Solve
+from funcspace.operators.solves.lu import ON_THE_DIAGONAL, superlu
 from funcspace.spaces import Datum, Element, Function, Space
 from funcspace.spaces.access import adopt, cached, data_of, region_of, view, watched
 from funcspace.spaces.function import needs_mesh
@@ -35,12 +35,12 @@ class Stiffness:
             raise ValueError("with no flux through the boundary, the mesh must be in one piece")
 
     @cached_property
-    def _factors(self) -> Any:
-        return scipy.sparse.linalg.splu(self._inner, **ON_THE_DIAGONAL)
+    def _solve_free(self) -> Solve:
+        return superlu(self._inner, ON_THE_DIAGONAL)
 
     def solve(self, loads: Array) -> Array:
         u = np.zeros(len(loads))
-        u[self.free] = self._factors.solve(loads[self.free]) if len(self.free) else 0
+        u[self.free] = self._solve_free(loads[self.free]) if len(self.free) else 0
         return u
 
     def staged(self, interpolation: Any) -> Staged:

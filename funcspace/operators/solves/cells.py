@@ -11,7 +11,7 @@ from funcspace.operators.solves.forms import Solve
 from funcspace.spaces.access import view
 from funcspace.spaces.tape import Times
 
-_WORTH_COMPILING = 2**12  # unknowns from which the loops are compiled for the sizes of a cell
+_UNROLLED = 16  # up to so many unknowns in a cell, the loops are compiled for its sizes
 
 
 class Cells:
@@ -62,9 +62,7 @@ class Cells:
         from discretizations.vectors import elimination
 
         lengths = (n, forward + 1, backward + 1)
-        sizes = tuple(
-            (0,) * k if len(shift) >= _WORTH_COMPILING and n <= 16 else np.empty(k) for k in lengths
-        )
+        sizes = tuple((0,) * k if n <= _UNROLLED else np.empty(k) for k in lengths)
         shift, scale = self._by_cell(shift), self._by_cell(scale)
         cells, m = len(shift), n + backward
         work, pivots = np.empty((cells, m, m + backward)), np.empty((cells, m), np.int16)

@@ -1,7 +1,6 @@
 """Which structure suits a network."""
 
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from discretizations.polynomials.layout import Staged
 from funcspace.operators.expressions import AdjointOf
@@ -9,15 +8,25 @@ from funcspace.operators.network import Network
 from funcspace.operators.ranges import without_adjoint
 from funcspace.operators.solves.bordered import Bordered, cut
 from funcspace.operators.solves.cells import Cells
-from funcspace.operators.solves.forms import Assembled, Leaf, Structure, form_of
+from funcspace.operators.solves.forms import Assembled, Leaf, Structure, form_of, thin_matrix
 from funcspace.operators.solves.sparse import Sparse
 from funcspace.spaces import L2, Euclidean, Space
+from funcspace.spaces.access import region_of
 from funcspace.spaces.tape import Times
 
 _BORDER = 100  # unknowns of low rank, each of which costs a solve for every factorization
-_NARROW_BORDER = 12  # up to here, a border is quicker than a sparse factorization
-_LONGEST_PANEL = 64  # nodes; a longer one is approximated
-_MOST_SUMS = 24  # the cost for a cell is their cube
+_NARROW_BORDER = 12  # for each function: up to here, dense rows and columns hardly widen a band
+_LARGEST_BLOCK = 64  # unknowns of a panel or a cell that are taken as dense, at the cost of a cube
+_WORTH_COMPILING = 3000  # unknowns from which a system is eliminated cell by cell
+
+
+class Choice(NamedTuple):
+    """A solver for the sparse and the low-rank part of a network."""
+
+    structure: Structure
+    is_exact: bool  # whether that part is all
+    is_pivoted: bool  # whether any row may be the pivot, which makes the solver stable
+    may_be_whole: bool  # whether there is a pivoted one to turn to
 
 
 def _is_kernel(link: Any) -> bool:
@@ -36,41 +45,85 @@ def _is_read_sparsely(network: Network, space: Space) -> bool:
     return bool(links) and all(isinstance(T, Assembled) and not T.has_dear_form for T in links)
 
 
-def structured(network: Network, *, with_kernels: bool) -> tuple[Structure, bool]:
-    """A solver for the sparse and the low-rank part of the network, and whether that is all."""
-    inputs, size = network.circuit.inputs, len(network.source.weights)
+def _small_spaces(network: Network) -> set[Space]:
+    """Those of the border: they have few dimensions, and may be coupled to anything."""
+    most = min(_BORDER, len(network.source.weights) // 3)
+    return {
+        space
+        for space in set(network.spaces)
+        if isinstance(space, Euclidean) and space.size <= most
+        if space.size <= _NARROW_BORDER or not _is_read_sparsely(network, space)
+    }
 
-    @cache  # it is asked for each link, and may go through all of them
-    def is_small(space: Space) -> bool:
-        if not isinstance(space, Euclidean) or space.size > min(_BORDER, size // 3):
-            return False
-        return space.size <= _NARROW_BORDER or not _is_read_sparsely(network, space)
 
-    large = [i for i in range(inputs) if not is_small(network.spaces[i])] or list(range(inputs))
+def _forms(network: Network, small: set[Space], with_kernels: bool) -> tuple[dict[int, Any], bool]:
+    """The form of each link between large spaces that has one, and whether nothing is lost."""
+    forms, is_exact = {}, True
+    for link, slot in network.links():
+        source, target = network.source_of(slot), network.spaces[slot]
+        if isinstance(link, Times) or source in small or target in small:
+            continue
+        form = form_of(link, source, target, is_cheap=not with_kernels)
+        if isinstance(form, tuple) and form[0].rule.size > _LARGEST_BLOCK:
+            form, is_exact = (form[0].by_nodes(), form[1]), False
+        if form is not None:
+            forms[slot] = form
+        is_exact &= form is not None and not _is_rough(form)
+    return forms, is_exact
+
+
+def _is_rough(form: Any) -> bool:
+    return isinstance(form, Staged) and not form.is_exact
+
+
+def _border_forms(network: Network, small: set[Space]) -> dict[int, Any]:
+    return {
+        slot: thin_matrix(link, network.source_of(slot), network.spaces[slot])
+        for link, slot in network.links()
+        if not isinstance(link, Times) and {network.source_of(slot), network.spaces[slot]} & small
+    }
+
+
+def _suits_cells(network: Network, large: list[int], forms: dict[int, Any]) -> bool:
+    """Whether it has only running sums, on one mesh whose cells are small and share no node."""
+    if not all(isinstance(form, tuple) and form[0].nodes is None for form in forms.values()):
+        return False
+    nodes = max((layout.rule.size for layout, _ in forms.values()), default=1)
+    one_mesh = len({network.spaces[slot] for slot in (*large, *forms)}) == 1
+    return one_mesh and len(large) * nodes + len(forms) <= _LARGEST_BLOCK
+
+
+def structured(network: Network, *, with_kernels: bool, whole: bool = False) -> Choice:
+    """The whole system as one matrix, unless an elimination is far cheaper and `whole` is false."""
+    spaces, inputs = network.spaces, list(range(network.circuit.inputs))
+    small = _small_spaces(network)
+    large = [i for i in inputs if spaces[i] not in small] or inputs
     narrowing = [
         slot
         for _, slot in network.links()
-        if is_small(network.spaces[slot]) and not is_small(network.source_of(slot))
+        if spaces[slot] in small and network.source_of(slot) not in small
     ]
-    rank = sum(network.spaces[slot].size or 0 for slot in narrowing)
-    if has_border := bool(narrowing and rank <= 2 * _BORDER) or len(large) < inputs:
-        network = cut(network, narrowing if rank <= 2 * _BORDER else [])
-    forms: dict[int, Any] = {}
-    is_exact = rank <= 2 * _BORDER
-    for link, slot in network.links():
-        source, target = network.source_of(slot), network.spaces[slot]
-        if isinstance(link, Times) or is_small(source) or is_small(target):
-            continue
-        form = form_of(link, source, target, is_cheap=not with_kernels)
-        if isinstance(form, tuple) and form[0].rule.size > _LONGEST_PANEL:
-            form, is_exact = (form[0].by_nodes(), form[1]), False
-        if form is None or len(forms) == _MOST_SUMS:
-            is_exact = False
-        else:
-            forms[slot] = form
-            is_exact &= not isinstance(form, Staged) or form.is_exact
-    one_mesh = len({network.spaces[slot] for slot in (*large, *forms)}) == 1
-    on_open_panels = all(isinstance(f, tuple) and f[0].nodes is None for f in forms.values())
-    kind = Cells if not with_kernels and one_mesh and on_open_panels else Sparse
-    inner: Structure = kind(network, large, forms)
-    return Bordered(network, large, inner) if has_border else inner, is_exact
+    rank = sum(len(spaces[slot].weights) for slot in narrowing)
+    has_border = bool(narrowing) or len(large) < len(inputs)
+    forms, is_exact = _forms(network, small, with_kernels)
+
+    # Only along a line can the border be made banded.
+    is_line = not any(map(_is_rough, forms.values())) and not any(map(region_of, set(spaces)))
+    by_cells = not with_kernels and _suits_cells(network, large, forms)
+    if by_cells and len(inputs) == 1 and not (forms or has_border):  # a multiplication
+        return Choice(Cells(network, large, forms), is_exact, True, False)
+    by_cells &= len(network.source.weights) >= _WORTH_COMPILING
+    is_banded = not has_border or (is_line and rank <= _NARROW_BORDER * len(large))
+    if whole or (is_banded and not by_cells):
+        forms |= _border_forms(network, small) if has_border else {}
+        return Choice(Sparse(network, inputs, forms, small), is_exact, True, False)
+
+    if rank > 2 * _BORDER:
+        narrowing, is_exact = [], False
+    if has_border := bool(narrowing) or len(large) < len(inputs):
+        network = cut(network, narrowing)
+        added = network.circuit.inputs - len(inputs)
+        forms = {slot + added: form for slot, form in forms.items()}
+    inner = Cells(network, large, forms) if by_cells else Sparse(network, large, forms, set())
+    structure = Bordered(network, large, inner) if has_border else inner
+    return Choice(structure, is_exact, False, is_line)

@@ -18,6 +18,9 @@ class Dense:
     def __init__(self, matrix: Array) -> None:
         self._matrix = matrix
 
+    def times(self, x: Array) -> Array:
+        return self._matrix @ x
+
     def factor(self, shift: Array, scale: Array) -> Solve:
         matrix = scale[:, None] * self._matrix
         matrix.flat[:: len(matrix) + 1] += shift

@@ -109,6 +109,16 @@ def matrix_of(link: Any, source: Space, target: Space) -> Array:
     return cached(source, link, "matrix", build)
 
 
+def thin_matrix(link: Any, source: Space, target: Space) -> Array:
+    """The same for a link with few rows or few columns, at the cost of one product for each."""
+    if isinstance(link, ByArray | Inner | Outer):
+        return matrix_of(link, source, target)
+    if len(source.weights) <= len(target.weights):
+        return by_columns(partial(link, space=target), source)
+    adjoint = by_columns(partial(link.adjoint, space=source), target)
+    return np.asarray(adjoint.T * source.weights / target.weights[:, None])
+
+
 def by_columns(apply: Callable[[Element], Element], source: Space) -> Array:
     size = len(source.weights)
     return np.column_stack([view(apply(adopt(source, np.eye(1, size, i)[0]))) for i in range(size)])

@@ -1,5 +1,6 @@
-"""Sparse LU, with running sums and the moments of kernels as further unknowns."""
+"""Sparse LU of a whole system, with running sums, moments of kernels and the border as unknowns."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,73 +9,78 @@ import scipy
 from discretizations.polynomials.layout import Staged
 from discretizations.support.arrays import Array
 from funcspace.operators.network import Network
+from funcspace.operators.solves.assembly import Assembly
 from funcspace.operators.solves.forms import Solve, singular
-from funcspace.spaces.access import view
-from funcspace.spaces.tape import Times
+from funcspace.operators.solves.lu import ON_THE_DIAGONAL, Banded, Scattered, superlu
+from funcspace.operators.solves.ordering import along_the_mesh
+from funcspace.operators.solves.rows import Entries
+from funcspace.spaces import Space
 
-_LONG_ROW = 64  # a value with longer rows becomes an unknown, or products would fill in
-_LONG_STAGED_ROW = 16
-# Pivots stay on the diagonal unless they are tiny, which fills in several times less.
-ON_THE_DIAGONAL = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 1e-6,
-    "options": {"SymmetricMode": True},
-}
+_WIDEST_BAND = 100  # on each side; the zeros within a wider one cost more than SuperLU's indices
 
 
 class Sparse:
-    """`parts` are the inputs and outputs that count. A link that has no form counts as zero."""
+    """The matrix of an `Assembly`, which takes the same arguments."""
 
-    def __init__(self, network: Network, parts: list[int], forms: dict[int, Any]) -> None:
-        sparse = scipy.sparse
-        sizes = [len(network.spaces[part].weights) for part in parts]
-        room = sum(sizes) + sum(len(network.source_of(slot).weights) for slot in forms)
-        room += sum(form.inner.shape[0] for form in forms.values() if isinstance(form, Staged))
-        is_rough = any(isinstance(form, Staged) and not form.is_exact for form in forms.values())
-        self._options = ON_THE_DIAGONAL if is_rough else {}
-        self._count, equations = 0, []
-
-        def unknowns(size: int) -> Any:
-            self._count += size
-            return sparse.eye_array(size, room, k=self._count - size, format="csr")
-
-        def apply(link: Any, value: Any, slot: int) -> Any:
-            if isinstance(link, Times):
-                return sparse.diags_array(view(link.factor)) @ value
-            if isinstance(form := forms.get(slot), tuple):
-                layout, adjoint = form
-                local, spread, integrals = layout.sparse(adjoint)
-                sums = unknowns(len(layout.widths))
-                neighbour = sparse.eye_array(len(layout.widths), k=1 if adjoint else -1)
-                equations.append(sums - neighbour @ (sums + integrals @ value))
-                return local @ value + spread @ sums
-            longest = _LONG_STAGED_ROW if isinstance(form, Staged) else _LONG_ROW
-            if form is not None and np.diff(value.tocsr().indptr).max() > longest:
-                value, given = unknowns(value.shape[0]), value
-                equations.append(value - given)
-            if isinstance(form, Staged):
-                inner = unknowns(form.inner.shape[0])
-                equations.append(inner - form.inner @ inner - form.into @ value)
-                return form.direct @ value + form.out @ inner
-            return None if form is None else form @ value
-
-        inputs = dict(zip(parts, map(unknowns, sizes), strict=True))
-        images = network.circuit.fold(list(map(inputs.get, range(network.circuit.inputs))), apply)
-        rows = [0 * inputs[part] if images[part] is None else images[part] for part in parts]
-        self._matrix = sparse.vstack([*rows, *equations], format="csr")[:, : self._count]
-        size = sum(sizes)
-        is_diagonal = is_rough and _is_diagonal(self._matrix[:size, :size])
-        self._reduced = _Reduced(self._matrix, size) if is_diagonal else None
+    def __init__(
+        self, network: Network, parts: list[int], forms: dict[int, Any], small: set[Space]
+    ) -> None:
+        assembly = Assembly(network, parts, forms, small)
+        self._entries, self._size, self._count = assembly.entries, assembly.size, assembly.count
+        self._factorable: _Equilibrated | _Reduced
+        if any(isinstance(form, Staged) and not form.is_exact for form in forms.values()):
+            self._factorable = _preconditioner(assembly)
+            return
+        entries, positions = along_the_mesh(assembly)
+        offsets = positions[entries.rows] - positions[entries.columns]
+        below, above = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
+        if max(below, above) <= _WIDEST_BAND:
+            lu: Banded | Scattered = Banded(entries, positions, below, above)
+        else:
+            lu = Scattered(entries, len(positions), {})
+        self._factorable = _Equilibrated(entries, len(positions), lu)
 
     def factor(self, shift: Array, scale: Array) -> Solve:
-        if self._reduced is not None:
-            return self._reduced.factor(shift, scale)
-        size, extra = len(shift), (0, self._count - len(shift))
-        diagonal = scipy.sparse.diags_array
-        matrix = diagonal(np.pad(scale, extra, constant_values=1)) @ self._matrix
-        matrix = (matrix + diagonal(np.pad(shift, extra))).tocsr()
-        solve = _lu(matrix, self._options)
-        return lambda r: solve(np.pad(r, extra))[:size]
+        return self._factorable.factor(shift, scale)
+
+    @cached_property
+    def _product(self) -> tuple[Any, Any, Solve]:
+        """[[A, B], [C, D]], B, and the solver for D."""
+        entries, size, added = self._entries, self._size, self._count - self._size
+        rows, columns, values = entries.where(entries.columns >= size)
+        B = Entries(rows, columns - size, values).where(rows < size).coo((size, added))
+        D = Entries(rows - size, columns - size, values).where(rows >= size).coo((added, added))
+        # D is triangular in some order, but for definite blocks, so it needs no pivoting.
+        solve = superlu(D.tocsc(), ON_THE_DIAGONAL | {"diag_pivot_thresh": 0}) if added else np.copy
+        return entries.coo((self._count, self._count)), B, solve
+
+    def times(self, x: Array) -> Array:
+        """Mx = Ax − B D⁻¹ Cx."""
+        (whole, B, solve), size = self._product, self._size
+        image = np.atleast_1d(whole @ _padded(x, self._count, 0))
+        return np.asarray(image[:size] - B @ solve(image[size:]))
+
+
+class _Equilibrated:
+    """Each row is divided by its largest entry, so that no row's units decide the pivots."""
+
+    def __init__(self, entries: Entries, count: int, lu: Banded | Scattered) -> None:
+        rows, columns, values = entries
+        on_diagonal, magnitudes = np.flatnonzero(rows == columns), np.abs(values)
+        magnitudes[on_diagonal] = 0
+        self._diagonal = np.bincount(rows[on_diagonal], values[on_diagonal], count)
+        self._largest_beside, self._lu = np.zeros(count), lu
+        np.maximum.at(self._largest_beside, rows, magnitudes)
+
+    def factor(self, shift: Array, scale: Array) -> Solve:
+        size, count = len(shift), len(self._diagonal)
+        scale = _padded(scale, count, 1)
+        diagonal = _padded(shift, count, 0) + scale * self._diagonal
+        largest = np.maximum(np.abs(diagonal), np.abs(scale) * self._largest_beside)
+        if not ((largest > 0) & (largest < np.inf)).all():
+            return singular
+        solve = self._lu.factor(diagonal / largest, scale / largest)
+        return lambda r: solve(_padded(r, count, 0) / largest)[:size]
 
 
 class _Reduced:
@@ -88,24 +94,27 @@ class _Reduced:
         if not (pivots := shift + scale * self._D).all():
             return singular
         U = scipy.sparse.diags_array(scale / pivots) @ self._U
-        rest = _lu(self._Z - self._W @ U, ON_THE_DIAGONAL)
+        schur = (self._Z - self._W @ U).tocoo()
+        entries, count = Entries(schur.row, schur.col, schur.data), schur.shape[0]
+        rest = _on_the_diagonal(entries, count).factor(np.zeros(count), np.ones(count))
         return lambda r: r / pivots + U @ rest(self._W @ (r / pivots))
 
 
-def _is_diagonal(matrix: Any) -> bool:
-    return bool(matrix.count_nonzero() == np.count_nonzero(matrix.diagonal()) == matrix.shape[0])
+def _preconditioner(assembly: Assembly) -> _Equilibrated | _Reduced:
+    """For an approximation, whose errors outweigh those of a weak pivoting."""
+    size, count = assembly.size, assembly.count
+    matrix = assembly.entries.coo((count, count)).tocsr()
+    first = matrix[:size, :size]
+    if first.count_nonzero() == np.count_nonzero(first.diagonal()) == size:
+        return _Reduced(matrix, size)
+    return _on_the_diagonal(assembly.entries, count)
 
 
-def _lu(matrix: Any, options: dict[str, Any]) -> Solve:
-    largest = abs(matrix).max(axis=1).toarray()  # so that no row's units decide the pivots
-    if not ((largest > 0) & (largest < np.inf)).all():
-        return singular
-    scaled = (scipy.sparse.diags_array(1 / largest) @ matrix).tocoo()
-    # SuperLU may crash the process on a singular pattern, so the diagonal is stored even if zero.
-    places = tuple(np.append(index, np.arange(len(largest))) for index in scaled.coords)
-    stored = scipy.sparse.csc_array((np.append(scaled.data, 0 * largest), places), matrix.shape)
-    try:
-        lu = scipy.sparse.linalg.splu(stored, **options)
-    except RuntimeError:
-        return singular
-    return lambda r: lu.solve(r / largest)
+def _on_the_diagonal(entries: Entries, count: int) -> _Equilibrated:
+    return _Equilibrated(entries, count, Scattered(entries, count, ON_THE_DIAGONAL))
+
+
+def _padded(values: Array, count: int, fill: float) -> Array:
+    padded = np.full(count, fill, float)
+    padded[: len(values)] = values
+    return padded

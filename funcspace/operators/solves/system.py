@@ -3,82 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 
 from discretizations.support.arrays import Array
-from discretizations.support.limits import check_dense
 from funcspace.operators.derivative import differentiate
 from funcspace.operators.krylov import ConvergenceError, Map
 from funcspace.operators.network import Network
-from funcspace.operators.solves.choice import has_kernels, structured
-from funcspace.operators.solves.dense import Dense, dense_matrix
-from funcspace.operators.solves.forms import Solve, Structure, by_columns
+from funcspace.operators.solves.dense import Dense
+from funcspace.operators.solves.forms import Solve
 from funcspace.operators.solves.gmres import LOOSE, gmres
+from funcspace.operators.solves.plan import Plan, Solver
+from funcspace.operators.solves.sparse import Sparse
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import adopt, view
 
-# A name, or a function of (operator, space) that returns the function from r to x.
-Solver: TypeAlias = str | Callable[[Any, Space], Map]
 # An element, or for a space with fixed nodes the array of its nodal values.
 Vector: TypeAlias = Any
 
-SOLVERS = ("automatic", "dense", "sparse", "krylov")
-_ALWAYS_DENSE = 160  # up to here, LAPACK is as quick as any structure, and needs no compiling
-_RATHER_DENSE = 1200  # up to here, it is quicker than an iteration that may be long
-_DENSE_FIRST = 2400  # up to here, it is quicker than a sparse factorization with kernels
-_DENSE_AT_NEED = 6000  # up to here, it is worth its time when the iteration fails
 _ACCURACY = 1e-13  # of a residual, relative to the right side
 ROUGH, _USABLE = 1e-9, 1e-6
-_FEW_STEPS, _MANY_STEPS = 4, 400  # of GMRES, after a factorization and without one
+_FEW_STEPS, _MANY_STEPS = 4, 400  # of refinement or GMRES, after a factorization and without one
 _TRIAL_STEPS = 120  # before kernels join the preconditioner
 _MESH_FREE_STEPS = 60  # where each one lengthens the series
-
-
-class Plan:
-    """How M is factorized, or preconditioned unless `is_exact`. It holds no space.
-
-    It starts with the cheapest way that may do, and turns to dearer ones if GMRES is slow.
-    """
-
-    def __init__(self, M: Map, network: Network, is_whole: bool, solver: Solver) -> None:
-        self.structure: Structure | None = None
-        self.is_exact = self.may_take_kernels = False
-        sizes = [space.size or math.inf for space in (network.source, *network.spaces)]
-        self._may_be_dense = solver == "automatic" and max(sizes) * sizes[0] <= _DENSE_AT_NEED**2
-        if solver == "krylov" or callable(solver) or (solver == "automatic" and math.inf in sizes):
-            return
-        if solver != "dense" and not (self._may_be_dense and sizes[0] <= _ALWAYS_DENSE):
-            self._make_structured(network, is_whole, solver == "sparse")
-            if self.is_exact or not (self._may_be_dense and is_whole and sizes[0] <= _RATHER_DENSE):
-                self.may_take_kernels = (
-                    solver == "automatic" and not self.is_exact and has_kernels(network)
-                )
-                return
-        self._make_dense(M, network, is_whole)
-
-    def _make_structured(self, network: Network, is_whole: bool, with_kernels: bool) -> None:
-        self.structure, is_exact = structured(network, with_kernels=with_kernels)
-        self.is_exact, self.may_take_kernels = is_exact and is_whole, False
-
-    def _make_dense(self, M: Map, network: Network, is_whole: bool) -> None:
-        check_dense(*[len(network.source.weights)] * 2)
-        self.structure = Dense(dense_matrix(network) if is_whole else by_columns(M, network.source))
-        self.is_exact, self._may_be_dense, self.may_take_kernels = True, False, False
-
-    def fall_back(self, M: Map, network: Network, is_whole: bool) -> bool:
-        """Turn to the next way, if there is one that is affordable."""
-        is_small = self._may_be_dense and len(network.source.weights) <= _DENSE_FIRST
-        if self.may_take_kernels and not (is_small and is_whole):
-            self._make_structured(network, is_whole, True)
-        elif self._may_be_dense and not self.is_exact:
-            self._make_dense(M, network, is_whole)
-        else:
-            return False
-        return True
 
 
 class LinearSystem:
@@ -93,7 +43,36 @@ class LinearSystem:
 
     def times(self, x: Vector) -> Vector:
         """M x."""
-        return view(self.M(adopt(self.space, x))) if isinstance(x, np.ndarray) else self.M(x)
+        if not isinstance(x, np.ndarray):
+            return self.M(x)
+        if self.plan.is_exact and isinstance(self.plan.structure, Dense | Sparse):
+            return self.plan.structure.times(x)
+        return view(self.M(adopt(self.space, x)))
+
+    @cached_property
+    def _probe(self) -> tuple[Array, Array, Array]:
+        """A rough x of size 1 with a mean; M x; and for each row, the size of M x in its part."""
+        network = self.recorded[1]
+        sizes = np.array([len(space.weights) for space in network.spaces[: network.circuit.inputs]])
+        x = np.random.default_rng(0).random(sizes.sum()) + 0.5
+        image = self.times(x)
+        return x, image, np.maximum.reduceat(np.abs(image), sizes.cumsum() - sizes).repeat(sizes)
+
+    def is_solved_stably(self, solve: Solve, shift: Array, scale: Array) -> bool:
+        """Whether the backward error is small, with each row in its own units.
+
+        The right side has a solution of size 1, since a large one would hide the growth of an
+        elimination. If the factors are not finite, no other solver would do better.
+        """
+        known, image, row_sizes = self._probe
+        r = shift * known + scale * image
+        if not np.isfinite(r).all():
+            return True
+        x = solve(r)
+        if not np.isfinite(x).all():
+            return False
+        bounds = (np.abs(shift) + np.abs(scale) * row_sizes) * np.abs(x).max()
+        return bool((np.abs(r - shift * x - scale * self.times(x)) <= ROUGH * bounds).all())
 
     @classmethod
     def of(cls, M: Map, space: Space, solver: Solver = "automatic") -> LinearSystem:
@@ -118,30 +97,69 @@ class Factored:
         if callable(system.solver):
             self._guess = system.solver(self._operator(), space)
         elif system.plan.structure is not None:
-            factors = (_nodal(factor, space) for factor in self._factors)
-            self.on_arrays = system.plan.structure.factor(*factors)
+            self.on_arrays = self._stable_solve()
             if system.plan.is_exact or _preconditions(self.on_arrays, space):
                 self._guess = partial(_on_elements, self.on_arrays)
-        self._structure = system.plan.structure
+        self._structure, self._is_exact = system.plan.structure, system.plan.is_exact
+
+    def _stable_solve(self) -> Solve:
+        """The plan's factorization. If that is an elimination and unstable, the plan turns."""
+        system, plan = self._system, self._system.plan
+        assert plan.structure is not None
+        shift, scale = (_nodal(factor, system.space) for factor in self._factors)
+        with np.errstate(all="ignore"):
+            solve = plan.structure.factor(shift, scale)
+            is_checked = plan.is_exact and not plan.is_pivoted
+            is_unstable = is_checked and not system.is_solved_stably(solve, shift, scale)
+            return self._stable_solve() if is_unstable and plan.pivot(*system.recorded) else solve
 
     def _operator(self) -> Map:
         space = self._system.space
         factors = (adopt(space, f) if isinstance(f, np.ndarray) else f for f in self._factors)
         return partial(_applied, self._system.M, *factors)
 
+    def _follow_plan(self) -> None:
+        """Factorize anew if the plan has turned, unless this factorization is exact already."""
+        if not self._is_exact and self._structure is not self._system.plan.structure:
+            self._factorize()
+
     def roughly(self, r: Vector, accuracy: float = LOOSE) -> Vector:
-        """The solution, unchecked if the factorization is exact."""
-        is_exact = self._system.plan.is_exact and self._structure is self._system.plan.structure
-        if is_exact and self.on_arrays and isinstance(r, np.ndarray):
-            return self.on_arrays(r)
-        return self._guess(r) if is_exact else self(r, accuracy)
+        """The solution, unrefined if the factorization is exact."""
+        self._follow_plan()
+        if not (self._is_exact and self.on_arrays):
+            return self(r, accuracy)
+        with np.errstate(all="ignore"):
+            return self.on_arrays(r) if isinstance(r, np.ndarray) else self._guess(r)
+
+    def _refined_on_arrays(self, solve: Solve, r: Array, accuracy: float) -> Array:
+        """Iterative refinement, for as long as each step halves the residual."""
+        system, roots = self._system, np.sqrt(self._system.space.weights)
+        shift, scale = (view(f) if isinstance(f, Element) else f for f in self._factors)
+
+        def residual_of(x: Array) -> tuple[Array, float]:
+            residual = r - shift * x - scale * system.times(x)
+            return residual, _norm(roots * residual)
+
+        x, target = solve(r), accuracy * _norm(roots * r)
+        residual, remaining = residual_of(x)
+        for _ in range(_FEW_STEPS):
+            if not target < remaining < math.inf:
+                break
+            candidate, before = x + solve(residual), remaining
+            residual, remaining = residual_of(candidate)
+            x = candidate if remaining < before else x
+            if not remaining < before / 2:
+                break
+        return x
 
     def __call__(self, r: Vector, accuracy: float = _ACCURACY) -> Vector:
+        self._follow_plan()
         if isinstance(r, np.ndarray):
-            return view(self(adopt(self._system.space, r), accuracy))
+            if not (self._is_exact and self.on_arrays):
+                return view(self(adopt(self._system.space, r), accuracy))
+            with np.errstate(all="ignore"):
+                return self._refined_on_arrays(self.on_arrays, r, accuracy)
         plan, apply = self._system.plan, self._operator()
-        if self._structure is not plan.structure:
-            self._factorize()
         x, misfit = _refined(apply, self._guess, r, accuracy, plan.is_exact, plan.may_take_kernels)
         usable = max(ROUGH if plan.may_take_kernels else _USABLE, 10 * accuracy)
         if not misfit <= usable and plan.fall_back(*self._system.recorded):
@@ -151,6 +169,11 @@ class Factored:
 
 def _applied(M: Map, shift: float | Vector, scale: float | Vector, x: Element) -> Element:
     return shift * x + scale * M(x)
+
+
+def _norm(values: Array) -> float:
+    """BLAS's, which neither overflows nor underflows."""
+    return float(scipy.linalg.blas.dnrm2(values))
 
 
 def _nodal(factor: float | Vector, space: Space) -> Array:
