@@ -21,9 +21,10 @@ class Assembly:
     """The `entries` of [[A, B], [C, D]], such that Mx = Ax + Bz if Cx + Dz = 0.
 
     x has the `size` values of the inputs in `parts`. z has running sums, the inner unknowns of
-    staged forms, and the values in `small` spaces, and brings the unknowns to `count`. A link with
-    no form counts as zero. For each unknown, `places` says how far along its mesh it lies, from 0
-    to 1; `is_number`, whether it has no mesh; and `is_border`, whether its space is small.
+    staged forms, and the values in `small` spaces. A link with no form counts as zero.
+
+    There are `count` unknowns, in so many `groups`. For each, `places` says how far along its mesh
+    it lies, from 0 to 1; `is_number`, whether it has no mesh; `is_border`, whether it is `small`.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Assembly:
 
         self.entries = Entries.joined(self._pieces)
         places, spaces = zip(*self._groups, strict=True)
+        self.groups = len(spaces)
         self.places, sizes = np.concatenate(places), list(map(len, places))
         self.is_number = np.repeat([isinstance(space, Euclidean) for space in spaces], sizes)
         self.is_border = np.repeat([space in small for space in spaces], sizes)

@@ -97,30 +97,30 @@ def structured(network: Network, *, with_kernels: bool, whole: bool = False) -> 
     """The whole system as one matrix, unless an elimination is far cheaper and `whole` is false."""
     spaces, inputs = network.spaces, list(range(network.circuit.inputs))
     small = _small_spaces(network)
-    large = [i for i in inputs if spaces[i] not in small] or inputs
+    large = [i for i in inputs if spaces[i] not in small]
     narrowing = [
         slot
         for _, slot in network.links()
         if spaces[slot] in small and network.source_of(slot) not in small
     ]
     rank = sum(len(spaces[slot].weights) for slot in narrowing)
-    has_border = bool(narrowing) or len(large) < len(inputs)
+    numbers = sum(len(spaces[i].weights) for i in inputs if spaces[i] in small)
     forms, is_exact = _forms(network, small, with_kernels)
 
     # Only along a line can the border be made banded.
     is_line = not any(map(_is_rough, forms.values())) and not any(map(region_of, set(spaces)))
     by_cells = not with_kernels and _suits_cells(network, large, forms)
-    if by_cells and len(inputs) == 1 and not (forms or has_border):  # a multiplication
+    if by_cells and len(inputs) == 1 and not (forms or small):  # a multiplication
         return Choice(Cells(network, large, forms), is_exact, True, False)
     by_cells &= len(network.source.weights) >= _WORTH_COMPILING
-    is_banded = not has_border or (is_line and rank <= _NARROW_BORDER * len(large))
-    if whole or (is_banded and not by_cells):
-        forms |= _border_forms(network, small) if has_border else {}
+    is_banded = max(rank, numbers) <= (_NARROW_BORDER * len(large) if is_line else 0)
+    if whole or not large or (is_banded and not by_cells):
+        forms |= _border_forms(network, small)
         return Choice(Sparse(network, inputs, forms, small), is_exact, True, False)
 
     if rank > 2 * _BORDER:
         narrowing, is_exact = [], False
-    if has_border := bool(narrowing) or len(large) < len(inputs):
+    if has_border := bool(narrowing or numbers):
         network = cut(network, narrowing)
         added = network.circuit.inputs - len(inputs)
         forms = {slot + added: form for slot, form in forms.items()}

@@ -15,12 +15,8 @@ from funcspace.operators.solves.rows import Entries
 
 def along_the_mesh(assembly: Assembly) -> tuple[Entries, Any]:
     """An equivalent matrix, which may have further unknowns at its end, and each one's position."""
-    entries, is_number = assembly.entries, assembly.is_number
-    if not is_number.any():
-        return entries, _ranks(assembly.places)
-    has_number = is_number[entries.rows] | is_number[entries.columns]
-    of_numbers = entries.where(has_number)
-    positions = _ranks(_beside_neighbours(of_numbers, assembly.places, is_number))
+    entries, has_numbers = assembly.entries, assembly.is_number.any()
+    positions = _ranks(_beside_neighbours(assembly) if has_numbers else assembly.places)
     if not assembly.is_border.any():
         return entries, positions
     return _stretched(entries, positions, assembly.is_border)
@@ -32,14 +28,22 @@ def _ranks(places: Array) -> Any:
     return ranks
 
 
-def _beside_neighbours(entries: Entries, places: Array, is_number: Any) -> Array:
-    """The places, with each number at the mean of the nodes to which it is coupled."""
-    own = np.concatenate([entries.rows, entries.columns])
-    other = np.concatenate([entries.columns, entries.rows])
-    is_node = ~is_number[other]
-    counts = np.bincount(own, is_node, len(places))
-    totals = np.bincount(own, is_node * places[other], len(places))
-    return np.where(counts > 0, totals / np.maximum(counts, 1), places)
+def _beside_neighbours(assembly: Assembly) -> Array:
+    """The places, with each number at the mean of those to which it is coupled, nodes first."""
+    entries, is_border, is_placed = assembly.entries, assembly.is_border, ~assembly.is_number
+    rows, columns, _ = entries.where(~(is_placed[entries.rows] & is_placed[entries.columns]))
+    own, other = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+    is_telling = is_border[own] | ~is_border[other]  # the border may be coupled to anything
+    own, other, places = own[is_telling], other[is_telling], assembly.places.copy()
+    for _ in range(assembly.groups):
+        is_new = is_placed[other] & ~is_placed[own]
+        if not is_new.any():
+            break
+        counts = np.bincount(own[is_new], minlength=len(places))
+        totals = np.bincount(own[is_new], places[other[is_new]], len(places))
+        np.divide(totals, counts, out=places, where=counts > 0)
+        is_placed |= counts > 0
+    return places
 
 
 def _stretched(entries: Entries, positions: Any, is_border: Any) -> tuple[Entries, Any]:

@@ -30,7 +30,7 @@ class Entries(NamedTuple):
 
 
 class Strips(NamedTuple):
-    """Pieces of columns, all of one height h. Strip s has `values[s]` from row h · `cells[s]` on."""
+    """Pieces of columns, of one height h. Strip s has `values[s]` from row h · `cells[s]` on."""
 
     cells: Any
     columns: Any

@@ -10,13 +10,11 @@ from discretizations.polynomials.layout import Staged
 from discretizations.support.arrays import Array
 from funcspace.operators.network import Network
 from funcspace.operators.solves.assembly import Assembly
-from funcspace.operators.solves.forms import Solve, singular
-from funcspace.operators.solves.lu import ON_THE_DIAGONAL, Banded, Scattered, superlu
+from funcspace.operators.solves.forms import Solve, Structure, singular
+from funcspace.operators.solves.lu import ON_THE_DIAGONAL, Factorable, Scattered, in_order, superlu
 from funcspace.operators.solves.ordering import along_the_mesh
 from funcspace.operators.solves.rows import Entries
 from funcspace.spaces import Space
-
-_WIDEST_BAND = 100  # on each side; the zeros within a wider one cost more than SuperLU's indices
 
 
 class Sparse:
@@ -27,21 +25,15 @@ class Sparse:
     ) -> None:
         assembly = Assembly(network, parts, forms, small)
         self._entries, self._size, self._count = assembly.entries, assembly.size, assembly.count
-        self._factorable: _Equilibrated | _Reduced
+        self._structure: Structure
         if any(isinstance(form, Staged) and not form.is_exact for form in forms.values()):
-            self._factorable = _preconditioner(assembly)
+            self._structure = _preconditioner(assembly)
             return
         entries, positions = along_the_mesh(assembly)
-        offsets = positions[entries.rows] - positions[entries.columns]
-        below, above = int(offsets.max(initial=0)), -int(offsets.min(initial=0))
-        if max(below, above) <= _WIDEST_BAND:
-            lu: Banded | Scattered = Banded(entries, positions, below, above)
-        else:
-            lu = Scattered(entries, len(positions), {})
-        self._factorable = _Equilibrated(entries, len(positions), lu)
+        self._structure = _Equilibrated(entries, len(positions), in_order(entries, positions))
 
     def factor(self, shift: Array, scale: Array) -> Solve:
-        return self._factorable.factor(shift, scale)
+        return self._structure.factor(shift, scale)
 
     @cached_property
     def _product(self) -> tuple[Any, Any, Solve]:
@@ -64,7 +56,7 @@ class Sparse:
 class _Equilibrated:
     """Each row is divided by its largest entry, so that no row's units decide the pivots."""
 
-    def __init__(self, entries: Entries, count: int, lu: Banded | Scattered) -> None:
+    def __init__(self, entries: Entries, count: int, lu: Factorable) -> None:
         rows, columns, values = entries
         on_diagonal, magnitudes = np.flatnonzero(rows == columns), np.abs(values)
         magnitudes[on_diagonal] = 0
@@ -100,7 +92,7 @@ class _Reduced:
         return lambda r: r / pivots + U @ rest(self._W @ (r / pivots))
 
 
-def _preconditioner(assembly: Assembly) -> _Equilibrated | _Reduced:
+def _preconditioner(assembly: Assembly) -> Structure:
     """For an approximation, whose errors outweigh those of a weak pivoting."""
     size, count = assembly.size, assembly.count
     matrix = assembly.entries.coo((count, count)).tocsr()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import scipy
@@ -22,7 +22,8 @@ from funcspace.spaces import Element, Space
 from funcspace.spaces.access import adopt, view
 
 # An element, or for a space with fixed nodes the array of its nodal values.
-Vector: TypeAlias = Any
+Vector = TypeVar("Vector", Element, Array)
+Factor: TypeAlias = float | Element | Array
 
 _ACCURACY = 1e-13  # of a residual, relative to the right side
 ROUGH, _USABLE = 1e-9, 1e-6
@@ -84,9 +85,7 @@ class LinearSystem:
 class Factored:
     """The solver for shift · x + scale · Mx = r. If that is singular, x may be NaN, or wrong."""
 
-    def __init__(
-        self, system: LinearSystem, shift: float | Vector = 0.0, scale: float | Vector = 1.0
-    ) -> None:
+    def __init__(self, system: LinearSystem, shift: Factor = 0.0, scale: Factor = 1.0) -> None:
         self._system, self._factors = system, (shift, scale)
         self._factorize()
 
@@ -115,8 +114,8 @@ class Factored:
 
     def _operator(self) -> Map:
         space = self._system.space
-        factors = (adopt(space, f) if isinstance(f, np.ndarray) else f for f in self._factors)
-        return partial(_applied, self._system.M, *factors)
+        shift, scale = (adopt(space, f) if isinstance(f, np.ndarray) else f for f in self._factors)
+        return partial(_applied, self._system.M, shift, scale)
 
     def _follow_plan(self) -> None:
         """Factorize anew if the plan has turned, unless this factorization is exact already."""
@@ -167,7 +166,7 @@ class Factored:
         return x
 
 
-def _applied(M: Map, shift: float | Vector, scale: float | Vector, x: Element) -> Element:
+def _applied(M: Map, shift: float | Element, scale: float | Element, x: Element) -> Element:
     return shift * x + scale * M(x)
 
 
@@ -176,7 +175,7 @@ def _norm(values: Array) -> float:
     return float(scipy.linalg.blas.dnrm2(values))
 
 
-def _nodal(factor: float | Vector, space: Space) -> Array:
+def _nodal(factor: Factor, space: Space) -> Array:
     if isinstance(factor, np.ndarray):
         return factor
     return view(factor) if isinstance(factor, Element) else np.full(space.size or 0, factor)
