@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from funcspace.operators.differences import slope
 from funcspace.operators.krylov import ConvergenceError
 from funcspace.operators.network import Network
-from funcspace.spaces import Element
-from funcspace.spaces.product import atoms, from_atoms
-from funcspace.spaces.recording import Recorded, is_recorded, leave_gap, plain, record
-from funcspace.spaces.tape import Outer, Tape
+from funcspace.spaces import Element, Euclidean
+from funcspace.spaces.abilities import NoFixedNodes
+from funcspace.spaces.access import adopt, view
+from funcspace.spaces.product import atoms
+from funcspace.spaces.recording import is_recorded, leave_gap, plain, run_on
+from funcspace.spaces.tape import NO_NUDGE, Outer, Tape
 
-_MOST_NUMBERS = 100  # each costs four more evaluations
 _AGREEMENT = 1e-5  # between the record and a difference
 
 
@@ -39,21 +42,22 @@ class Derivative:
         return self.difference(d)
 
     def difference(self, d: Element) -> Element:
+        x, d = plain(self.x), plain(d)
         if (length := d.norm()) == 0:
             return self.value.space(0)
         unit = d / length
-        size = abs(self.x).inner(abs(unit)) if self.x.space.size else self.x.norm()
-        return length * slope(lambda h: self.F(self.x + h * unit), size)
+        size = abs(x).inner(abs(unit)) if x.space.size else x.norm()
+        return length * slope(lambda h: plain(self.F(x + h * unit)), size)
 
     def passes_check(self) -> bool:
         """Whether the record agrees with a difference, or no difference can tell."""
-        space = self.x.space
-        d = (space.random() / 2 + 1) * (abs(self.x) if space.size and self.x.norm() else 1.0)
+        x = plain(self.x)
+        d = (x.space.random() / 2 + 1) * (abs(x) if x.space.size and x.norm() else 1.0)
         try:
             difference = self.difference(d)
         except ConvergenceError:
             return True
-        recorded = self.network(d)
+        recorded = plain(self.network(d))
         allowed = _AGREEMENT * (recorded.norm() + difference.norm())
         return not (recorded - difference).norm() > allowed
 
@@ -61,35 +65,79 @@ class Derivative:
 def differentiate(
     F: Callable[[Element], Any], x: Element, *, check: bool = False, is_linear: bool = False
 ) -> Derivative:
-    """Run F on a recorded x. What passed through numbers is always checked against a difference."""
+    """F′(x), from one run of F on a recorded x unless a number leaves the tape.
+
+    The record is checked against a difference if numbers were nudged or compared. If x, or
+    anything that F uses, is itself recorded, so are the value and the images of the derivative.
+    """
 
     def image_of(z: Element) -> Element:
         image = F(z)
         return image if isinstance(image, Element) else x.space(image)
 
-    def nudged(index: int, amount: float) -> Element:
-        return plain(image_of(record(x, Tape((index, amount)))))
+    def attempt(tape: Tape) -> Derivative:
+        value, outputs, is_whole = run_on(tape, image_of, x)
+        if is_whole and tape.numbers:
+            is_whole = _link_numbers(tape, outputs, image_of, plain(x))
+        network = Network.from_tape(tape, list(map(tuple, outputs)), x, value)
+        found = partial(Derivative, image_of, x, value, network)
+        # A bisection shows that a result may depend on a number through comparisons alone.
+        is_in_doubt = tape.numbers or (tape.has_branches and tape.operations)
+        if is_whole and (check or is_in_doubt) and not is_linear:
+            is_whole = found(True, False).passes_check()
+        is_affine = tape.is_affine and tape.varying.isdisjoint(
+            id(link) for link, _ in network.circuit.steps
+        )
+        return found(is_whole, is_whole and is_affine)
 
-    tape = Tape()
-    image = image_of(record(x, tape))
-    parts = [p if type(p) is Recorded and p.tape is tape else None for p in atoms(image)]
-    outputs = [[] if part is None else [(1.0, part.slot)] for part in parts]
-    value = from_atoms(
-        image.space,
-        (p.plain if p is not None else q for p, q in zip(parts, atoms(image), strict=True)),
-    )
-    is_whole = not tape.has_gaps and len(tape.numbers) <= _MOST_NUMBERS
+    tape, derivative = Tape(), None
     try:
-        for index, (slot, size) in enumerate(tape.numbers if is_whole else ()):
-            for terms, column in zip(
-                outputs, atoms(slope(partial(nudged, index), size)), strict=True
-            ):
-                if column.norm():
-                    terms.append((1.0, tape.add(column.space, Outer(column), (1.0, slot))))
-    except ConvergenceError:
-        is_whole = False
-    network = Network.from_tape(tape, list(map(tuple, outputs)), x, value)
-    found = partial(Derivative, image_of, x, value, network)
-    if is_whole and (check or tape.numbers) and not is_linear:
-        is_whole = found(True, False).passes_check()
-    return found(is_whole, is_whole and tape.is_affine)
+        derivative = attempt(tape)
+    except Exception:  # if followed numbers are not the cause, it is raised again with floats
+        if not tape.operations:
+            raise
+    if derivative is None or (tape.operations and not derivative.is_whole):
+        derivative = attempt(tape := Tape(NO_NUDGE))
+    if tape.numbers or not derivative.is_whole:  # no outer tape can follow differences
+        leave_gap(x)
+        leave_gap(derivative.value)
+    return derivative
+
+
+def _link_numbers(
+    tape: Tape, outputs: list[list[tuple[float, int]]], F: Callable[[Element], Element], x: Element
+) -> bool:
+    """Add to the outputs how they change with each noted number, if differences can tell."""
+
+    def nudged(index: int, amount: float) -> Element:
+        return plain(run_on(Tape((index, amount)), F, x).value)
+
+    for index, (slot, size) in enumerate(tape.numbers):
+        try:
+            columns = atoms(slope(partial(nudged, index), size))
+        except ConvergenceError:
+            return False
+        for terms, column in zip(outputs, columns, strict=True):
+            if column.norm():
+                terms.append((1.0, tape.add(column.space, Outer(column), (1.0, slot))))
+    return True
+
+
+def gradient(f: Callable[[Element], Any], x: Element) -> Element:
+    """The g with ⟨g, d⟩ = f′(x) d, from one recorded run of f and a reverse sweep.
+
+    Both can be recorded in turn, so the derivative of x ↦ gradient(f, x) is the exact Hessian. If
+    the record of f is not whole, each node takes a difference.
+    """
+    line, space = Euclidean(1), x.space
+    derivative = differentiate(lambda z: line(f(z)), x)
+    if derivative.is_whole:
+        return derivative.network.transposed(line(1))
+    if space.size is None:
+        raise NoFixedNodes(
+            f"the function reads values in a way that cannot be recorded, and {space} has no fixed "
+            "nodes for differences: give its gradient, or use a fixed discretization"
+        )
+    units = (adopt(space, np.eye(1, space.size, i)[0]) for i in range(space.size))
+    slopes = np.concatenate([view(derivative.difference(unit)) for unit in units])
+    return adopt(space, slopes / space.weights)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, partial
 from numbers import Real
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeGuard
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -46,6 +46,22 @@ class Meshless(PointwiseArithmetic):
 
     def _bound(self, x: Element, infinity: float) -> Element:
         """As a bound on x, which is open where the function equals this infinity."""
+        raise NotImplementedError
+
+
+class Followed:
+    """A number, an array or a formula that depends on a recorded element, and is on its tape."""
+
+    def _constant(self, space: Space) -> Element:
+        """The element that has this number as its value everywhere."""
+        raise NotImplementedError
+
+    def _gathered(self, space: Space, values: Any) -> Element:
+        """`space.from_values(values)`, where the values are this array or hold this number."""
+        raise NotImplementedError
+
+    def _in_formula(self, function: Vectorized, operands: Sequence[Any]) -> Any:
+        """The `Function` function(*operands), of which this is an operand."""
         raise NotImplementedError
 
 
@@ -105,6 +121,8 @@ class Space:
         elif isinstance(value, Meshless):
             return value._element(self)
         elif isinstance(value, (float, int, Real)):
+            if isinstance(value, Followed):
+                return value._constant(self)
             return Element(self, self._vectors.constant(real("a constant element", value)))
         elif isinstance(value, np.ndarray) and value.ndim == 0:
             return self(value.item())
@@ -123,6 +141,9 @@ class Space:
 
     def from_values(self, values: object) -> Element:
         """The element with these values at the nodes, which `x.values` gives back."""
+        for entry in values if isinstance(values, list | tuple) else [values]:
+            if type(entry) is not float and isinstance(entry, Followed):
+                return entry._gathered(self, values)
         array, shape = finite_array("the entries of a vector", values), self.weights.shape
         if array.shape != shape:
             raise ValueError(
@@ -259,14 +280,14 @@ class Element(PointwiseArithmetic):
         if type(other) is Element and other._space is self._space:
             vectors = self._space._vectors
             return Element(self._space, vectors.multiply(self._data, other._data))
-        if isinstance(other, (int, Real)):
+        if is_fixed_number(other):
             return Element(self._space, self._data * float(other))
         return self._ufunc(np.multiply, self, other)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: object) -> Element:
-        if isinstance(other, (float, Real)):
+        if type(other) is float or is_fixed_number(other):
             return Element(self._space, self._data / float(other))
         return self._ufunc(np.divide, self, other)
 
@@ -279,24 +300,43 @@ class Element(PointwiseArithmetic):
     def _map(
         self, function: Vectorized, operands: Sequence[object], switches: Sequence[Vectorized] = ()
     ) -> Element:
+        operands = self._pointwise(operands)
+        arguments = []
         for operand in operands:
-            if type(operand) is not Element and isinstance(operand, Element):  # it is recorded
+            if type(operand) is Element:
+                arguments.append(operand._data)
+            elif isinstance(operand, Element):  # it is recorded
                 return operand._map(function, operands, switches)
-        arguments = [self._argument(operand) for operand in operands]
+            else:
+                arguments.append(operand)
         return Element(self._space, self._space._vectors.map(function, arguments, switches))
 
-    def _argument(self, value: object, infinity: float = 0.0) -> Data:
-        """The data for a pointwise map. A function is sampled: its projection could overshoot."""
-        if type(value) is float:
-            return value
-        if isinstance(value, Element) and value._space is self._space:
-            return value._data
+    def _pointwise(self, operands: Sequence[object]) -> list[Any]:
+        """The operands of a pointwise map, each as a float or an element of this space."""
+        space = self._space
+        return [
+            value
+            if type(value) is float or (isinstance(value, Element) and value._space is space)
+            else self._sampled(value)
+            for value in operands
+        ]
+
+    def _sampled(self, value: object, infinity: float = 0.0) -> Element | float:
+        """One such operand. A function is sampled: its projection could overshoot."""
         if isinstance(value, Meshless):
-            sampled = value._bound(self, infinity) if infinity else None
-            return (value._element(self._space, sampled=True) if sampled is None else sampled)._data
+            if infinity:
+                return value._bound(self, infinity)
+            return value._element(self._space, sampled=True)
         if isinstance(value, tuple | list):
-            return self._space._sample(value)._data
-        return float(value) if isinstance(value, Real) else self._partner(value)._data
+            return self._space._sample(value)
+        return float(value) if is_fixed_number(value) else self._partner(value)
+
+    def _argument(self, value: object, infinity: float = 0.0) -> Data:
+        """The data of an operand, or of a bound that is open where it equals this infinity."""
+        if type(value) is Element and value._space is self._space:
+            return value._data
+        operand = self._sampled(value, infinity)
+        return operand._data if isinstance(operand, Element) else operand
 
     def _partner(self, value: object) -> Element:
         if (element := self._space._operand(value)) is None:
@@ -306,6 +346,14 @@ class Element(PointwiseArithmetic):
     def _linked(self, link: Any, space: Space, apply: Callable[[Element], Element]) -> Element:
         """`apply(self)`, for a linear map that a recorded element notes as `link`."""
         return apply(self)
+
+    def _paired(self, y: Element) -> Element:
+        """⟨x, y⟩ as an element of ℝ¹, for a recorded x."""
+        raise NotImplementedError
+
+    def _norm_of(self, parts: Sequence[Element]) -> float:
+        """The norm of a product's element, for a recorded one of its parts."""
+        raise NotImplementedError
 
     def _beyond(self, infinity: float) -> float:
         """A number that bounds this element as that infinity does, and that a series can hold."""
@@ -483,6 +531,11 @@ _OPERATORS: dict[np.ufunc, tuple[str, str]] = {
     np.subtract: ("__sub__", "__rsub__"),
     np.multiply: ("__mul__", "__rmul__"),
 }
+
+
+def is_fixed_number(value: object) -> TypeGuard[float]:
+    """Whether this is a real number that no tape follows."""
+    return isinstance(value, (float, int, Real)) and not isinstance(value, Followed)
 
 
 def _restore(space: Space, arrays: list[Array]) -> Element:

@@ -25,7 +25,7 @@ from discretizations.support.sampling import (
 )
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import cached, cached_element, watched
-from funcspace.spaces.core import Element, Meshless, Space
+from funcspace.spaces.core import Element, Followed, Meshless, Space
 from funcspace.spaces.pointwise import is_plain_call
 from funcspace.spaces.samples import BrokenLine
 
@@ -79,7 +79,7 @@ class Function(Meshless):
         self._depth = self._inputs[0]._depth + 1
         self._first_leaf: Function = inputs[0]._first_leaf if inputs[0]._inputs else inputs[0]
         self._needs_mesh = any(operand._needs_mesh for operand in inputs)
-        keys = [o._key if isinstance(o, Function) else o for o in operands]
+        keys = list(map(_key_of, operands))
         formula = _SERIALS.setdefault(function, len(_SERIALS)), keys, self._named.tobytes()
         self._key = hashlib.blake2b(repr(formula).encode(), digest_size=16).digest()
 
@@ -159,7 +159,11 @@ class Function(Meshless):
     def _ufunc(self, ufunc: np.ufunc, *operands: Any) -> Any:
         if not all(isinstance(operand, Function | Real) for operand in operands):
             return NotImplemented
-        return _formula(ufunc, tuple(o if isinstance(o, Function) else float(o) for o in operands))
+        followed = [operand for operand in operands if isinstance(operand, Followed)]
+        if followed and not any(isinstance(o, Function) and o._needs_mesh for o in operands):
+            return followed[0]._in_formula(ufunc, operands)
+        kept = (o if isinstance(o, Function | Followed) else float(o) for o in operands)
+        return _formula(ufunc, tuple(kept))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return (
@@ -260,6 +264,12 @@ _LINEAR = (np.add, np.subtract, np.multiply)
 
 def _inputs(node: Function) -> tuple[Function, ...]:
     return node._inputs
+
+
+def _key_of(operand: object) -> object:
+    if isinstance(operand, Function):
+        return operand._key
+    return os.urandom(16) if isinstance(operand, Followed) else operand
 
 
 def _is_on_interval(value: object) -> bool:

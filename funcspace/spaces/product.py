@@ -17,7 +17,7 @@ from discretizations.support.limits import check_unknowns
 from discretizations.support.sampling import Vectorized
 from funcspace.spaces.abilities import HasEntries
 from funcspace.spaces.access import isotonic, sampled, view
-from funcspace.spaces.core import Element, Space
+from funcspace.spaces.core import Element, Followed, Space
 from funcspace.spaces.l2 import SpaceLike, as_space
 from funcspace.spaces.memo import Memo
 
@@ -71,13 +71,20 @@ class _ProductVectors(Vectors):
         return _Parts(space.random(generator) for space in self._spaces)
 
     def inner(self, a: Data, b: Data) -> float:
-        return float(sum(x.inner(y) for x, y in zip(a.elements, b.elements, strict=True)))
+        total: float = sum(x.inner(y) for x, y in zip(a.elements, b.elements, strict=True))
+        return total
 
     def norm(self, a: Data) -> float:
-        return math.hypot(*(x.norm() for x in a.elements))
+        lengths = [x.norm() for x in a.elements]
+        for length in lengths:
+            if type(length) is not float and isinstance(length, Followed):
+                parts: list[Element] = [atom for x in a.elements for atom in atoms(x)]
+                return next(x for x in parts if type(x) is not Element)._norm_of(parts)
+        return math.hypot(*lengths)
 
     def integral(self, a: Data) -> float:
-        return float(sum(x.integral() for x in a.elements))
+        total: float = sum(x.integral() for x in a.elements)
+        return total
 
     def extremes(self, a: Data) -> tuple[float, float]:
         extremes = np.array([x.extremes() for x in a.elements])

@@ -1,16 +1,20 @@
 """Partial derivatives of pointwise maps: from a table, or by differences at each node."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from discretizations.support.arrays import EPS, Array
 from discretizations.support.sampling import Vectorized, call
 
 _GOOD = 1e-9  # the relative error at which a node's difference is accepted
+_FLAT = 700  # cosh is still finite there, and the slope of tanh has long underflowed
 
 
 def _above(a: Any, b: Any) -> Any:
@@ -22,23 +26,37 @@ def _below(a: Any, b: Any) -> Any:
     return _above(b, a)
 
 
-def _zero(*arguments: Any) -> Any:
-    return np.zeros(np.broadcast(*arguments).shape)
+def _zero(*arguments: Any) -> float:
+    return 0.0
 
 
-_TABLE: dict[Any, tuple[Callable[..., Any], ...]] = {
-    np.multiply: (lambda a, b: b + 0 * a, lambda a, b: a + 0 * b),
-    np.divide: (lambda a, b: 1 / b + 0 * a, lambda a, b: -a / b / b),
-    np.power: (
-        lambda a, b: np.where(b == 0, 0, b * a ** (b - 1)),
-        lambda a, b: np.where(a == 0, 0, a**b * np.log(a)),
+def _one(*arguments: Any) -> float:
+    return 1.0
+
+
+# The formulas use only functions of these tables, so they can be differentiated in turn.
+_SMOOTH: dict[Any, tuple[Callable[..., Any], ...]] = {
+    np.add: (_one, _one),
+    np.subtract: (_one, lambda a, b: -1.0),
+    np.multiply: (lambda a, b: b, lambda a, b: a),
+    np.divide: (lambda a, b: 1 / b, lambda a, b: -a / b / b),
+    **dict.fromkeys(
+        (np.power, np.float_power),
+        (
+            lambda a, b: np.where(b == 0, 0, b * a ** (b - 1)),
+            lambda a, b: np.where(a == 0, 0, a**b * np.log(a)),
+        ),
     ),
     np.hypot: (
         lambda a, b: a / (np.hypot(a, b) + 1e-300),
         lambda a, b: b / (np.hypot(a, b) + 1e-300),
     ),
-    np.positive: (np.ones_like,),
-    np.negative: (lambda a: -np.ones_like(a),),
+    np.logaddexp: (
+        lambda a, b: np.exp(a - np.logaddexp(a, b)),
+        lambda a, b: np.exp(b - np.logaddexp(a, b)),
+    ),
+    np.positive: (_one,),
+    np.negative: (lambda a: -1.0,),
     np.square: (lambda a: 2 * a,),
     np.sqrt: (lambda a: 0.5 / np.sqrt(a),),
     np.cbrt: (lambda a: np.cbrt(a) ** -2.0 / 3,),
@@ -55,30 +73,116 @@ _TABLE: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.tan: (lambda a: np.cos(a) ** -2,),
     np.sinh: (np.cosh,),
     np.cosh: (np.sinh,),
-    np.tanh: (lambda a: np.cosh(a) ** -2,),
+    np.tanh: (lambda a: np.cosh(np.where(abs(a) > _FLAT, _FLAT, a)) ** -2,),
     np.arcsin: (lambda a: 1 / np.sqrt(1 - a * a),),
     np.arccos: (lambda a: -1 / np.sqrt(1 - a * a),),
     np.arctan: (lambda a: 1 / (1 + a * a),),
     np.arcsinh: (lambda a: 1 / np.hypot(1, a),),
+    np.arccosh: (lambda a: 1 / np.sqrt(a * a - 1),),
     np.arctanh: (lambda a: 1 / (1 - a * a),),
+}
+_KINKED: dict[Any, tuple[Callable[..., Any], ...]] = {
     **dict.fromkeys((np.absolute, np.fabs), (np.sign,)),
     **dict.fromkeys((np.maximum, np.fmax), (_above, _below)),
     **dict.fromkeys((np.minimum, np.fmin), (_below, _above)),
+}
+_JUMPING: dict[Any, tuple[Callable[..., Any], ...]] = {
     **dict.fromkeys((np.sign, np.floor, np.ceil, np.rint, np.trunc, np.logical_not), (_zero,)),
     **dict.fromkeys((np.logical_and, np.logical_or, np.floor_divide), (_zero, _zero)),
-    np.heaviside: (_zero, lambda a, b: (a == 0) + 0.0 * b),
-    np.remainder: (lambda a, b: 1 + _zero(a, b), lambda a, b: -np.floor_divide(a, b)),
     **dict.fromkeys((np.greater, np.greater_equal, np.equal), (_zero, _zero)),
     **dict.fromkeys((np.less, np.less_equal, np.not_equal), (_zero, _zero)),
+    np.heaviside: (_zero, lambda a, b: 1.0 * (a == 0)),
+    np.remainder: (_one, lambda a, b: -np.floor_divide(a, b)),
+    np.where: (_zero, lambda c, a, b: 1.0 * (c != 0), lambda c, a, b: 1.0 * (c == 0)),
 }
+_TABLE = _SMOOTH | _KINKED | _JUMPING
 
 
-def tabulated(function: Vectorized, index: int) -> Vectorized | None:
-    """The derivative with respect to one argument, if the function is a ufunc that has one."""
-    if isinstance(function, partial) and function.func is call:  # as `x.map` wraps it
-        function = function.args[0]
-    formulas = _TABLE.get(function) if isinstance(function, np.ufunc) else None
-    return formulas[index] if formulas else None
+class Partial(NamedTuple):
+    """The derivative of a tabulated function, or of another `Partial`, by one of its arguments."""
+
+    function: Any
+    place: int
+
+    def __call__(self, *arguments: Any) -> Array:
+        slope = self.formula(*map(np.asarray, arguments))
+        shape = np.broadcast(*arguments).shape
+        return np.asarray(slope) if np.shape(slope) == shape else np.full(shape, slope)
+
+    def formula(self, *arguments: Any) -> Any:
+        if not isinstance(self.function, Partial):
+            return _TABLE[self.function][self.place](*arguments)
+        duals = (_Dual(a, 1.0 if i == self.place else None) for i, a in enumerate(arguments))
+        return _tangent(self.function.formula(*duals))
+
+
+class _Dual(NDArrayOperatorsMixin):
+    """value + ε · tangent, with ε² = 0. A tangent of None is zero, whatever multiplies it."""
+
+    def __init__(self, value: Any, tangent: Any) -> None:
+        self.value, self.tangent = value, tangent
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        values, formulas = list(map(_value, inputs)), _TABLE[ufunc]
+        if set(formulas) == {_zero}:
+            return ufunc(*values)
+        terms = [
+            formula(*values) * a.tangent
+            for formula, a in zip(formulas, inputs, strict=True)
+            if isinstance(a, _Dual) and a.tangent is not None
+        ]
+        return _Dual(ufunc(*values), sum(terms) if terms else None)
+
+    def __array_function__(self, where: Any, types: Any, inputs: Any, options: Any) -> _Dual:
+        """`np.where`. It selects the tangent too, since the other one may be NaN."""
+        choice, *branches = inputs
+        return _Dual(where(choice, *map(_value, branches)), where(choice, *map(_tangent, branches)))
+
+
+def _value(a: Any) -> Any:
+    return a.value if isinstance(a, _Dual) else a
+
+
+def _tangent(a: Any) -> Any:
+    return a.tangent if isinstance(a, _Dual) and a.tangent is not None else 0.0
+
+
+def _known(function: Any) -> Any:
+    """The entry of the table from which the function derives, or None."""
+    while isinstance(function, Partial):
+        function = function.function
+    is_listed = (isinstance(function, np.ufunc) or function is np.where) and function in _TABLE
+    return function if is_listed else None
+
+
+def unwrapped(function: Vectorized) -> Vectorized:
+    """A tabulated function without the wrapper that `x.map` gives it."""
+    is_wrapped = isinstance(function, partial) and function.func is call
+    return (is_wrapped and _known(function.args[0])) or function  # type: ignore[attr-defined]
+
+
+def tabulated(function: Vectorized, index: int) -> Partial | None:
+    """The derivative with respect to one argument, if the table gives it."""
+    return Partial(function, index) if _known(function) else None
+
+
+def is_smooth(function: Vectorized) -> bool:
+    """Whether the function is tabulated, and has no kink and no jump."""
+    return _known(function) in _SMOOTH
+
+
+def has_jumps(function: Vectorized) -> bool:
+    known = _known(function)
+    return known in _JUMPING or (known in _KINKED and known is not function)
+
+
+def is_affine(function: Vectorized, varying: list[int]) -> bool:
+    """Whether the function is affine in the arguments at these places, taken together."""
+    if function is np.multiply:
+        return len(varying) == 1
+    if function is np.divide or function is np.where:
+        return varying == [0] if function is np.divide else 0 not in varying
+    return any(function is f for f in (np.add, np.subtract, np.negative, np.positive))
 
 
 def by_differences(function: Vectorized, index: int, *arguments: Any) -> Array:
