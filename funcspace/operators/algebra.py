@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from discretizations.protocol import LinearMap
 from discretizations.support.arguments import (
     SuggestsKeywords,
     pair_hooks,
@@ -32,6 +33,7 @@ from funcspace.operators.ranges import (
     within,
     without_adjoint,
 )
+from funcspace.operators.sampling import AtPoints, evaluation_maps
 from funcspace.operators.solves import Pencil
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Deferred, Element, Function, Product, Space, SpaceLike, as_space
@@ -172,8 +174,6 @@ class LinearOperator(SuggestsKeywords, ABC):
         return self._at(given, False)
 
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
-        from funcspace.operators.sampling import Evaluation  # which is built on this class
-
         own = self.adjoint if adjoint else self
         return (
             Evaluation(points)
@@ -309,6 +309,29 @@ class Identity(Square):
         return x / (1 + positive("step", step))
 
 
+class Evaluation(AtPoints, LinearOperator):
+    """x ↦ (x(t₁), …, x(tₘ)). It is bounded on each mesh, though not on L² itself."""
+
+    def maps_on(self, space: Space) -> tuple[LinearMap, LinearMap]:
+        return evaluation_maps(space, self.points)
+
+    def __repr__(self) -> str:
+        return f"Identity().at(<{len(self.points)} points>)"
+
+
+class _Diagonal(Square):
+    """A factor for each entry of a vector."""
+
+    def __init__(self, factors: Array) -> None:
+        self._factors = finite_array("the factors at the points", factors)
+
+    def apply(self, x: Element) -> Element:
+        return x * adopt(x.space, self._factors)
+
+    def apply_adjoint(self, y: Element) -> Element:
+        return self.apply(y)
+
+
 class _Resolvent(Square, Leaf):
     def __init__(self, T: LinearOperator, step: float) -> None:
         self._T, self._T_adjoint, self._step = T, T.adjoint, step
@@ -422,8 +445,6 @@ class _Expression(LinearOperator):
 
     def _at(self, points: Array, adjoint: bool) -> LinearOperator:
         """Each operator that is applied last, but for pointwise factors, gives its own values."""
-        from funcspace.operators.elementary import Multiplication
-
         steps = list((self._transposed if adjoint else self._circuit).steps)
         shares, terms = {len(steps): np.ones(len(points))}, []
         for slot in range(len(steps), -1, -1):
@@ -432,7 +453,7 @@ class _Expression(LinearOperator):
             T, inputs = steps[slot - 1] if slot else Step(Identity(), ((1.0, 0),))
             if (factors := 1.0 if T is None else T._factors_at(points) if slot else None) is None:
                 steps.append(Step(T._at(points, False), inputs))
-                steps.append(Step(Multiplication(shares[slot]), ((1.0, len(steps)),)))
+                steps.append(Step(_Diagonal(shares[slot]), ((1.0, len(steps)),)))
                 terms.append((1.0, len(steps)))
                 continue
             for factor, source in inputs:

@@ -15,6 +15,7 @@ from discretizations.support.arguments import check_callable, positive
 from discretizations.support.arrays import Array
 from funcspace.operators.algebra import Identity, LinearOperator, Square
 from funcspace.operators.krylov import Map
+from funcspace.operators.ranges import IntoVectors
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Datum, Deferred, Element, Euclidean, Function, Space, as_space
 from funcspace.spaces.access import adopt, cached, view
@@ -52,22 +53,7 @@ class Multiplication(Square):
         return x / (1 + positive("step", step) * self._factor.pointwise(x.space))
 
 
-class IntoVectors(LinearOperator):
-    """A map into ℝᵐ from any of many spaces, so that its adjoint must be told which."""
-
-    _target: Euclidean
-
-    def _range(self, space: Space, adjoint: bool) -> Space | None:
-        return None if adjoint else self._target
-
-    def _is_sure(self, space: Space, adjoint: bool) -> bool:
-        return not adjoint
-
-    def _only_source(self, adjoint: bool) -> Space | None:
-        return self._target if adjoint else None
-
-
-class Functionals(IntoVectors, Leaf):
+class Functionals(IntoVectors, LinearOperator, Leaf):
     """x ↦ (⟨f₁, x⟩, …, ⟨fₘ, x⟩), into ℝᵐ. Its adjoint is c ↦ Σ cᵢ fᵢ.
 
     Parameters

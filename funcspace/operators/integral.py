@@ -63,7 +63,7 @@ class _IntegralOperator(Square, Assembled):
         return _ImageAt(self, points, adjoint)
 
 
-class _ImageAt(AtPoints):
+class _ImageAt(AtPoints, LinearOperator):
     """The values of an integral operator's image, or its adjoint's, integrated from the kernel."""
 
     def __init__(self, T: _IntegralOperator, points: Array, adjoint: bool) -> None:

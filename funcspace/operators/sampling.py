@@ -1,4 +1,4 @@
-"""Operators from functions to their values at some points."""
+"""How operators take the values of functions at some points."""
 
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ from discretizations import PanelDiscretization
 from discretizations.protocol import LinearMap
 from discretizations.protocol.interval import WithMatrix
 from discretizations.support.arrays import Array
-from funcspace.operators.elementary import IntoVectors
+from funcspace.operators.ranges import IntoVectors
 from funcspace.operators.solves.forms import Assembled, by_columns
 from funcspace.spaces import Deferred, Element, Euclidean, Space
 from funcspace.spaces.access import adopt, data_of, interval_of, view
@@ -20,7 +20,7 @@ def check_inside(points: Array, space: Space) -> None:
 
 
 class AtPoints(IntoVectors, Assembled):
-    """A map into ℝᵐ, with one entry for each point."""
+    """The methods of a `LinearOperator` into ℝᵐ that has one entry for each point."""
 
     def __init__(self, points: Array) -> None:
         self.points, self._target = points, Euclidean(len(points))
@@ -31,30 +31,27 @@ class AtPoints(IntoVectors, Assembled):
     def apply_adjoint(self, y: Element) -> Any:
         return Deferred(partial(self._into, self._target(y), adjoint=True))
 
+    _apply, _apply_adjoint = apply, apply_adjoint
+
     def _into(self, x: Element, space: Space, adjoint: bool) -> Element:
         if not adjoint:
             return space(self.apply(x))
         return Element(space, self._maps(space)[1](view(self._target(x))))
 
 
-class Evaluation(AtPoints):
-    """x ↦ (x(t₁), …, x(tₘ)). It is bounded on each mesh, though not on L² itself."""
-
-    def maps_on(self, space: Space) -> tuple[LinearMap, LinearMap]:
-        check_inside(self.points, space)
-        interval, points = interval_of(space), self.points
-        if space.size is None:
-            return lambda a: interval.evaluate(a, points), _no_adjoint
-        if isinstance(interval, PanelDiscretization):
-            matrix = interval.evaluation(points)
-        else:
-            matrix = scipy.sparse.csr_array(by_columns(lambda x: self._target(x(points)), space))
-        vectors, weights = interval.vectors, space.weights
-        forward = WithMatrix(lambda a: matrix @ vectors.array(a), matrix.toarray, lambda: matrix)
-        return forward, lambda c: vectors.from_array(matrix.T @ c / weights)
-
-    def __repr__(self) -> str:
-        return f"Identity().at(<{len(self.points)} points>)"
+def evaluation_maps(space: Space, points: Array) -> tuple[LinearMap, LinearMap]:
+    """The map from a function's data to its values at the points, and the adjoint."""
+    check_inside(points, space)
+    interval, target = interval_of(space), Euclidean(len(points))
+    if space.size is None:
+        return lambda a: interval.evaluate(a, points), _no_adjoint
+    if isinstance(interval, PanelDiscretization):
+        matrix = interval.evaluation(points)
+    else:
+        matrix = scipy.sparse.csr_array(by_columns(lambda x: target(x(points)), space))
+    vectors, weights = interval.vectors, space.weights
+    forward = WithMatrix(lambda a: matrix @ vectors.array(a), matrix.toarray, lambda: matrix)
+    return forward, lambda c: vectors.from_array(matrix.T @ c / weights)
 
 
 def _no_adjoint(c: Array) -> Any:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Self, TypeAlias
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from discretizations.support.arguments import SuggestsKeywords, positive
 from discretizations.support.arrays import Array
@@ -145,18 +145,18 @@ class SetValued(SuggestsKeywords):
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
 
-    def __add__(self, other: object) -> SetValued:
-        from funcspace.resolvents.sums import Sum  # which is built on this class, as is Scaled
+    # The results of + and * are subclasses, so the modules that define them supply these.
+    _sum: ClassVar[Callable[[SetValued, object], SetValued]]
+    _multiple: ClassVar[Callable[[SetValued, float], SetValued]]
 
-        return Sum(*(self.terms if type(self) is Sum else [self]), other)
+    def __add__(self, other: object) -> SetValued:
+        return SetValued._sum(self, other)
 
     def __radd__(self, other: object) -> SetValued:
         return self if type(other) is int and other == 0 else self + other  # so that `sum` works
 
     def __mul__(self, factor: float) -> SetValued:
-        from funcspace.resolvents.rules import Scaled
-
-        return Scaled(self, factor)
+        return SetValued._multiple(self, factor)
 
     __rmul__ = __mul__
 
@@ -195,11 +195,6 @@ class ConvexSet(SetValued):
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         return self._project(x)
-
-    def __add__(self, other: object) -> SetValued:
-        from funcspace.resolvents.sums import Intersection
-
-        return Intersection(self, other) if has_projection(other) else super().__add__(other)
 
     def __contains__(self, x: Element) -> bool:
         return (self.resolvent(x, 1.0) - x).norm() <= 1e-11 * max(1, x.norm())

@@ -190,6 +190,9 @@ class Scaled(_Derived):
         return self._factor * float(self.B.value(x))
 
 
+SetValued._multiple = Scaled
+
+
 class Inverse(_Derived):
     """B⁻¹, by Moreau's identity. For a convex function, this is its conjugate."""
 

@@ -18,6 +18,7 @@ from funcspace.resolvents.base import (
     as_set_valued,
     continuous_parts,
     ends_of,
+    has_projection,
     is_pointwise,
     is_stiff,
     limits_of,
@@ -171,3 +172,13 @@ class Intersection(Sum, ConvexSet):
 
     def __contains__(self, x: Element) -> bool:
         return all(x in C for C in self.terms)
+
+
+def _added(B: SetValued, other: object) -> SetValued:
+    """B + other. Normal cones add up to that of the intersection."""
+    if isinstance(B, ConvexSet) and has_projection(other):
+        return Intersection(B, other)
+    return Sum(*(B.terms if type(B) is Sum else [B]), other)
+
+
+SetValued._sum = _added
