@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress, starmap
 from typing import Any, NamedTuple, TypeAlias
 
 from funcspace.spaces import Space
@@ -95,11 +96,14 @@ def pruned(
 ) -> tuple[Circuit, list[int]]:
     """The circuit without the steps on which no output depends, and the slots that are kept."""
     count = inputs + len(steps)
-    needed = {*range(inputs), *range(count - outputs, count)}
+    is_needed = [True] * inputs + [False] * (len(steps) - outputs) + [True] * outputs
     for slot in reversed(range(inputs, count)):
-        if slot in needed:
-            needed.update(source for _, source in steps[slot - inputs][1])
-    place = {slot: i for i, slot in enumerate(sorted(needed))}
-    kept = (steps[slot - inputs] for slot in place if slot >= inputs)
-    renumbered = [Step(T, tuple((c, place[i]) for c, i in terms)) for T, terms in kept]
+        if is_needed[slot]:
+            for _, source in steps[slot - inputs][1]:
+                is_needed[source] = True
+    if all(is_needed):
+        return Circuit(list(starmap(Step, steps)), inputs, outputs), list(range(count))
+    place = {slot: i for i, slot in enumerate(compress(range(count), is_needed))}
+    kept = compress(steps, is_needed[inputs:])
+    renumbered = [Step(T, tuple([(c, place[i]) for c, i in terms])) for T, terms in kept]
     return Circuit(renumbered, inputs, outputs), list(place)

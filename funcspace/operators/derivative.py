@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from funcspace.operators.differences import slope
-from funcspace.operators.krylov import ConvergenceError
+from funcspace.operators.krylov import ConvergenceError, Map
 from funcspace.operators.network import Network
-from funcspace.spaces import Element, Euclidean
+from funcspace.spaces import Element
 from funcspace.spaces.abilities import NoFixedNodes
 from funcspace.spaces.access import adopt, view
 from funcspace.spaces.product import atoms
 from funcspace.spaces.recording import is_recorded, leave_gap, plain, run_on
-from funcspace.spaces.tape import NO_NUDGE, Outer, Tape
+from funcspace.spaces.tape import NO_NUDGE, Outer, Tape, Terms
+from funcspace.spaces.taped import LINE
 
 _AGREEMENT = 1e-5  # between the record and a difference
 
@@ -75,51 +76,52 @@ def differentiate(
         image = F(z)
         return image if isinstance(image, Element) else x.space(image)
 
-    def attempt(tape: Tape) -> Derivative:
-        value, outputs, is_whole = run_on(tape, image_of, x)
-        if is_whole and tape.numbers:
-            is_whole = _link_numbers(tape, outputs, image_of, plain(x))
-        network = Network.from_tape(tape, list(map(tuple, outputs)), x, value)
-        found = partial(Derivative, image_of, x, value, network)
-        # A bisection shows that a result may depend on a number through comparisons alone.
-        is_in_doubt = tape.numbers or (tape.has_branches and tape.operations)
-        if is_whole and (check or is_in_doubt) and not is_linear:
-            is_whole = found(True, False).passes_check()
-        is_affine = tape.is_affine and tape.varying.isdisjoint(
-            id(link) for link, _ in network.circuit.steps
-        )
-        return found(is_whole, is_whole and is_affine)
-
     tape, derivative = Tape(), None
     try:
-        derivative = attempt(tape)
+        derivative = _recorded(tape, image_of, x, check, is_linear)
     except Exception:  # if followed numbers are not the cause, it is raised again with floats
         if not tape.operations:
             raise
     if derivative is None or (tape.operations and not derivative.is_whole):
-        derivative = attempt(tape := Tape(NO_NUDGE))
+        tape = Tape(NO_NUDGE)
+        derivative = _recorded(tape, image_of, x, check, is_linear)
     if tape.numbers or not derivative.is_whole:  # no outer tape can follow differences
         leave_gap(x)
         leave_gap(derivative.value)
     return derivative
 
 
-def _link_numbers(
-    tape: Tape, outputs: list[list[tuple[float, int]]], F: Callable[[Element], Element], x: Element
-) -> bool:
+def _recorded(tape: Tape, F: Map, x: Element, check: bool, is_linear: bool) -> Derivative:
+    value, outputs, is_whole = run_on(tape, F, x)
+    if is_whole and tape.numbers:
+        is_whole = _link_numbers(tape, outputs, F, plain(x))
+    network = Network.from_tape(tape, outputs, x, value)
+    if is_whole and tape.operations:  # the chain rule gives 0 · ∞ for √⟨x, x⟩ · x at 0
+        is_whole = network.has_finite_slopes(on=LINE)
+    # A result may depend on a number through comparisons alone, as that of a bisection does.
+    is_in_doubt = tape.numbers or (tape.has_branches and tape.operations)
+    if is_whole and (check or is_in_doubt) and not is_linear:
+        is_whole = Derivative(F, x, value, network, True, False).passes_check()
+    is_affine = is_whole and tape.is_affine
+    if is_affine and tape.varying:
+        is_affine = tape.varying.isdisjoint([id(link) for link, _ in network.circuit.steps])
+    return Derivative(F, x, value, network, is_whole, is_affine)
+
+
+def _link_numbers(tape: Tape, outputs: list[Terms], F: Map, x: Element) -> bool:
     """Add to the outputs how they change with each noted number, if differences can tell."""
 
     def nudged(index: int, amount: float) -> Element:
-        return plain(run_on(Tape((index, amount)), F, x).value)
+        return plain(run_on(Tape((index, amount)), F, x)[0])
 
     for index, (slot, size) in enumerate(tape.numbers):
         try:
             columns = atoms(slope(partial(nudged, index), size))
         except ConvergenceError:
             return False
-        for terms, column in zip(outputs, columns, strict=True):
+        for place, column in enumerate(columns):
             if column.norm():
-                terms.append((1.0, tape.add(column.space, Outer(column), (1.0, slot))))
+                outputs[place] += ((1.0, tape.add(column.space, Outer(column), ((1.0, slot),))),)
     return True
 
 
@@ -129,10 +131,9 @@ def gradient(f: Callable[[Element], Any], x: Element) -> Element:
     Both can be recorded in turn, so the derivative of x ↦ gradient(f, x) is the exact Hessian. If
     the record of f is not whole, each node takes a difference.
     """
-    line, space = Euclidean(1), x.space
-    derivative = differentiate(lambda z: line(f(z)), x)
+    derivative, space = differentiate(lambda z: LINE(f(z)), x), x.space
     if derivative.is_whole:
-        return derivative.network.transposed(line(1))
+        return derivative.network.transposed(LINE(1))
     if space.size is None:
         raise NoFixedNodes(
             f"the function reads values in a way that cannot be recorded, and {space} has no fixed "

@@ -20,9 +20,12 @@ def linearize(A: Callable[[Element], Any], x: Element) -> LinearOperator:
     """The derivative of A at the element x, as a linear operator with its adjoint.
 
     A is run on an element that records what is done to it, and the record is checked against a
-    difference. If A reads values in a way that cannot be followed, such as `x.values` or `x(t)`,
-    differences are used instead. They give about ten digits, and their adjoint needs the whole
-    matrix. At a kink, the result is one of the generalized derivatives.
+    difference. Numbers such as `x.integral()` and `x(0.5)` are followed through arithmetic and
+    NumPy's ufuncs, so the result is exact to rounding. If one passes through other code, such as
+    `math.exp`, A is run again with that number nudged. If A reads values in a way that cannot be
+    followed, such as `x.values`, differences are used throughout. They give about ten digits, and
+    their adjoint needs the whole matrix. At a kink, the result is one of the generalized
+    derivatives. A may itself call `linearize`.
 
     Parameters
     ----------

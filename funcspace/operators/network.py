@@ -56,8 +56,10 @@ class Network:
         numbered = enumerate(self.circuit.steps, start=self.circuit.inputs)
         return [(link, slot) for slot, (link, terms) in numbered if link is not None and terms]
 
-    def has_finite_slopes(self) -> bool:
-        return all(T.slope.is_finite() for T, _ in self.links() if isinstance(T, Times))
+    def has_finite_slopes(self, on: Space | None = None) -> bool:
+        """Whether every pointwise map has, or every one `on` this space."""
+        links = (T for T, slot in self.links() if on is None or self.spaces[slot] is on)
+        return all(T.slope.is_finite() for T in links if isinstance(T, Times))
 
     def modulus(self, index: int) -> float:
         """The mean factor by which an input reaches its own output by multiplications alone."""

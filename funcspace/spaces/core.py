@@ -300,26 +300,26 @@ class Element(PointwiseArithmetic):
     def _map(
         self, function: Vectorized, operands: Sequence[object], switches: Sequence[Vectorized] = ()
     ) -> Element:
-        operands = self._pointwise(operands)
         arguments = []
         for operand in operands:
-            if type(operand) is Element:
+            if type(operand) is float:
+                arguments.append(operand)
+            elif type(operand) is Element and operand._space is self._space:
                 arguments.append(operand._data)
-            elif isinstance(operand, Element):  # it is recorded
+            elif type(operand) is not Element and isinstance(operand, Element):  # it is recorded
                 return operand._map(function, operands, switches)
             else:
-                arguments.append(operand)
+                return self._map(function, self._pointwise(operands), switches)
         return Element(self._space, self._space._vectors.map(function, arguments, switches))
 
     def _pointwise(self, operands: Sequence[object]) -> list[Any]:
         """The operands of a pointwise map, each as a float or an element of this space."""
-        space = self._space
-        return [
-            value
-            if type(value) is float or (isinstance(value, Element) and value._space is space)
-            else self._sampled(value)
-            for value in operands
-        ]
+        ready = list(operands)
+        for place, value in enumerate(ready):
+            if isinstance(value, Element) and value._space is self._space:
+                continue
+            ready[place] = value if type(value) is float else self._sampled(value)
+        return ready
 
     def _sampled(self, value: object, infinity: float = 0.0) -> Element | float:
         """One such operand. A function is sampled: its projection could overshoot."""

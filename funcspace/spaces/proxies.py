@@ -40,7 +40,7 @@ def _operators(ufunc: np.ufunc, compute: Callable[..., Any]) -> tuple[Any, Any]:
     return _operator(ufunc, compute), lambda self, other: _applied(ufunc, compute, (other, self))
 
 
-def _leaving(compute: Callable[..., Any]) -> Any:
+def _leaving(compute: Any) -> Any:
     """A method that the tape cannot follow."""
     return lambda self, *more, **options: compute(self._left(), *more, **options)
 
@@ -180,8 +180,9 @@ def entries(x: Taped, index: Any, value: Any) -> Element:
     if not tapes_of(x):
         return image
     if isinstance(index, int | np.integer):
-        row = Reading(lambda: np.eye(1, size, index % size)[0], source)
-        return linked(image, [x.tape.readings.setdefault((source, index % size), row)], [x])
+        place = int(index) % size
+        row = Reading(lambda: np.eye(1, size, place)[0], source)
+        return linked(image, [x.tape.readings.setdefault((source, place), row)], [x])
     places = np.atleast_1d(np.arange(size)[index])
     rows = BySparse(lambda: scipy.sparse.eye_array(size, format="csr")[places], source, image.space)
     return linked(image, [rows], [x])

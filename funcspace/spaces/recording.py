@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from funcspace.spaces import readings, slopes
 from funcspace.spaces.abilities import HoldsArrays
 from funcspace.spaces.core import Element, Meshless, is_fixed_number
 from funcspace.spaces.product import Product, atoms, from_atoms
-from funcspace.spaces.tape import NO_NUDGE, ByArray, Tape, Times
+from funcspace.spaces.tape import NO_NUDGE, ByArray, Tape, Terms, Times
 from funcspace.spaces.taped import Taped, bare, current, innermost, linked, tapes_of
 
 _MESH_FREE_STEP = 1e-3
@@ -67,7 +67,7 @@ class Recorded(Taped):
     ) -> Element:
         operands = self._pointwise(operands)
         if (top := innermost(operands)) is None:
-            top = self
+            return self.plain._map(function, operands, switches)
         tape, x, (constants, slots) = top.tape, top.plain, top._split(operands)
         image = x._map(function, constants, switches)
         if not tape.is_open:
@@ -77,11 +77,10 @@ class Recorded(Taped):
         function = slopes.unwrapped(function)
         if self._space.size is None:  # a jump then moves, which no pointwise slope shows
             tape.has_branches |= slopes.has_jumps(function)
-        links = [
-            (Times(partial(_slope, x, function, constants, switches, place)), slot)
-            for place, slot in slots.items()
-        ]
-        return top._sum(image, links, slopes.is_affine(function, list(slots)))
+        links = []
+        for place, slot in slots.items():
+            links.append((Times(partial(_slope, x, function, constants, switches, place)), slot))
+        return top._sum(image, links, slopes.is_affine(function, [*slots]))
 
     def clip(self, lower: object = None, upper: object = None, *, out: None = None) -> Any:
         result: Any = self
@@ -143,7 +142,8 @@ class Recorded(Taped):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if ufunc is np.matmul and isinstance(inputs[0], np.ndarray) and inputs[0].ndim == 2:
-            return linked(inputs[0] @ bare(self), [ByArray(inputs[0])], [self])
+            image: Any = inputs[0] @ bare(self)
+            return linked(image, [ByArray(inputs[0])], [self])
         if ufunc is np.add and method == "reduce" and isinstance(self._space, HoldsArrays):
             return self[:].sum(**options)
         return super().__array_ufunc__(ufunc, method, *inputs, **options)
@@ -167,7 +167,7 @@ def _slope(
     if function is np.square or (is_power and operands[1] == 2):
         return 2.0 * u
 
-    formula: Vectorized | None = slopes.tabulated(function, index)
+    formula = slopes.tabulated(function, index)
     if formula is None and x.space.size is not None:
         formula = partial(slopes.by_differences, function, index)
     if formula is not None:
@@ -185,25 +185,27 @@ def _slope(
     return (4 * difference(h / 2) - difference(h)) / 3
 
 
-class Run(NamedTuple):
-    """F(x), the terms of the tape that give each of its atoms, and whether those tell all."""
+def run_on(
+    tape: Tape, F: Callable[[Element], Element], x: Element
+) -> tuple[Element, list[Terms], bool]:
+    """Run F with x as the input of the tape, and close that. A product has recorded parts.
 
-    value: Element
-    outputs: list[list[tuple[float, int]]]
-    is_whole: bool
-
-
-def run_on(tape: Tape, F: Callable[[Element], Element], x: Element) -> Run:
-    """Run F with x as the input of the tape, and close that. A product has recorded parts."""
-    inputs = (Recorded(current(part), tape, tape.add_input(part.space)) for part in atoms(x))
+    The results are F(x), the terms of the tape for each of its atoms, and whether those tell all.
+    """
+    inputs = [Recorded(current(part), tape, tape.add_input(part._space)) for part in atoms(x)]
     try:
-        image = F(from_atoms(x.space, inputs))
-        parts = list(map(current, atoms(image)))
+        image = F(from_atoms(x._space, inputs))
         is_whole = tape.is_open and not tape.has_gaps
     finally:
         tape.is_open = False
-    outputs = [[(1.0, p.slot)] if type(p) is Recorded and p.tape is tape else [] for p in parts]
-    return Run(from_atoms(image.space, map(current, parts)), outputs, is_whole)
+    values = []
+    outputs: list[Terms] = []
+    for part in atoms(image):
+        while type(part) is Recorded and part.tape.level > tape.level:
+            part = part.plain
+        outputs.append(((1.0, part.slot),) if type(part) is Recorded and part.tape is tape else ())
+        values.append(current(part))
+    return from_atoms(image._space, values), outputs, is_whole
 
 
 def switches_met(F: Callable[[Element], object], x: Element) -> list[Element]:
@@ -265,10 +267,12 @@ def through(x: Recorded, operator: Any, apply: Callable[[Element], Any], is_leaf
             for tape, had in had_gaps.items():
                 tape.has_gaps = had
     image = apply(bare(x))
+    if type(image) is Recorded:  # the operator itself holds something recorded
+        image = current(image)
+    if type(image) is Element and not isinstance(image._space, Product):
+        return x._linked(operator, image._space, lambda _: image)
     if isinstance(image, Element):
-        if not (isinstance(image.space, Product) or is_recorded(image)):
-            return linked(image, [operator], [x])
-        leave_gap(image)  # if it is recorded, the operator itself depends on the inputs
+        leave_gap(image)
     if not isinstance(image, Meshless):
         leave_gap(x)
     return image

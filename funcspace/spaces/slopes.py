@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -98,16 +99,16 @@ _JUMPING: dict[Any, tuple[Callable[..., Any], ...]] = {
 _TABLE = _SMOOTH | _KINKED | _JUMPING
 
 
-class Partial(NamedTuple):
+@dataclass(frozen=True)
+class Partial:
     """The derivative of a tabulated function, or of another `Partial`, by one of its arguments."""
 
     function: Any
     place: int
 
     def __call__(self, *arguments: Any) -> Array:
-        slope = self.formula(*map(np.asarray, arguments))
-        shape = np.broadcast(*arguments).shape
-        return np.asarray(slope) if np.shape(slope) == shape else np.full(shape, slope)
+        slope = np.asarray(self.formula(*map(np.asarray, arguments)))
+        return slope if slope.ndim else np.full(np.broadcast(*arguments).shape, slope)
 
     def formula(self, *arguments: Any) -> Any:
         if not isinstance(self.function, Partial):
@@ -157,11 +158,12 @@ def _known(function: Any) -> Any:
 
 def unwrapped(function: Vectorized) -> Vectorized:
     """A tabulated function without the wrapper that `x.map` gives it."""
-    is_wrapped = isinstance(function, partial) and function.func is call
-    return (is_wrapped and _known(function.args[0])) or function  # type: ignore[attr-defined]
+    if isinstance(function, partial) and function.func is call:
+        return _known(function.args[0]) or function
+    return function
 
 
-def tabulated(function: Vectorized, index: int) -> Partial | None:
+def tabulated(function: Vectorized, index: int) -> Vectorized | None:
     """The derivative with respect to one argument, if the table gives it."""
     return Partial(function, index) if _known(function) else None
 
@@ -182,7 +184,7 @@ def is_affine(function: Vectorized, varying: list[int]) -> bool:
         return len(varying) == 1
     if function is np.divide or function is np.where:
         return varying == [0] if function is np.divide else 0 not in varying
-    return any(function is f for f in (np.add, np.subtract, np.negative, np.positive))
+    return function in (np.add, np.subtract, np.negative, np.positive)
 
 
 def by_differences(function: Vectorized, index: int, *arguments: Any) -> Array:

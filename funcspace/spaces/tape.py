@@ -31,21 +31,22 @@ class Times:
         self._build: Any = build
 
     @cached_property
-    def slope(self) -> Element:
+    def _computed(self) -> tuple[Element, Element]:
         with np.errstate(all="ignore"):
             slope: Element = self._build()
         self._build = None
-        return slope
+        if slope.is_finite():
+            return slope, slope
+        return slope, mapped(lambda a: np.where(np.isfinite(a), a, 0), slope)
 
-    @cached_property
+    @property
+    def slope(self) -> Element:
+        return self._computed[0]
+
+    @property
     def factor(self) -> Element:
         """The slope, or 0 where it is infinite: a step of zero would look like the answer."""
-        factor = self.slope
-        return (
-            factor
-            if factor.is_finite()
-            else mapped(lambda a: np.where(np.isfinite(a), a, 0), factor)
-        )
+        return self._computed[1]
 
     @property
     def adjoint(self) -> Times:
@@ -161,16 +162,15 @@ class Tape:
         self.has_branches = False  # whether a comparison or a jump may hide a dependence
         self.is_affine = True  # as far as `varying` does not tell
         self.operations = 0  # on followed numbers
-        self._limit, self._known = _MOST_OPERATIONS, dict[object, int]()
+        self._limit = _MOST_OPERATIONS
+        self._known: dict[object, int] = {}
 
     def add_input(self, space: Space) -> int:
         self._limit += _MORE_FOR_EACH_PART
-        return self.add(space, None)
+        return self.add(space, None, ())
 
-    def add(self, space: Space, link: Any, *terms: tuple[float, int]) -> int:
+    def add(self, space: Space, link: Any, terms: Terms) -> int:
         """The slot for a step. One that was taken before is not taken again."""
-        if link is None and len(terms) == 1 and terms[0][0] == 1:
-            return terms[0][1]
         slot = len(self.steps)
         if terms and (known := self._known.setdefault((id(link), id(space), terms), slot)) < slot:
             return known

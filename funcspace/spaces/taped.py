@@ -50,18 +50,19 @@ class Taped(Element):
         tape = self.tape
         if not tape.is_open:
             return value
-        return type(self)(value, tape, tape.add(value._space, link, *terms))
+        return type(self)(value, tape, tape.add(value._space, link, terms))
 
     def _sum(self, value: Element, links: Sequence[tuple[Any, int]], is_affine: bool) -> Element:
         """The value, recorded on this tape as changing by Σ link(slot)."""
-        tape, terms = self.tape, []
+        tape, space, terms = self.tape, value._space, []
         if not tape.is_open:
             return value
         for link, slot in links:
-            terms.append((1.0, tape.add(value._space, link, (1.0, slot))))
+            terms.append((1.0, tape.add(space, link, ((1.0, slot),))))
             if not is_affine:
                 tape.varying.add(id(link))
-        return self._step(value, None, *terms)
+        slot = terms[0][1] if len(terms) == 1 else tape.add(space, None, tuple(terms))
+        return type(self)(value, tape, slot)
 
     def _linked(self, link: Any, space: Space, apply: Callable[[Element], Element]) -> Element:
         return self._step(self.plain._linked(link, space, apply), link, (1.0, self.slot))

@@ -140,6 +140,11 @@ def stored(x):
     return x * array.prod()
 
 
+@functools.cache
+def cube(c):
+    return c**3
+
+
 def only_for_floats(c):
     return c.__class__.__mul__(c, 2.0)
 
@@ -159,7 +164,7 @@ LEAVING = {
     "format": lambda x: x * float(f"{x.integral():.17g}") + float(repr(x(0.1))),
     "json": lambda x: x * json.loads(json.dumps(x.integral())),
     "copies": lambda x: x * copy.deepcopy(x(0.2)) + pickle.loads(pickle.dumps(x.norm())),
-    "cache": lambda x, f=functools.cache(lambda c: c**3): x * f(x.integral()),
+    "cache": lambda x: x * cube(x.integral()),
     "complex": lambda x: x * (1j * x.integral() + 2).imag + Fraction(1, 3) * x(0.4).real,
     "an error": lambda x: x * only_for_floats(x.integral()),
     "closure": lambda x: (lambda c: x + fs.Function(lambda t: np.sin(c * t)))(x.integral()),
@@ -201,6 +206,18 @@ def test_a_jump_that_moves_is_not_taken_for_flat(make):
     if H.size is None:
         M = differentiate(lambda x: (x > 0.5).integral(), H(t))
         assert M(H(1))(0.5) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("norm", [lambda x: x.norm(), lambda x: np.sqrt(x @ x)])
+def test_a_norm_at_zero(norm):
+    assert (fs.linearize(lambda x: x + x * norm(x), PANELS(0))(START) - START).norm() < 1e-4
+
+
+def test_values_at_edges_and_ends_on_every_backend(fixed_backend):
+    H = fs.L2(fixed_backend((0, 0.25, 1)))
+    x, points = H.random(), np.array([0, 0.25, 0.4, 1])
+    M, calls = counted(lambda x: fs.Euclidean(4)(x(points)) + x(0.25), H(1))
+    assert calls == 1 and M(x).values == pytest.approx(x(points) + x(0.25), abs=1e-12)
 
 
 def test_an_error_of_the_users_own_is_raised():
