@@ -19,6 +19,8 @@ from funcspace.spaces.proxies import RecordedNumber, as_vector, entries, followe
 from funcspace.spaces.tape import BySparse, Inner, Reading, Times
 from funcspace.spaces.taped import LINE, Taped, bare, current, linked, paired, tapes_of
 
+_LONGEST_PANEL = 512  # nodes; beyond that, interpolation weights cost more than differences
+
 
 def _taken(value: Any, element: Element, *sources: Element) -> Any:
     """What the user's code gets for a value that is recorded as this element of ℝᵐ.
@@ -88,9 +90,11 @@ def entry(x: Taped, index: int | slice) -> Any:
 
 
 def has_point_values(space: Space) -> bool:
-    """Whether values at points are followed: they need a known matrix, or no nodes at all."""
+    """Whether values at points are followed: they need a cheap matrix, or no nodes at all."""
     interval = space._interval
-    return isinstance(interval, PanelDiscretization) or (interval is not None and not space.size)
+    if isinstance(interval, PanelDiscretization):
+        return interval.running_sum().rule.size <= _LONGEST_PANEL
+    return interval is not None and space.size is None
 
 
 def values_at(x: Taped, points: Array) -> Any:

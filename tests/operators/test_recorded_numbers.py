@@ -220,6 +220,11 @@ def test_values_at_edges_and_ends_on_every_backend(fixed_backend):
     assert calls == 1 and M(x).values == pytest.approx(x(points) + x(0.25), abs=1e-12)
 
 
+def test_a_value_on_a_very_long_panel():
+    H = fs.L2(Chebyshev(5000))
+    assert (fs.linearize(lambda x: x + x(0.3) ** 2, H(1))(H(1)) - 3).norm() < 1e-8
+
+
 def test_an_error_of_the_users_own_is_raised():
     with pytest.raises(ZeroDivisionError):
         differentiate(lambda x: 1 / x.integral(), PANELS(0))
