@@ -19,10 +19,10 @@ class Outcome(Enum):
         "stalled",
         "the problem is ill-posed to working precision, so its residual does not bound the error",
     )
-    UNCERTAIN_SOLVE = (
+    UNBOUNDED_ERROR = (
         "stalled",
-        "GMRES cannot solve the linear systems well enough to bound the error: the problem may be "
-        "ill-posed, or need a coarser mesh or a preconditioner of your own in Newton(solver=...)",
+        "no Newton correction was accurate enough to bound the error: the problem may be ill-posed "
+        "or degenerate, or GMRES may need a preconditioner of your own in Newton(solver=...)",
     )
 
     # Newton's method has failed.
@@ -87,7 +87,7 @@ class Outcome(Enum):
     @property
     def is_solved(self) -> bool:
         """Whether the iterate solves the problem as well as floating point can tell."""
-        return self in (Outcome.ROUNDING, Outcome.ILL_POSED, Outcome.UNCERTAIN_SOLVE)
+        return self in (Outcome.ROUNDING, Outcome.ILL_POSED, Outcome.UNBOUNDED_ERROR)
 
     @property
     def is_setback(self) -> bool:

@@ -25,7 +25,6 @@ _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its 
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
 CLEAR = 5  # times what is doubtful in a polynomial
-_MOST_RUNS = 200  # of free cells, besides one for each break; any more are chatter
 _AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the node at rest
 
 
@@ -79,7 +78,7 @@ def _ends_of_runs(part: ContactBlock, breaks: Array) -> Array:
     for gap, rests in zip(gaps, at_rest, strict=True):
         series = series_of(gap)
         noise = NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
-        for first, stop in _runs((1 + states) * (is_pure & ~rests[:, 0]), _MOST_RUNS + len(breaks)):
+        for first, stop in _runs((1 + states) * (is_pure & ~rests[:, 0])):
             for neighbour, end in ((first - 1, -1), (stop, 0)):
                 if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
                     continue
@@ -91,10 +90,10 @@ def _ends_of_runs(part: ContactBlock, breaks: Array) -> Array:
     return np.array(found)
 
 
-def _runs(labels: Array, most: int) -> list[tuple[int, int]]:
+def _runs(labels: Array) -> list[tuple[int, int]]:
     """The first index and the stop of each run of one label, other than 0."""
     changes = np.flatnonzero(np.diff(labels, prepend=0, append=0)).tolist()
-    return [(first, stop) for first, stop in pairwise(changes) if labels[first]][:most]
+    return [(first, stop) for first, stop in pairwise(changes) if labels[first]]
 
 
 def _is_new(point: float, node: float, breaks: Array) -> bool:

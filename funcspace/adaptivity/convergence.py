@@ -85,7 +85,9 @@ class History:
         if self._feedback > _MOST_FEEDBACK:
             return Outcome.FEEDBACK
         if finer.error == math.inf and done.residual <= SOLVED * done.gain * size:
-            return finer.ending.outcome if finer.ending else Outcome.UNCERTAIN_SOLVE
+            if self.least < math.inf and all(r.estimate == math.inf for r in self.rounds):
+                return Outcome.NO_PROGRESS  # it is the grading towards a singularity that did it
+            return finer.ending.outcome if finer.ending else Outcome.UNBOUNDED_ERROR
         has_risen = gap > self.least
         # Rounding in the multipliers looks like hidden contacts. So once the gap has ceased to
         # fall, only the plain distance between the two solutions is compared with their errors.

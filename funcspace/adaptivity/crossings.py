@@ -57,4 +57,5 @@ def _moved_together(gap: Gap, nodes: Array, solution: Solution) -> Array:
     if not again.has_failed:
         heights = heights + view(atoms(again.x)[index] - gap.function)[nodes]
     # A move beyond the two cells would be no linear one.
-    return np.clip(series.edges[cells + 1] - heights / slopes, *series.edges[[cells, cells + 2]])
+    before, edges, after = series.edges[[cells, cells + 1, cells + 2]]
+    return np.asarray(np.clip(edges - heights / slopes, before, after))

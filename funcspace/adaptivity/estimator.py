@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -67,6 +67,7 @@ class Estimate:
     floor: float = 0.0
     placed: Array = field(default_factory=_none)
     kinks: Array = field(default_factory=_none)
+    gaps: Sequence[Element] = ()
     cuts: Array = field(default_factory=_none)
     has_feedback: bool = False
 
@@ -234,7 +235,8 @@ class Estimator:
             gap, losses = waves.error, waves.beyond(max(gap, waves.error / POLLUTED, accuracy))
             ahead = ahead_of_a_wave(np.array(estimate.richer.domain), losses)
             cuts = np.append(cuts, ahead if len(ahead) else losses)
-        return replace(estimate, kinks=kinks, gap=gap, floor=floor, cuts=cuts)
+        gaps = [own.size for block in found.contact_blocks for own in block.gaps]
+        return replace(estimate, kinks=kinks, gap=gap, floor=floor, gaps=gaps, cuts=cuts)
 
     def _misplaced_jumps(self, mesh: Mesh, x: Element, raw: Array, kinks: Array) -> list[float]:
         """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""

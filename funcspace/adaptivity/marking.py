@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from discretizations.polynomials.meshes import locate, nearest
-from discretizations.support.arrays import Array
+from discretizations.support.arrays import EPS, Array
 from funcspace.adaptivity.approximation import Approximation
 from funcspace.adaptivity.convergence import LAST_DIGITS, History
 from funcspace.adaptivity.estimator import POLLUTED, Estimate
 from funcspace.adaptivity.layers import resistances
 from funcspace.adaptivity.mesh import Mesh
 from funcspace.model import Model
+from funcspace.resolvents.graphs import FAR
 from funcspace.spaces import Element
 from funcspace.spaces.access import view
 from funcspace.spaces.meshes import functions_in
@@ -47,25 +48,20 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
         mesh, kinks = Mesh(mesh.anchors, mesh.degree, mesh.edges), np.empty(0)
 
     values = _values(model.judged(finer.x))
-    functions = Approximation(richer, values)
+    miss = Approximation(richer, values).error(mesh)
+    # Contact points are roots of the gaps, and are only as accurate as the mesh holds those.
+    values += [_near_zero(view(own), richer.nodes, mesh) for own in estimate.gaps]
     if len(kinks) and not history.idle:  # the kinks move first: the solve's error is not chased
         target = max(target, finer.error if finer.error < math.inf else 0.0)
-    elif POLLUTED * (miss := functions.error(mesh)) < gap:
-        # The mesh holds x, so the error comes from elsewhere. Each cause is blamed for all of it.
-        blamed = list[Array]()
-        for cause in _causes(model, estimate):
-            if (
-                own := Approximation(richer, _values(cause)).error(mesh)
-            ) > LAST_DIGITS * cause.norm():
-                blamed += [gap / own * function for function in _values(cause)]
-        if blamed:
-            functions = Approximation(richer, values + blamed)
-        elif miss > LAST_DIGITS * finer.x.norm() + finer.error:  # the problem magnifies the miss
-            target *= min(1.0, miss / estimate.distance)
+    elif POLLUTED * miss < gap:  # the mesh holds x, so the error comes from elsewhere
+        values += (blamed := _causes(model, mesh, estimate))
+        if not blamed and miss > LAST_DIGITS * finer.x.norm() + finer.error:
+            target *= min(1.0, miss / estimate.distance)  # the problem magnifies the miss
         if model.has_contacts:  # whose derivatives magnify the misses
             target /= POLLUTED ** (1 + history.idle)
     elif gap:
         target *= min(1.0, miss / gap)
+    functions = Approximation(richer, values)
 
     # A kink beyond the outermost node of its cell makes the richer solution rough there.
     cells = locate(fine, kinks)
@@ -92,11 +88,23 @@ def _values(x: Element) -> list[Array]:
     return list(map(view, functions_in(x)))
 
 
-def _causes(model: Model, estimate: Estimate) -> list[Element]:
-    """What a mesh may fail to hold, if it holds the solution: the force, or a coefficient.
+def _near_zero(gap: Array, nodes: Array, mesh: Mesh) -> Array:
+    """Its values in those cells where it varies by more than its distance from zero, or else 0."""
+    cells = locate(mesh.edges, nodes)
+    firsts = np.searchsorted(cells, np.arange(len(mesh.edges) - 1))
+    least, most = (ufunc.reduceat(np.abs(gap), firsts) for ufunc in (np.minimum, np.maximum))
+    return np.where(((2 * least <= most) & (most < FAR * EPS))[cells], gap, 0.0)
+
+
+def _causes(model: Model, mesh: Mesh, estimate: Estimate) -> list[Array]:
+    """The force and the coefficients that the mesh fails to hold, each scaled to explain the gap.
 
     Under a derivative, the force has the richer multipliers, which show each point force.
     """
-    x = estimate.x
+    x, found = estimate.x, list[Array]()
     loaded = model.with_multipliers(x, estimate.finer.x) if model.has_derivatives else x
-    return [model.force(loaded), *resistances(model.continuous(x))]
+    for cause in (model.force(loaded), *resistances(model.continuous(x))):
+        miss = Approximation(estimate.richer, _values(cause)).error(mesh)
+        if miss > LAST_DIGITS * cause.norm():
+            found += [estimate.gap / miss * function for function in _values(cause)]
+    return found

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,18 +20,73 @@ import numpy as np
 from discretizations.support.arrays import EPS, NEAR_ROUNDING
 from funcspace.model import Vector
 from funcspace.model.jacobian import OpaqueSlope
+from funcspace.newton.divergence import Scale
 from funcspace.newton.points import Point
+from funcspace.newton.progress import Phase
 from funcspace.newton.rank import ONE_DIGIT, ROUNDING_MARGIN
+from funcspace.newton.steps import newton_steps
 from funcspace.operators.krylov import Map
+from funcspace.outcomes import Outcome
 from funcspace.spaces import Element
 
 _logger = logging.getLogger(__name__)
 
 _TIME_STEPS = 150  # enough to lengthen them from 1 / gain to 1 / rounding at the slowest pace
-_INNER_STEPS = 25  # of Newton's method in one time step, and of each of its line searches
+_INNER_STEPS = 25  # of a line search, of one time step, and hard time steps without a gain
 _EASY = 2  # inner steps, which show that the active set has settled
 _STRONGEST_PULL = 1e3  # times the gain; if even this fails, F is not smooth
 _LAG = 0.3  # the violation of constraints, relative to a move, from which the penalty grows
+
+
+def continuation(start: Point, scale: Scale, has_contacts: bool) -> Phase:
+    """Time steps from the start. Newton's steps are tried whenever an easy one has gained a digit.
+
+    With contacts under a derivative, the rounding of a high penalty keeps the residual up although
+    the active set has settled. So they are then also tried at every third step.
+    """
+    model, point, z = start.model, start, start.z
+    pull = penalty = start.gain
+    tried, least, deadline = start.residual_norm, math.inf, _INNER_STEPS
+    # An equation may have been typed with the sign that makes it decreasing.
+    rough = model.probe - 1
+    sign = -1 if model.is_equation and model.inner(start.jacobian(rough), rough) < 0 else 1
+    for n in range(1, _TIME_STEPS):
+        trial, effort = _solved(_Trial(_TimeStep(point, z, sign * pull, penalty), z), sign)
+        _logger.debug("time step of %.1e: %s", 1 / pull, f"{effort} steps" if trial else "failed")
+        if trial is None:
+            pull *= 5
+        else:
+            point, z = Point(model, trial.nearest + start.step * trial.v, start.step), trial.z
+            if runaway := scale.runaway(model, point.z, point.residual_norm):
+                return runaway
+            yield point.progress()
+            if point.residual_norm < least / 2:
+                least, deadline = point.residual_norm, n + _INNER_STEPS
+            is_due = has_contacts and n > 6 and n % 3 == 0
+            if is_due or (effort <= _EASY and point.residual_norm < tried / 10):
+                tried = point.residual_norm
+                if not (outcome := (yield from newton_steps(point, scale))).is_setback:
+                    return outcome
+            pull, penalty = _bolder(trial, effort, pull, penalty, start.gain)
+        if penalty > point.gain / EPS:  # no penalty makes the constraints hold
+            return Outcome.NO_MULTIPLIER
+        if not EPS < pull / point.gain < _STRONGEST_PULL or (n > deadline and effort > _EASY):
+            break
+    return Outcome.NO_STEP
+
+
+def _bolder(
+    trial: _Trial, effort: int, pull: float, penalty: float, first_gain: float
+) -> tuple[float, float]:
+    """The next pull and penalty. Their ratio is what makes a time step hard. It grows on the side
+    that lags, and the faster the easier the last step was."""
+    model = trial.of.model
+    factor = 10 if effort <= 2 * _EASY else 4 if effort <= _INNER_STEPS / 2 else 1.5
+    is_weakest = pull < NEAR_ROUNDING * trial.of.gain / 10 and not model.is_equation
+    if is_weakest or trial.lags_in_constraints():
+        return pull, penalty * factor
+    # A lower penalty would pull so hard on a part that is a multiplier that it could not move.
+    return pull / factor, max(penalty / math.sqrt(factor), first_gain * model.is_multiplier.any())
 
 
 class _TimeStep:
@@ -101,35 +155,6 @@ class _Trial:
         broken = model.norm(dual * self.of.pull * move) / self.of.gain
         broken += model.norm((1 - dual) * (self.z - self.nearest))
         return broken > _LAG * model.norm((1 - dual) * move)
-
-
-def time_steps(start: Point) -> Iterator[tuple[Point, bool]]:
-    """The point after each time step, and whether that was an easy one."""
-    model, point, z = start.model, start, start.z
-    pull = penalty = start.gain
-    # A lower one would pull so hard on a part that is a multiplier that it could not move.
-    least_penalty = start.gain * model.is_multiplier.any()
-    # An equation may have been typed with the sign that makes it decreasing.
-    rough = model.probe - 1
-    sign = -1 if model.is_equation and model.inner(start.jacobian(rough), rough) < 0 else 1
-    for _ in range(_TIME_STEPS):
-        if not (EPS < pull / point.gain < _STRONGEST_PULL and penalty / point.gain < 1 / EPS):
-            return
-        trial, effort = _solved(_Trial(_TimeStep(point, z, sign * pull, penalty), z), sign)
-        _logger.debug("time step of %.1e: %s", 1 / pull, f"{effort} steps" if trial else "failed")
-        if trial is None:
-            pull *= 5
-            continue
-        point, z = Point(model, trial.nearest + start.step * trial.v, start.step), trial.z
-        # The ratio of penalty to pull makes a step hard. It grows on the side that lags, and the
-        # faster the easier this step was.
-        factor = 10 if effort <= 2 * _EASY else 4 if effort <= _INNER_STEPS / 2 else 1.5
-        is_weakest = pull < NEAR_ROUNDING * point.gain / 10 and not model.is_equation
-        if is_weakest or trial.lags_in_constraints():
-            penalty *= factor
-        else:
-            pull, penalty = pull / factor, max(penalty / math.sqrt(factor), least_penalty)
-        yield point, effort <= _EASY
 
 
 def _solved(trial: _Trial, sign: float) -> tuple[_Trial | None, int]:

@@ -99,4 +99,4 @@ class Correction:
         """What keeps the error from falling, once the residual is rounding."""
         if self.rank.bounds_the_error:
             return Outcome.ROUNDING
-        return Outcome.ILL_POSED if self.rank is Rank.ILL_POSED else Outcome.UNCERTAIN_SOLVE
+        return Outcome.ILL_POSED if self.rank is Rank.ILL_POSED else Outcome.UNBOUNDED_ERROR

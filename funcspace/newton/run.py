@@ -9,7 +9,7 @@ from functools import cached_property
 from discretizations import ResolutionError
 from discretizations.support.arrays import NEAR_ROUNDING, QUARTER_PRECISION
 from funcspace.model import Model
-from funcspace.newton.continuation import time_steps
+from funcspace.newton.continuation import continuation
 from funcspace.newton.divergence import Scale
 from funcspace.newton.interior import FULL_STEPS, InteriorSteps
 from funcspace.newton.points import Point
@@ -24,7 +24,6 @@ _logger = logging.getLogger(__name__)
 
 MOST_STEPS = 500  # of a solve whose limit the user does not set
 _WARM = 0.03  # a relative residual up to which another mesh's multipliers show the active set
-_IDLE_TIME_STEPS = 25  # hard ones, which may pass without halving the residual
 
 
 class NewtonRun:
@@ -74,7 +73,7 @@ class NewtonRun:
         if ending.outcome.is_setback or ending.outcome is Outcome.INNER_FAILURE:
             yield best._replace(error=math.inf)
         if ending.outcome is Outcome.NO_STEP and best.residual <= NEAR_ROUNDING * best.terms:
-            return Ending(Outcome.UNCERTAIN_SOLVE)
+            return Ending(Outcome.UNBOUNDED_ERROR)
         return ending
 
     def to_the_end(self) -> tuple[Ending, Progress]:
@@ -110,7 +109,7 @@ class NewtonRun:
                 outcome = yield from interior.steps()
         if outcome.is_setback:
             _logger.debug("the steps have failed: turning to pseudo-transient continuation")
-            later = yield from self._continuation(start, scale)
+            later = yield from continuation(start, scale, self._model.has_contacts)
             outcome = outcome if later is Outcome.NO_STEP else later
         return outcome
 
@@ -119,23 +118,3 @@ class NewtonRun:
         z = discrete.start_with(self._earlier.multipliers()) if self._earlier else None
         warm = None if z is None else Point.near(discrete, z, discrete.F(z))
         return warm if warm and warm.relative_residual <= _WARM else None
-
-    def _continuation(self, start: Point, scale: Scale) -> Phase:
-        """Newton's steps are tried again whenever an easy time step has gained a digit."""
-        tried, record, deadline = start.residual_norm, math.inf, _IDLE_TIME_STEPS
-        for n, (point, is_easy) in enumerate(time_steps(start)):
-            if runaway := scale.runaway(point.model, point.z, point.residual_norm):
-                return runaway
-            yield point.progress()
-            if point.residual_norm < record / 2:
-                record, deadline = point.residual_norm, n + _IDLE_TIME_STEPS
-            elif n > deadline and not is_easy:
-                break
-            # Under a derivative, the rounding of a high penalty keeps the residual up, although
-            # the active set has settled. So there they are also tried now and then.
-            is_due = self._model.has_contacts and n > 2 * FULL_STEPS and (n + 1) % FULL_STEPS == 0
-            if is_due or (is_easy and point.residual_norm < tried / 10):
-                tried = point.residual_norm
-                if not (outcome := (yield from newton_steps(point, scale))).is_setback:
-                    return outcome
-        return Outcome.NO_STEP

@@ -68,7 +68,7 @@ def newton_steps(point: Point, scale: Scale, *, full_steps: int = 0) -> Phase:
         else:
             following = None if _is_caught(point, lengths) else _damped(correction, following)
         if following is None:
-            return (yield from _with_loose_multipliers(correction))
+            return (yield from _at_a_standstill(correction))
         point = following
 
 
@@ -115,11 +115,12 @@ def _damped(correction: Correction, full: Point | None) -> Point | None:
     return None
 
 
-def _with_loose_multipliers(correction: Correction) -> Phase:
-    """Steps that lead nowhere have still found x, if only multipliers are left to drift."""
-    point = correction.point
-    is_loose = point.model.has_parts and correction.rank is Rank.DEFICIENT
-    if not (is_loose and point.relative_residual <= NEAR_ROUNDING):
+def _at_a_standstill(correction: Correction) -> Phase:
+    """Steps that lead nowhere have still solved the problem, if the residual is near rounding and
+    they only drift: along multipliers, or along what an ill-posed problem does not determine."""
+    point, rank = correction.point, correction.rank
+    may_drift = point.model.has_parts if rank is Rank.DEFICIENT else not point.model.has_corners
+    if rank is Rank.REGULAR or not (may_drift and point.relative_residual <= NEAR_ROUNDING):
         return Outcome.NO_STEP
     yield point.progress(correction.error() + point.residual_norm / point.gain)
-    return Outcome.ROUNDING
+    return correction.limit
