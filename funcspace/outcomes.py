@@ -31,6 +31,11 @@ class Outcome(Enum):
         "Newton's method found no step that leads to a solution: there may be none, or it may "
         "need a start x0 that is nearer to one",
     )
+    NO_FEASIBLE_STEP = (
+        "stalled",
+        "Newton's method found no step that leads to a solution: the constraints may contradict "
+        "each other, or it may need a start x0 that is nearer to one",
+    )
     RUNAWAY = (
         "stalled",
         "the iterates grow without bound: there may be no solution, or it may need a start x0 that "

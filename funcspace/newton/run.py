@@ -72,9 +72,11 @@ class NewtonRun:
             ending = Ending(Outcome.INNER_FAILURE, (str(error),))
         if ending.outcome.is_setback or ending.outcome is Outcome.INNER_FAILURE:
             yield best._replace(error=math.inf)
-        if ending.outcome is Outcome.NO_STEP and best.residual <= NEAR_ROUNDING * best.terms:
+        if ending.outcome is not Outcome.NO_STEP:
+            return ending
+        if best.residual <= NEAR_ROUNDING * best.terms:
             return Ending(Outcome.UNBOUNDED_ERROR)
-        return ending
+        return Ending(Outcome.NO_FEASIBLE_STEP) if self._model.has_multiplier else ending
 
     def to_the_end(self) -> tuple[Ending, Progress]:
         """The end and the last iterate of the whole run."""

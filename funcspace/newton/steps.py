@@ -61,6 +61,9 @@ def newton_steps(point: Point, scale: Scale, *, full_steps: int = 0) -> Phase:
         if point.residual_norm < _UNDERFLOW and not is_halved:
             return Outcome.NO_LIMIT
 
+        is_undetermined = not correction.rank.bounds_the_error
+        if full_steps and is_undetermined and correction.length > model.norm(point.w):
+            return Outcome.NO_STEP  # the active set has let go of the corners that limit x
         following: Point | None = point.moved(correction.dw)
         if full_steps and following and math.isfinite(following.residual_norm):
             full_steps -= not is_halved and rate is None
