@@ -8,6 +8,7 @@ from pathlib import Path
 
 import default_method
 import fitting
+import growth
 import headline
 import iteration
 import kernels
@@ -26,6 +27,7 @@ SECTIONS = {
     "independence": plane.mesh_independence,
     "samples": fitting.many_samples,
     "abel": fitting.abel_inversion,
+    "growth": growth.growth,
     "scaling": resources.scaling,
     "memory": resources.memory,
     "bandwidth": resources.bandwidth,

@@ -82,9 +82,10 @@ def _ends_of_runs(part: ContactBlock, breaks: Array) -> Array:
             for neighbour, end in ((first - 1, -1), (stop, 0)):
                 if not (0 <= neighbour < len(nodes) and rests[neighbour].any()):
                     continue
-                node = nodes[neighbour][rests[neighbour]][end]
+                index = neighbour * nodes.shape[1] + np.flatnonzero(rests[neighbour])[end]
+                node, beside = nodes.flat[index], view(gap)[max(index - 1, 0) : index + 2]
                 cells = first + np.flatnonzero(formulas[first:stop] == formulas[neighbour])
-                if len(cells):
+                if len(cells) and not beside[0] * beside[-1] < 0:  # or else it is a crossing
                     run = Series(edges[cells[0] : cells[-1] + 2], series.coefficients[cells])
                     found += [t for t in _contact(run, node, noise) if _is_new(t, node, breaks)]
     return np.array(found)

@@ -10,52 +10,62 @@ import numpy as np
 from discretizations.polynomials.energy import slope
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
-from funcspace.adaptivity.solves import Solution, solve_to
+from funcspace.adaptivity.solves import Solution
 from funcspace.model.gaps import ContactBlock, Gap
+from funcspace.newton import NewtonRun
 from funcspace.spaces.access import adopt, nodes_of, series_of, view
 from funcspace.spaces.product import atoms
 
 
 def crossings(block: ContactBlock, solution: Solution) -> Array:
-    """The points at which a gap changes sign between two nodes, without coming to rest."""
-    found = [np.empty(0)]
+    """The points at which a gap changes sign, with at most one node at rest on the way."""
+    found, nodes = [np.empty(0)], nodes_of(block.space)
     for gap in block.gaps:
-        values, nodes = view(gap.size), nodes_of(block.space)
-        signs = np.sign(values) * (np.abs(values) > block.level)
-        if len(before := np.flatnonzero(signs[:-1] * signs[1:] < 0)):
-            series = series_of(gap.size)
-            is_at_edge = (before + 1) % (len(nodes) // len(series.widths)) == 0
-            if gap.threshold is not None and is_at_edge.any():
-                found.append(_moved_together(gap, before[is_at_edge], solution))
-                before = before[~is_at_edge]
-            roots = sign_changes(series, block.level)
-            found.append(roots[np.isin(np.searchsorted(nodes, roots) - 1, before)])
+        signs = np.sign(view(gap.size)) * (np.abs(view(gap.size)) > block.level)
+        before = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+        resting = 1 + np.flatnonzero((signs[:-2] * signs[2:] < 0) & (signs[1:-1] == 0))
+        if gap.threshold is not None and len(before) + len(resting):
+            found.append(_moved_together(gap, before, resting, solution))
+        elif len(before) + len(resting):
+            roots = sign_changes(series_of(gap.size), block.level)
+            found += [roots[np.isin(np.searchsorted(nodes, roots) - 1, before)], nodes[resting]]
     return np.concatenate(found)
 
 
-def _moved_together(gap: Gap, nodes: Array, solution: Solution) -> Array:
-    """The new places of the edges that follow these nodes.
+def _moved_together(gap: Gap, before: Array, resting: Array, solution: Solution) -> Array:
+    """The crossings just after the nodes `before`, and those at the `resting` ones.
 
-    An edge where the gap is g and its slope s belongs at a distance of −g / s. Moving it adds a
-    point force of 2 · threshold · g / |s|, which is a spring. The problem is solved again with that
-    spring on the node beside each edge, and the change of the gap there corrects g.
+    On the mesh, the force jumps where the weights of two nodes meet. If the gap is g there and its
+    slope s, the jump belongs at a distance of −g / s. Moving it adds a point force of
+    2 · threshold · g / |s|, which is a spring. One linear solve with all these springs gives the
+    change of each g. At a resting node, the force says which share of its weight is on each side.
     """
-    series, space = series_of(gap.size), gap.size.space
-    cells = nodes // (len(space.weights) // len(series.widths))
-    heights, slopes = (
-        (ends[cells] + starts[cells + 1]) / 2
-        for starts, ends in (series.end_values(), slope(series).end_values())
-    )
-    stiffness, preload = np.zeros((2, len(space.weights)))
-    thresholds = view(space(gap.threshold))[nodes]
-    stiffness[nodes] = 2 * thresholds / np.abs(slopes) / space.weights[nodes]
-    preload[nodes] = heights
+    space, series = gap.size.space, series_of(gap.size)
+    values, nodes, weights = view(gap.size), nodes_of(space), space.weights
+    count = len(nodes) // len(series.widths)
+    cells = np.arange(len(nodes)) // count
+    ends = series.edges[cells] + weights.reshape(-1, count).cumsum(axis=1).ravel()
+    slopes = np.diff(values)[before] / np.diff(nodes)[before]
+    heights = values[before] + slopes * (ends - nodes)[before]
+    # At an edge, the polynomials on the two sides are smooth, and give g and s far better.
+    at_edge = (before + 1) % count == 0
+    left = cells[before[at_edge]]
+    for own, f in ((heights, series), (slopes, slope(series))):
+        starts, stops = f.end_values()
+        own[at_edge] = (stops[left] + starts[left + 1]) / 2
+
+    stiffness, preload = np.zeros((2, len(nodes)))
+    stiffness[before] = 2 * view(space(gap.threshold))[before] / np.abs(slopes) / weights[before]
+    preload[before] = heights
     index = next(i for i, block in enumerate(atoms(solution.x)) if block is gap.function)
     rest = gap.function - adopt(space, preload)
     sprung = solution.model.with_springs(index, adopt(space, stiffness), rest)
-    again = solve_to(lambda _: 0.0, sprung, solution.x, earlier=solution)
-    if not again.has_failed:
-        heights = heights + view(atoms(again.x)[index] - gap.function)[nodes]
-    # A move beyond the two cells would be no linear one.
-    before, edges, after = series.edges[[cells, cells + 1, cells + 2]]
-    return np.asarray(np.clip(edges - heights / slopes, before, after))
+    step = NewtonRun(sprung, solution.x, earlier=solution.progress).linear_step()
+    if step is None:
+        return np.append(ends[before], nodes[resting])
+    change, force = (view(atoms(each)[index]) for each in step)
+    moves = -(heights + change[before]) / slopes
+    shares = (force[resting] - force[resting - 1]) / (force[resting + 1] - force[resting - 1])
+    moves, crossed = np.append(moves, -shares * weights[resting]), np.append(before, resting)
+    reach = series.widths[cells[crossed]]  # beyond which a move would be no linear one
+    return np.asarray(ends[crossed] + moves.clip(-reach, reach))

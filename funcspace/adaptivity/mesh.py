@@ -158,7 +158,12 @@ class Mesh:
         edges = joined(joined(self.edges, named), kinks)
         halved = np.bincount(locate(self.edges, edges[:-1])) < 4
         points = [(self.edges[:-1] + np.diff(self.edges) / 2)[halved]]
-        points += [self._towards_suspects(series, named, may_jump) for series in solution]
+        noise = (
+            100 * EPS * max(np.abs(series.coefficients).max() for series in solution)
+            if solution
+            else 0.0
+        )
+        points += [self._towards_suspects(f, noise, named, may_jump) for f in solution]
         edges = joined(edges, np.concatenate(points))
         for sighting in data:
             edges = joined(edges, self._resolving(sighting, edges))
@@ -176,12 +181,13 @@ class Mesh:
         moves = np.where(before < after, before, -after)
         return np.asarray((self.edges[at + 1] + moves)[is_lopsided])
 
-    def _towards_suspects(self, series: Series, named: Array, may_jump: bool) -> Array:
+    def _towards_suspects(
+        self, series: Series, noise: float, named: Array, may_jump: bool
+    ) -> Array:
         """Layers at a given point beside which x is rough, and slivers wherever it jumps."""
         edges, widths = self.edges, np.diff(self.edges)
         sizes = np.zeros((len(widths), self.degree + 1))
         sizes[:, : series.length] = np.abs(series.coefficients)
-        noise = 100 * EPS * sizes.max()
         tails = sizes[:, -2:].sum(axis=1) + noise
         is_rough = ~is_smooth(decay(sizes)) & (tails > 2 * noise)
         starts, ends = series.end_values()

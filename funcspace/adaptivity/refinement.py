@@ -53,15 +53,18 @@ def _holding(
     allowed = _allowance(misses, target)
     # What the richer mesh finds beyond its own degree must fit the decay too.
     rates = np.maximum(decay(sizes), np.cbrt(rest / (sizes[:, -4:].sum(axis=1) + 1e-300)))
+    is_sampled = len(named) > len(mesh.edges)  # then many cells of a low degree may be needed
     wanting = (misses > allowed) & is_smooth(rates)
+    wanting[has_named] &= not is_sampled
     degree = mesh.degree
     if wanting.any() and (mesh.size <= _SMALL_MESH or wanting.mean() >= _SHARE):
         rise = np.log(allowed / misses[wanting]) / np.log(np.maximum(rates[wanting], 1e-3))
         degree = _raised(mesh, math.ceil(rise.max()), limit)
     settled = mesh.edges[:-1][is_spared | (wanting & (degree > mesh.degree))]
-    is_sampled = len(named) > len(mesh.edges)  # then many cells of a low degree may be needed
     room = limit // ((_LOWEST_DEGREE if is_sampled else degree) + 1)
     edges = best.split(mesh.edges, min(degree, mesh.degree + 1), allowed, settled, named, room)
+    if len(named) < min(room - len(mesh.edges), 2 * np.isin(named, edges).sum()):
+        edges = joined(edges, named)  # the few that are left would keep the degree high
     cuts = np.setdiff1d(edges, mesh.edges)
     if len(edges) * degree > _SMALL_MESH and len(cuts):
         widths = np.diff(edges)

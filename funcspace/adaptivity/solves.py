@@ -68,9 +68,10 @@ def solve_to(
             allowed = accuracy(latest.x)
             is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
             if is_worth_asking and (error := latest.estimate()) <= allowed:
-                return Solution(model, latest, error, n, None)
+                return Solution(model, latest.detached(error), error, n, None)
     except ConvergenceError as error:  # another mesh may do better
         return Solution(model, first, math.inf, n, Ending(Outcome.INNER_FAILURE, (str(error),)))
     except StopIteration as end:
-        return Solution(model, latest, latest.estimate(), n, end.value)
+        left = latest.estimate()
+        return Solution(model, latest.detached(left), left, n, end.value)
     return Solution(model, latest, math.inf, n, Ending(Outcome.LIMIT, ("max_iter", n)))

@@ -77,7 +77,9 @@ class Automatic(Estimating):
         self, model: Model, x: Element, is_small: IsSmall, earlier: Progress | None = None
     ) -> Steps:
         problem, newton = model.problem, NewtonRun(model, x, earlier=earlier)
-        bound = None if model.has_costly_resolvent and x.space.size else _ErrorBound(problem, x)
+        # Where each resolvent is a solve of its own, first-order steps save nothing.
+        is_dear = model.has_costly_resolvent or (model.has_derivatives and newton.is_direct())
+        bound = None if is_dear and x.space.size else _ErrorBound(problem, x)
         if bound and (bound.is_sharp or not newton.is_direct()):
             best = yield from _while_quick(problem, x, bound)
             steps = (newton if best is x else NewtonRun(model, best, earlier=earlier)).steps()

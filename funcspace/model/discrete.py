@@ -160,6 +160,11 @@ class DiscreteModel:
     def x_of(self, z: Vector) -> Element:
         return self._blocks.x_of(self._element(z))
 
+    def force_on_x(self, v: Vector) -> Element:
+        """A value of G, in the units of A."""
+        v = v / self._units if self._rows is None else v / self._units / self._rows
+        return self._blocks.x_of(self.coordinates.unpack(v))
+
     def error_norm(self, dz: Vector) -> float:
         """The size of a change, as it counts towards the error."""
         return self._judged(self.x_of(dz)).norm()

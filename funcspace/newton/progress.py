@@ -31,6 +31,11 @@ class Progress(NamedTuple):
         """The size of the terms that cancel in the residual."""
         return self.gain * self.x.norm() + self.force
 
+    def detached(self, error: float) -> "Progress":
+        """The same, without its hold on the solver's matrices."""
+        switches, multipliers = self.switches(), self.multipliers()
+        return self._replace(error=error, switches=switches.copy, multipliers=multipliers.copy)
+
     def has_estimate(self) -> bool:
         return callable(self.error) or self.error < math.inf
 

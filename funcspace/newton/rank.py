@@ -44,7 +44,7 @@ def factorize(point: Point) -> tuple[Linearization, Rank]:
         return shifted, Rank.DEFICIENT
     # What the solve has missed is a null vector, unless the solve itself is at fault.
     norm = point.model.norm
-    is_solver_at_fault = norm(plain(miss)) > HALF_PRECISION * point.gain * norm(miss)
+    is_solver_at_fault = norm(plain(miss)) > NEAR_ROUNDING * point.gain * norm(miss)
     return shifted, Rank.UNKNOWN if is_solver_at_fault else Rank.ILL_POSED
 
 

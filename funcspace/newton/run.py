@@ -12,7 +12,7 @@ from funcspace.model import Model
 from funcspace.newton.continuation import continuation
 from funcspace.newton.divergence import Scale
 from funcspace.newton.interior import FULL_STEPS, InteriorSteps
-from funcspace.newton.points import Point
+from funcspace.newton.points import Linearization, Point
 from funcspace.newton.progress import Phase, Progress, Steps
 from funcspace.newton.steps import newton_steps
 from funcspace.operators import ConvergenceError
@@ -88,6 +88,16 @@ class NewtonRun:
         except StopIteration as end:
             return end.value, last
         return Ending(Outcome.NO_STEP), last
+
+    def linear_step(self) -> tuple[Element, Element] | None:
+        """A full step on the earlier solution's active set: the change of x, and G's new value."""
+        if (warm := self._warm_start()) is None:
+            return None
+        model, K = warm.model, Linearization(warm)
+        dw = -K.solve(warm.residual, roughly=True)
+        dz = K.P(dw)
+        force = model.force_on_x(warm.v + (dw - dz) / warm.step)
+        return (model.x_of(warm.z + dz) - self._x, force) if force.is_finite() else None
 
     def _phases(self) -> Phase:
         start, warm = self._start, self._warm_start()

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
-import numpy as np
-
 from discretizations.polynomials.series import Series
 from discretizations.protocol import Data, Discretization, LinearMap, Region
 from discretizations.support.arrays import Array
@@ -16,7 +14,6 @@ from funcspace.spaces.core import Element, Meshless, Space
 
 T = TypeVar("T")
 _blank = object.__new__
-_GREATEST_EMPHASIS = 1e12  # a node with less weight than that allows for is lost in rounding
 
 
 def cached(space: Space, owner: object, name: str, build: Callable[[Any], T]) -> T:
@@ -102,12 +99,6 @@ def region_of(space: Space) -> Region | None:
 def nodes_of(space: Space) -> Array:
     """The points at which a fixed space on an interval holds its values."""
     return view(sampled(space, lambda t: t))
-
-
-def emphasis(space: Space, share: float) -> Element | float:
-    """The factor that lifts each node's weight to this share of the mean one, if it is below."""
-    factors = np.clip(share * space.weights.mean() / space.weights, 1, _GREATEST_EMPHASIS)
-    return adopt(space, factors) if factors.max() > 1 else 1.0
 
 
 def integrated(x: Element, adjoint: bool) -> Element:
