@@ -13,7 +13,8 @@ class Outcome(Enum):
     SMALL_RESIDUAL = "converged", "the residual is within the tolerance"
     GOOD_START = "converged", "the start is within the tolerance"
 
-    # The problem is solved, but the error is larger than was asked for, or unknown.
+    # The problem is solved, and no step can lower the error further. This is the usual end of
+    # Newton's method, but a user sees it only if the error is still too large.
     ROUNDING = "stalled", "rounding, magnified by the problem's condition, allows no more"
     ILL_POSED = (
         "stalled",
@@ -90,7 +91,7 @@ class Outcome(Enum):
     INTERRUPTED = "stopped", "the run was interrupted"
 
     @property
-    def is_solved(self) -> bool:
+    def is_at_rounding(self) -> bool:
         """Whether the iterate solves the problem as well as floating point can tell."""
         return self in (Outcome.ROUNDING, Outcome.ILL_POSED, Outcome.UNBOUNDED_ERROR)
 

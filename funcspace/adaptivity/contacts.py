@@ -24,7 +24,7 @@ TOUCHING = 1e-13  # of a switch's value at a node, likewise
 _USABLE = 0.01  # the relative error of a polynomial that is carried beyond its cell
 _HIGHEST_CONTACT = 3  # the multiplicity of the root, as for a beam
 _VANISHING = 0.03  # of the gap's size on a cell
-CLEAR = 5  # times what is doubtful in a polynomial
+TRUNCATION_MARGIN = 5  # times what is doubtful in a polynomial
 _AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the node at rest
 
 
@@ -46,7 +46,7 @@ def _touches(part: ContactBlock, breaks: Array) -> Array:
         is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
         has_full_degree = series.length == len(nodes) // len(series.widths)
         doubts = np.abs(series.coefficients[:, -1]) * has_full_degree
-        is_low = series(lowest) <= level + CLEAR * doubts[locate(series.edges, lowest)]
+        is_low = series(lowest) <= level + TRUNCATION_MARGIN * doubts[locate(series.edges, lowest)]
         found.append(lowest[is_free & is_smooth & is_low])
     return np.concatenate(found)
 
@@ -77,6 +77,7 @@ def _ends_of_runs(part: ContactBlock, breaks: Array) -> Array:
     formulas = np.searchsorted(breaks, nodes[:, 0])
     for gap, rests in zip(gaps, at_rest, strict=True):
         series = series_of(gap)
+        # The gap is a difference, which keeps a little of the rounding of u.
         noise = NOISE * max(np.abs(series.coefficients).max(), np.abs(view(part.u)).max() / 10)
         for first, stop in _runs((1 + states) * (is_pure & ~rests[:, 0])):
             for neighbour, end in ((first - 1, -1), (stop, 0)):
@@ -104,7 +105,10 @@ def _is_new(point: float, node: float, breaks: Array) -> bool:
 
 
 def _contact(run: Series, node: float, noise: float) -> list[float]:
-    """The widest cell that reaches the node finds the root, and the most accurate one places it."""
+    """The widest cell that reaches the node finds the root, and the most accurate one places it.
+
+    At the place ξ beyond [−1, 1], a series of degree n is off by its tail times |Tₙ₊₁(ξ)|.
+    """
     sizes, radii = np.abs(run.coefficients), run.widths / 2
     degrees = (sizes > noise).cumsum(axis=1).argmax(axis=1).clip(1)
     found: list[float] = []

@@ -64,7 +64,7 @@ def has_converged(done: Round, tolerance: Tolerance, *, is_last: bool = False) -
 
 
 class History:
-    """The rounds so far. `least` is the gap between the two meshes when that was last halved.
+    """The rounds so far. `least` is the error bound as it was when it was last halved.
 
     `idle` counts the rounds since, apart from those in which the mesh has grown by half.
     """
@@ -77,41 +77,44 @@ class History:
     def follows_kinks(self) -> bool:
         return self.idle < _KINK_PATIENCE
 
+    def add(self, done: Round, estimate: Estimate) -> None:
+        self.rounds.append(done)
+        self._feedback += estimate.has_feedback
+
     def dead_end(self, estimate: Estimate) -> Outcome | None:
         """Why no mesh would improve on the latest round, if that is so."""
-        done, finer, gap = self.rounds[-1], estimate.finer, estimate.gap
-        size = estimate.x.norm()
-        self._feedback += estimate.has_feedback
+        done, finer, size = self.rounds[-1], estimate.finer, estimate.x.norm()
         if self._feedback > _MOST_FEEDBACK:
             return Outcome.FEEDBACK
         if finer.error == math.inf and done.residual <= SOLVED * done.gain * size:
             if self.least < math.inf and all(r.estimate == math.inf for r in self.rounds):
                 return Outcome.NO_PROGRESS  # it is the grading towards a singularity that did it
             return finer.ending.outcome if finer.ending else Outcome.UNBOUNDED_ERROR
-        has_risen = gap > self.least
-        # Rounding in the multipliers looks like hidden contacts. So once the gap has ceased to
-        # fall, only the plain distance between the two solutions is compared with their errors.
-        seen = estimate.distance if self.idle else gap
-        margin = CLEARLY if has_risen and self.idle else 3
-        is_rounding = (
-            gap <= estimate.floor
-            or (finer.ending and seen <= margin * finer.error < math.inf)
-            or self.least / 2 < gap <= LAST_DIGITS * size
-            or (
-                has_risen
-                and done.residual <= 5 * LAST_DIGITS * done.gain * size
-                and gap <= CLEARLY * estimate.distance
-            )
-        )
-        if not is_rounding:
+        if not self._is_rounding(estimate, size):
             return None
-        is_lost = gap > CLEARLY * self.least and done.estimate > size / CLEARLY
+        is_lost = estimate.bound > CLEARLY * self.least and done.estimate > size / CLEARLY
         return Outcome.NO_PROGRESS if is_lost else Outcome.ROUNDING
 
-    def note_progress(self, gap: float, size: int) -> None:
+    def _is_rounding(self, estimate: Estimate, size: float) -> bool:
+        """Whether rounding, in one of four guises, is all that the estimate measures."""
+        done, finer, bound = self.rounds[-1], estimate.finer, estimate.bound
+        has_risen = bound > self.least
+        is_below_floor = bound <= estimate.floor
+        has_last_digits = self.least / 2 < bound <= LAST_DIGITS * size
+        # Two solves that are each off by their rounding differ by up to 3 times that of one. Noise
+        # in the multipliers looks like hidden contacts, so after an idle round those do not count.
+        seen = estimate.distance if self.idle else bound
+        margin = CLEARLY if has_risen and self.idle else 3
+        is_noise = finer.ending is not None and seen <= margin * finer.error < math.inf
+        # A finer mesh has done worse, though its residual is the rounding of a few terms.
+        is_quiet = done.residual <= 5 * LAST_DIGITS * done.gain * size
+        is_worse = has_risen and is_quiet and bound <= CLEARLY * estimate.distance
+        return is_below_floor or has_last_digits or is_noise or is_worse
+
+    def note_progress(self, bound: float, size: int) -> None:
         """Count the latest round, whose mesh has this size."""
-        if gap < self.least / 2:
-            self.least, self.idle = gap, 0
+        if bound < self.least / 2:
+            self.least, self.idle = bound, 0
         else:
             self.idle += size < 1.5 * self._size
         self._size = size
@@ -134,7 +137,7 @@ def conclude(
     best = min(rounds, key=lambda r: (tolerance.shortfall(r), r.estimate, _ratio(r.residual, 1)))
     if has_converged(best, tolerance, is_last=True):
         return best, Ending(Outcome.CONVERGED)
-    if ending.outcome.is_solved and _lacks_multipliers(model, best):
+    if ending.outcome.is_at_rounding and _lacks_multipliers(model, best):
         return replace(best, estimate=math.inf), Ending(Outcome.NO_MULTIPLIER)
     has_limit = _has_limit(rounds, best, ending.outcome)
     return best if has_limit else replace(best, estimate=math.inf), ending
@@ -147,6 +150,8 @@ def _has_limit(rounds: list[Round], best: Round, outcome: Outcome) -> bool:
     if outcome is Outcome.NO_PROGRESS:
         first = next((done.estimate for done in rounds if done.estimate < math.inf), 0.0)
         return best.estimate <= first / CLEARLY and rounds[-1].estimate < math.inf
+    # A best estimate that a later one exceeds a thousandfold was luck, and one above a quarter of
+    # the solution's size says nothing of it.
     was_luck = rounds[-1].estimate > 10 * CLEARLY * best.estimate
     return not was_luck and best.estimate <= best.better.norm() / 4
 

@@ -1,4 +1,15 @@
-"""The error of a solution on a mesh, from solving again on a richer one."""
+"""The error of a solution x on a mesh, from solving again on a richer one.
+
+    error ≈ max(‖x − finer‖, errors that both meshes may share) + finer's algebraic error + floor
+
+The first term rests on the saturation assumption: the richer mesh sees most of what the first one
+misses. The second bounds the known ways in which that fails, and the floor is what rounding and
+quadrature add.
+
+A kink is a switching point. Each round finds them three times: the mesh has those of the last round
+as edges; the `raw` ones are x's, and are `placed` as edges of the richer mesh; the `kinks` of the
+finer solution become the next mesh's.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +29,7 @@ from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
 from funcspace.adaptivity.contacts import brackets
 from funcspace.adaptivity.kinks import Kinks, by_secants
 from funcspace.adaptivity.layers import (
+    Layers,
     ahead_of_a_wave,
     damped_waves,
     hidden_layers,
@@ -28,7 +40,8 @@ from funcspace.adaptivity.layers import (
 from funcspace.adaptivity.mesh import NEARLY_TINIEST, SLIVER, Mesh, joined, without_slivers
 from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
 from funcspace.adaptivity.unseen import differential_order, unseen
-from funcspace.model import Model, SpaceMaker
+from funcspace.model import Continuous, Model, SpaceMaker
+from funcspace.model.model import SWITCH_ROUNDING
 from funcspace.newton.run import MOST_STEPS
 from funcspace.spaces import Element
 from funcspace.spaces.access import sampled, series_of, view
@@ -52,10 +65,10 @@ def _none() -> Array:
 class Estimate:
     """A solution `x`, carried to the `richer` mesh, and the `finer` solution of the `model` there.
 
-    `distance` is that between the two. `gap` is the same, or a larger error that both may hide, on
-    which `cuts` close in. `floor` is what rounding and quadrature add. The richer mesh has edges at
-    the `placed` kinks, and the finer solution has the `kinks`. If it `has_feedback`, a switch in A
-    holds both solutions in the wrong place.
+    `distance` is that between the two. `bound` is the same, or a larger error that both may hide,
+    on which `cuts` close in. `floor` is what rounding and quadrature add. The richer mesh has edges
+    at the `placed` kinks, and the finer solution has the `kinks`. If it `has_feedback`, a switch in
+    A holds both solutions in the wrong place.
     """
 
     model: Model
@@ -63,7 +76,7 @@ class Estimate:
     x: Element
     finer: Solution
     distance: float = math.inf
-    gap: float = math.inf
+    bound: float = math.inf
     floor: float = 0.0
     placed: Array = field(default_factory=_none)
     kinks: Array = field(default_factory=_none)
@@ -71,11 +84,11 @@ class Estimate:
     cuts: Array = field(default_factory=_none)
     has_feedback: bool = False
 
-    def error(self, mesh: Mesh, earlier_gap: float) -> float:
+    def error(self, mesh: Mesh, earlier_bound: float) -> float:
         """The error of x. It is infinite if finer meshes may have no limit."""
-        if self.finer.has_failed or self._must_jump() or self._is_singular(mesh, earlier_gap):
+        if self.finer.has_failed or self._must_jump() or self._is_singular(mesh, earlier_bound):
             return math.inf
-        return self.gap + self.finer.error + self.floor + EPS * self.model.judged(self.x).norm()
+        return self.bound + self.finer.error + self.floor + EPS * self.model.judged(self.x).norm()
 
     def _must_jump(self) -> bool:
         """Whether a bound makes x jump, though it is continuous.
@@ -89,28 +102,28 @@ class Estimate:
         is_steeper = after > 4 * before + square or NEAR_ROUNDING * after > square > 0
         return is_steeper and 4 * steepest_rise(finer) > steepest_rise(own)
 
-    def _is_singular(self, mesh: Mesh, earlier_gap: float) -> bool:
+    def _is_singular(self, mesh: Mesh, earlier_bound: float) -> bool:
         """Whether the error sits in slivers at a breakpoint, and has not been seen to fall."""
-        if self.gap <= CLEARLY * self.finer.error + SOLVED * self.x.norm():
+        if self.bound <= CLEARLY * self.finer.error + SOLVED * self.x.norm():
             return False
         fine, change = np.array(self.richer.domain), self.model.judged(self.finer.x - self.x)
         widths = np.diff(fine)
-        squares = sum(f.space.weights * (view(f) / self.gap) ** 2 for f in functions_in(change))
+        squares = sum(f.space.weights * (view(f) / self.bound) ** 2 for f in functions_in(change))
         shares = np.reshape(squares, (len(widths), -1)).sum(axis=1)
         if widths[shares.argmax()] < NEARLY_TINIEST:  # a function of L² has next to nothing there
             return True
         is_sliver = widths < math.sqrt(SLIVER) * np.diff(mesh.edges)[locate(mesh.edges, fine[:-1])]
         is_anchor = np.isin(fine, mesh.anchors)
-        has_fallen = self.gap < earlier_gap / 2 < math.inf
+        has_fallen = self.bound < earlier_bound / 2 < math.inf
         return not has_fallen and shares[is_sliver & (is_anchor[1:] | is_anchor[:-1])].sum() > 0.5
 
-    def residual(self, error: float, may_pass: bool) -> float:
+    def residual(self, error: float, *, is_needed: bool) -> float:
         """That of x on the richer mesh, given its error. Where that is dear, a bound stands in."""
         model, x, finer = self.model, self.x, self.finer
         if model.has_contacts:  # the resolvent is nonexpansive
             force = 0.0 if finer.has_failed else (model.force(x) - model.force(finer.x)).norm()
             return error + force + min(error, force)
-        if model.has_costly_resolvent and not (finer.ending or may_pass):
+        if model.has_costly_resolvent and not (finer.ending or is_needed):
             return error
         return model.residual(model.with_multipliers(x, finer.x))
 
@@ -137,7 +150,8 @@ class Estimator:
     def looks(
         self, mesh: Mesh, own: Solution, accuracy: float, follows_kinks: bool
     ) -> Iterator[Estimate]:
-        """An estimate, and more while a switch may have crossed zero between two nodes."""
+        """An estimate, and more on ever richer meshes while a switch may hide between two nodes."""
+        # A switch in A may hold both solutions in the wrong place, which only its kinks show.
         follows_kinks |= self._model.may_switch
         kinks = None if own.has_failed else Kinks(self._model, own, self.given)
         raw, closer = kinks.points() if kinks and follows_kinks else _none(), _none()
@@ -158,7 +172,7 @@ class Estimator:
                 return
             may_switch = self._model.may_switch
             yield self._with_feedback(estimate, lambda t: compare(t)[0]) if may_switch else estimate
-            grazes = found.grazes(max(estimate.gap, estimate.finer.error)) if found else _none()
+            grazes = found.grazes(max(estimate.bound, estimate.finer.error)) if found else _none()
             if not len(grazes) and len(estimate.kinks) <= len(placed):
                 return
             closer, placed = np.append(closer, grazes), estimate.kinks
@@ -192,7 +206,9 @@ class Estimator:
         def enough(y: Element) -> float:
             return SOLVE_SHARE * max(model.judged(y - x).norm(), accuracy)
 
-        with noting_errors() as of_kernels:  # both meshes share them, so the gap does not show them
+        with (
+            noting_errors() as of_kernels
+        ):  # both meshes share them, so the bound does not show them
             finer = own if own.has_failed else solve_to(enough, model, x, self._max_iter, own)
         if finer.has_failed:
             return Estimate(model, richer, x, finer)
@@ -210,33 +226,21 @@ class Estimator:
         accuracy: float,
     ) -> Estimate:
         """The estimate, with bounds on all the errors that both meshes may share."""
-        finer, kinks, x = estimate.finer, estimate.kinks, estimate.x
-        blocks = estimate.model.continuous(finer.x)
-
+        finer, blocks = estimate.finer, estimate.model.continuous(estimate.finer.x)
         # Poles at which floats allow no finer cell, and jumps that may be slightly misplaced.
         factors = [f for f, _ in self._data] + list(map(series_of, resistances(blocks)))
-        rounded, blurred = self._misplaced_jumps(mesh, own, raw, kinks)
-        gap = max(estimate.distance * mesh.undercount(factors, self.given), blurred - rounded)
-        floor = estimate.floor + rounded + sum(b.doubt * b.u.space(1).norm() for b in blocks)
-
-        # Contacts and slips between two nodes.
-        if found.contact_switches:
-            least, order = max(gap, finer.error) / POLLUTED, differential_order(blocks)
-            missed, hidden = unseen(found.contact_switches, least, order)
-            size = x.norm() if x.norm() > SOLVED * hidden else hidden  # x may be 0 but for rounding
-            kinks, gap = np.union1d(kinks, missed), max(gap, min(hidden, size))
-
-        # Layers between an edge and its nearest node, and waves that both meshes damp away.
-        layers = hidden_layers(blocks, found.contact_blocks)
-        gap = max(gap, layers.error)
-        cuts = layers.beyond(max(gap / POLLUTED, finer.error, accuracy))
-        may_swing = blocks and not self._model.obeys_maximum_principle(finer.x)
-        if may_swing and (waves := damped_waves(blocks)).error > gap:
-            gap, losses = waves.error, waves.beyond(max(gap, waves.error / POLLUTED, accuracy))
-            ahead = ahead_of_a_wave(np.array(estimate.richer.domain), losses)
-            cuts = np.append(cuts, ahead if len(ahead) else losses)
-        gaps = [own.size for block in found.contact_blocks for own in block.gaps]
-        return replace(estimate, kinks=kinks, gap=gap, floor=floor, gaps=gaps, cuts=cuts)
+        rounded, blurred = self._misplaced_jumps(mesh, own, raw, estimate.kinks)
+        estimate = replace(
+            estimate,
+            bound=max(estimate.distance * mesh.undercount(factors, self.given), blurred - rounded),
+            floor=estimate.floor + rounded + sum(b.doubt * b.u.space(1).norm() for b in blocks),
+            gaps=[gap.size for block in found.contact_blocks for gap in block.gaps],
+        )
+        estimate = _with_unseen_contacts(estimate, found.contact_switches, blocks)
+        estimate = _with_layers(estimate, hidden_layers(blocks, found.contact_blocks), accuracy)
+        if blocks and not self._model.obeys_maximum_principle(finer.x):
+            return _with_waves(estimate, damped_waves(blocks), accuracy)
+        return estimate
 
     def _misplaced_jumps(self, mesh: Mesh, x: Element, raw: Array, kinks: Array) -> list[float]:
         """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""
@@ -255,10 +259,40 @@ class Estimator:
     def _with_feedback(self, estimate: Estimate, again: Callable[[Array], Estimate]) -> Estimate:
         """A feedback that has shown itself once is assumed to act on every later error."""
         kinks, rest = _extrapolated(estimate, again)
-        if has_feedback := rest > estimate.gap / _CREEPING > 0:
-            self._feedback = max(self._feedback, min(rest / estimate.gap, 1 / _SLOWEST))
-        gap = max(estimate.gap + rest, self._feedback * estimate.gap)
-        return replace(estimate, kinks=kinks, gap=gap, has_feedback=has_feedback)
+        if has_feedback := rest > estimate.bound / _CREEPING > 0:
+            self._feedback = max(self._feedback, min(rest / estimate.bound, 1 / _SLOWEST))
+        bound = max(estimate.bound + rest, self._feedback * estimate.bound)
+        return replace(estimate, kinks=kinks, bound=bound, has_feedback=has_feedback)
+
+
+def _with_unseen_contacts(
+    estimate: Estimate, switches: list[Element], blocks: list[Continuous]
+) -> Estimate:
+    """Count the contacts and slips that lie between two nodes."""
+    if not switches:
+        return estimate
+    least, size = max(estimate.bound, estimate.finer.error) / POLLUTED, estimate.x.norm()
+    missed, hidden = unseen(switches, least, differential_order(blocks))
+    hidden = min(hidden, size) if size > SOLVED * hidden else hidden  # x may be 0 but for rounding
+    kinks = np.union1d(estimate.kinks, missed)
+    return replace(estimate, kinks=kinks, bound=max(estimate.bound, hidden))
+
+
+def _with_layers(estimate: Estimate, layers: Layers, accuracy: float) -> Estimate:
+    """Count the layers between an edge and its nearest node, and close in on them."""
+    bound = max(estimate.bound, layers.error)
+    cuts = layers.beyond(max(bound / POLLUTED, estimate.finer.error, accuracy))
+    return replace(estimate, bound=bound, cuts=cuts)
+
+
+def _with_waves(estimate: Estimate, waves: Layers, accuracy: float) -> Estimate:
+    """Count the waves that both meshes damp away, and follow them from where they are lost."""
+    if not waves.error > estimate.bound:
+        return estimate
+    losses = waves.beyond(max(estimate.bound, waves.error / POLLUTED, accuracy))
+    ahead = ahead_of_a_wave(np.array(estimate.richer.domain), losses)
+    cuts = np.append(estimate.cuts, ahead if len(ahead) else losses)
+    return replace(estimate, bound=waves.error, cuts=cuts)
 
 
 def _extrapolated(first: Estimate, again: Callable[[Array], Estimate]) -> tuple[Array, float]:
@@ -270,7 +304,7 @@ def _extrapolated(first: Estimate, again: Callable[[Array], Estimate]) -> tuple[
     if len(first.kinks) != len(first.placed):
         return first.kinks, 0.0
     moves = first.kinks - first.placed
-    is_moving = np.abs(moves) > 500 * EPS * np.ptp(first.richer.domain)
+    is_moving = np.abs(moves) > SWITCH_ROUNDING * np.ptp(first.richer.domain)
     if not is_moving.any() or len((second := again(first.kinks)).kinks) != len(moves):
         return first.kinks, 0.0
     ratios = np.where(is_moving, (second.kinks - first.kinks) / moves, 0)

@@ -96,6 +96,7 @@ def by_secants(
         return found, (placed[:0], found[:0])
     moves = found - placed
     if len(before[0]) == len(placed):
+        # The slope is −1 for a kink that is found where it is, so only a steeper one counts.
         slopes = (moves - before[1]) / (placed - before[0])
         found = np.sort(placed + moves / np.where((slopes < -1.5) & (slopes > -np.inf), -slopes, 1))
     return found, (placed, moves)

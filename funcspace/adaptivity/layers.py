@@ -14,16 +14,16 @@ from discretizations.polynomials.meshes import locate
 from discretizations.polynomials.roots import derivative, roots
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, Array
+from funcspace.model import Continuous
 from funcspace.model.gaps import ContactBlock
-from funcspace.resolvents.base import Continuous
 from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
 
-_NOISE = 1000 * EPS  # of a value at an edge, relative to the function's size
+_EDGE_ROUNDING = 1000 * EPS  # of a value at an edge, relative to the function's size
 # A beam's layer holds about 0.1ᵏ of jump · width^(k + ½), but it may reach beyond the first node.
 _BEAM_SHARE = 0.3
 _ROUNDED = 1e-10  # a distance of nodes, relative to their place, at which a turn is only noise
-_CLEAR = 1.5  # times the last coefficients: what a polynomial may be off by
+_TAIL_FACTOR = 1.5  # times the last coefficients: what a polynomial may be off by
 
 
 class Layers(NamedTuple):
@@ -47,7 +47,7 @@ def resistances(blocks: list[Continuous]) -> list[Element]:
 
 
 def steepness(blocks: list[Continuous]) -> float:
-    """∫ (x′)² on the unit interval, for the parts of x in which B allows no jump."""
+    """length² · ∫ (x′)², which has the units of ‖x‖², for the parts of x that may not jump."""
     return sum(
         energy(series_of(u), 1, np.ones_like, (None, None)) * u.space(1).norm() ** 4
         for u, *_ in blocks
@@ -103,7 +103,7 @@ def ahead_of_a_wave(edges: Array, losses: Array) -> Array:
 def grazes(switch: Series, nodes: Array, noise: float) -> Array:
     """In two rows, the nodes between which a switch turns back so near zero that it may cross."""
     sizes = np.abs(switch.coefficients)
-    doubts = _CLEAR * sizes[:, len(nodes) // len(sizes) - 3 :].sum(axis=1)
+    doubts = _TAIL_FACTOR * sizes[:, len(nodes) // len(sizes) - 3 :].sum(axis=1)
     rest = sizes[:, 1:].sum(axis=1)
     is_near = (sizes[:, 0] < rest + doubts) & (doubts < rest)  # if not, it is far, or all noise
     if not is_near.any():
@@ -135,7 +135,8 @@ def _jumps(part: Continuous) -> Array:
 def _at_kinks(part: ContactBlock) -> Iterator[Layers]:
     """Where u rests on both sides of a kink, a point force holds it. A bound can only push."""
     for continuous in part.continuous:
-        u, ends, resistance, lowest, _ = continuous
+        u, ends = continuous.u, continuous.ends
+        resistance, lowest = continuous.resistance, continuous.order
         if resistance is None:
             continue
         beside = _limits(series_of(resistance), None)
@@ -167,7 +168,9 @@ def _derivative(u: Element, order: int) -> tuple[Series, Array]:
     """That of this order, and its rounding at each edge, which a narrow cell magnifies."""
     series = series_of(u)
     widths = _beside_edges(series.widths, len(series.widths)).min(axis=0)
-    noise = _NOISE * np.abs(series.coefficients).max() * (series.length**2 / widths) ** order
+    noise = (
+        _EDGE_ROUNDING * np.abs(series.coefficients).max() * (series.length**2 / widths) ** order
+    )
     for _ in range(order):
         series = slope(series)
     return series, noise

@@ -34,7 +34,9 @@ Solver: TypeAlias = Callable[[Model, Element, float], Solution]
 _logger = logging.getLogger(__name__)
 
 _UNKNOWNS_PER_BREAKPOINT = 8  # by which a limit may grow: cubics on each piece, twice over
-_EARLY = 1e-5  # of the last round's error: accurate enough for a solve that places the next mesh
+# Of the last round's error, or at first of x: accurate enough for a solve that places the next
+# mesh.
+EARLY = 1e-5
 _RETRIES = 2  # on finer meshes, since a problem may have no solution on a coarse one alone
 
 
@@ -74,7 +76,7 @@ class Adaptation:
         while True:
             solution = self._solve(mesh, start, accuracy)
             estimate, done = self._estimate(mesh, solution, accuracy, history)
-            history.rounds.append(done)
+            history.add(done, estimate)
             _log(len(history.rounds), mesh, done)
             yield done
             if has_converged(done, self.tolerance):
@@ -90,15 +92,15 @@ class Adaptation:
                 continue
             if outcome := history.dead_end(estimate):
                 return Ending(outcome)
-            history.note_progress(estimate.gap, mesh.size)
+            history.note_progress(estimate.bound, mesh.size)
 
-            target = min(self.tolerance.aim(done), estimate.gap) / 2
+            target = min(self.tolerance.aim(done), estimate.bound) / 2
             marks = mark(self.model, mesh, estimate, target, history)
             mesh = refine(marks, estimator.given, limit)
             if ending := history.stagnation(estimate, mesh.size, limit):
                 return ending
             start = self.x0 if estimate.has_feedback else estimate.finer
-            accuracy = max(SOLVE_SHARE * target, _EARLY * estimate.gap)
+            accuracy = max(SOLVE_SHARE * target, EARLY * estimate.bound)
 
     def _solve(self, mesh: Mesh, start: object, accuracy: float) -> Solution:
         """`start` is an earlier solution, or anything that a space can take."""
@@ -108,7 +110,7 @@ class Adaptation:
         model = self.model.with_supports(np.intersect1d(mesh.kinks, mesh.edges), x)
         if self.solver is not None:
             return self.solver(model, x, accuracy)
-        return solve_to(lambda y: accuracy or _EARLY * y.norm(), model, x, self.max_iter, earlier)
+        return solve_to(lambda y: accuracy or EARLY * y.norm(), model, x, self.max_iter, earlier)
 
     def _estimate(
         self,
@@ -118,12 +120,13 @@ class Adaptation:
         history: History,
     ) -> tuple[Estimate, Round]:
         """The first of the ever closer looks that x fails, or else the last."""
+        steps = solution.iterations
         for estimate in self.estimator.looks(mesh, solution, accuracy, history.follows_kinks):
             finer, error = estimate.finer, estimate.error(mesh, history.least)
-            steps = solution.iterations + (finer is not solution) * finer.iterations
+            steps += 0 if finer is solution else finer.iterations
             done = Round(solution.x, finer.x, error, error, finer.progress.gain, steps)
-            is_hopeful = not math.inf > error > self.tolerance.error(done)
-            done = replace(done, residual=estimate.residual(error, is_hopeful))
+            is_too_large = math.inf > error > self.tolerance.error(done)
+            done = replace(done, residual=estimate.residual(error, is_needed=not is_too_large))
             if not error <= self.tolerance.aim(done):
                 break
         return estimate, done

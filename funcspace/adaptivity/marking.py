@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from discretizations.polynomials.meshes import locate, nearest
-from discretizations.support.arrays import EPS, Array
+from discretizations.support.arrays import Array
 from funcspace.adaptivity.approximation import Approximation
 from funcspace.adaptivity.convergence import LAST_DIGITS, History
 from funcspace.adaptivity.estimator import POLLUTED, Estimate
 from funcspace.adaptivity.layers import resistances
 from funcspace.adaptivity.mesh import Mesh
 from funcspace.model import Model
-from funcspace.resolvents.graphs import FAR
+from funcspace.model.graphs import NO_BOUND
 from funcspace.spaces import Element
 from funcspace.spaces.access import view
 from funcspace.spaces.meshes import functions_in
@@ -38,7 +38,7 @@ class Marks(NamedTuple):
 
 def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: History) -> Marks:
     """The marks for an error of `target`."""
-    richer, finer, gap = estimate.richer, estimate.finer, estimate.gap
+    richer, finer, bound = estimate.richer, estimate.finer, estimate.bound
     fine, kinks = np.array(richer.domain), estimate.kinks
     if history.follows_kinks:
         mesh = Mesh(
@@ -53,17 +53,18 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
     values += [_near_zero(view(own), richer.nodes, mesh) for own in estimate.gaps]
     if len(kinks) and not history.idle:  # the kinks move first: the solve's error is not chased
         target = max(target, finer.error if finer.error < math.inf else 0.0)
-    elif POLLUTED * miss < gap:  # the mesh holds x, so the error comes from elsewhere
+    elif POLLUTED * miss < bound:  # the mesh holds x, so the error comes from elsewhere
         values += (blamed := _causes(model, mesh, estimate))
         if not blamed and miss > LAST_DIGITS * finer.x.norm() + finer.error:
             target *= min(1.0, miss / estimate.distance)  # the problem magnifies the miss
         if model.has_contacts:  # whose derivatives magnify the misses
             target /= POLLUTED ** (1 + history.idle)
-    elif gap:
-        target *= min(1.0, miss / gap)
+    elif bound:  # the error is the miss times bound / miss, so aim that much lower
+        target *= min(1.0, miss / bound)
     functions = Approximation(richer, values)
 
-    # A kink beyond the outermost node of its cell makes the richer solution rough there.
+    # A kink makes the richer solution rough, unless it is far nearer to an edge than any node is.
+    # The first of n Gauss nodes lies at about 1.4 / n² of the width.
     cells = locate(fine, kinks)
     room = np.minimum(kinks - fine[cells], fine[cells + 1] - kinks) / np.diff(fine)[cells]
     spared = _explaining(kinks[room > 0.2 / (richer.degree + 1) ** 2], mesh, functions)
@@ -93,11 +94,11 @@ def _near_zero(gap: Array, nodes: Array, mesh: Mesh) -> Array:
     cells = locate(mesh.edges, nodes)
     firsts = np.searchsorted(cells, np.arange(len(mesh.edges) - 1))
     least, most = (ufunc.reduceat(np.abs(gap), firsts) for ufunc in (np.minimum, np.maximum))
-    return np.where(((2 * least <= most) & (most < FAR * EPS))[cells], gap, 0.0)
+    return np.where(((2 * least <= most) & (most < NO_BOUND))[cells], gap, 0.0)
 
 
 def _causes(model: Model, mesh: Mesh, estimate: Estimate) -> list[Array]:
-    """The force and the coefficients that the mesh fails to hold, each scaled to explain the gap.
+    """The force and the coefficients that the mesh fails to hold, each scaled to explain the bound.
 
     Under a derivative, the force has the richer multipliers, which show each point force.
     """
@@ -106,5 +107,5 @@ def _causes(model: Model, mesh: Mesh, estimate: Estimate) -> list[Array]:
     for cause in (model.force(loaded), *resistances(model.continuous(x))):
         miss = Approximation(estimate.richer, _values(cause)).error(mesh)
         if miss > LAST_DIGITS * cause.norm():
-            found += [estimate.gap / miss * function for function in _values(cause)]
+            found += [estimate.bound / miss * function for function in _values(cause)]
     return found

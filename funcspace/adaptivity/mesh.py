@@ -24,9 +24,9 @@ _FEW_POINTS = 16  # named breakpoints that join the first mesh without being tri
 _ROOM = 2000 * EPS  # the narrowest cell, relative to its place, whose nodes are distinct floats
 _LAST_CELL = 10 * _ROOM  # one that cannot be graded any further
 _WEAK_POLE = 0.1  # a growth that leaves no more than rounding between two floats
-_LOGARITHMIC = 0.002  # the power of n that is like 1 / log of the tiniest cell
+_LOGARITHMIC = 0.002  # 1 / log(1 / _TINIEST): the slowest rate at which a pole's error falls
 _ROOT = 0.999  # the order from which a zero counts as a simple one
-_TINIEST, NEARLY_TINIEST = 1e-200, 1e-190
+_TINIEST, NEARLY_TINIEST = 1e-200, 1e-190  # beside 0: the narrowest cell, and one too close to that
 _SMOOTH = 0.5  # the factor by which the coefficients of a smooth function fall, for each degree
 _GRADING, _LAYERS = 0.2, 4  # towards a singular point: the ratio of cells, and their first number
 _SLIVERS = 64.0 ** -np.arange(1, 4)  # cells that see between an edge and its nearest node
@@ -119,7 +119,7 @@ class Mesh:
         A `named` one is exact, or off by one float if it is `unsure`.
         """
         starts, ends = series.end_values()
-        shifts = _ROOM * np.abs(self.edges) / 9
+        shifts = _ROOM * np.abs(self.edges) / 9  # a third of the error of the narrowest cell
         np.maximum.at(shifts, nearest(self.edges, kinks), doubts)
         is_given = np.isin(self.edges, self.anchors) | np.isin(self.edges, named)
         shifts[is_given] = (np.abs(np.spacing(self.edges)) * np.isin(self.edges, unsure))[is_given]
@@ -156,7 +156,7 @@ class Mesh:
         solution is suspect, and resolves the problem's own functions far better.
         """
         edges = joined(joined(self.edges, named), kinks)
-        halved = np.bincount(locate(self.edges, edges[:-1])) < 4
+        halved = np.bincount(locate(self.edges, edges[:-1])) < 4  # unless it is in pieces already
         points = [(self.edges[:-1] + np.diff(self.edges) / 2)[halved]]
         noise = (
             100 * EPS * max(np.abs(series.coefficients).max() for series in solution)

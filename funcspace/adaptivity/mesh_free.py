@@ -52,7 +52,7 @@ def mesh_free_steps(
             if done.estimate < math.inf or done.residual < model.residual(x):
                 yield (last := carried(done))
     except StopIteration as end:
-        if end.value.outcome.is_hopeless or (end.value.outcome.is_solved and is_small(last)):
+        if end.value.outcome.is_hopeless or (end.value.outcome.is_at_rounding and is_small(last)):
             return end.value  # type: ignore[no-any-return]
     except (ValueError, ResolutionError):  # as when A holds an element of this very space
         pass

@@ -1,4 +1,7 @@
-"""The next mesh: the cheapest that can hold the solution which was found on the richer one."""
+"""The next mesh: the cheapest that can hold the solution which was found on the richer one.
+
+Between a higher degree and a split, the decay of a cell's Legendre coefficients decides.
+"""
 
 from __future__ import annotations
 
@@ -51,7 +54,7 @@ def _holding(
     is_spared = np.isin(np.arange(len(rest)), np.setdiff1d(locate(mesh.edges, spared), has_named))
     misses = np.where(is_spared, 0, beyond(sizes, rest, mesh.degree))
     allowed = _allowance(misses, target)
-    # What the richer mesh finds beyond its own degree must fit the decay too.
+    # What the richer mesh finds beyond its own degree must fit the decay too, over three more.
     rates = np.maximum(decay(sizes), np.cbrt(rest / (sizes[:, -4:].sum(axis=1) + 1e-300)))
     is_sampled = len(named) > len(mesh.edges)  # then many cells of a low degree may be needed
     wanting = (misses > allowed) & is_smooth(rates)
@@ -68,6 +71,7 @@ def _holding(
     cuts = np.setdiff1d(edges, mesh.edges)
     if len(edges) * degree > _SMALL_MESH and len(cuts):
         widths = np.diff(edges)
+        # In a graded mesh, most cells are far narrower than the mean.
         is_wavy = np.median(widths) > widths.mean() / 3 and not np.isin(cuts, named).all()
         if is_wavy and len(cuts) > len(mesh.edges) and _raised(mesh, 1, limit) > mesh.degree:
             # Even cells, and many: a high degree is cheaper, so few of them are taken for now.

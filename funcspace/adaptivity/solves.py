@@ -12,7 +12,7 @@ from funcspace.operators import ConvergenceError
 from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import Element
 
-SOLVED = 1e-10  # a relative residual from which first-order steps are of no more use
+SOLVED = 1e-10  # a relative residual or error that may be a long solve's rounding
 
 
 class Solution(NamedTuple):
@@ -30,7 +30,7 @@ class Solution(NamedTuple):
 
     @property
     def has_failed(self) -> bool:
-        return self.ending is not None and not self.ending.outcome.is_solved
+        return self.ending is not None and not self.ending.outcome.is_at_rounding
 
 
 def solve_to(

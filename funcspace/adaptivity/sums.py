@@ -26,7 +26,7 @@ def resolvent_of_sum(B: SetValued, x: Element, step: float) -> Element | None:
         if x.space.size is None:
             return _on_fitted_meshes(B, x, step)
         ending, found = NewtonRun(Model(Inclusion(lambda u: (u - x) / step, B)), x).to_the_end()
-    return found.x if found.estimate() < math.inf or ending.outcome.is_solved else None
+    return found.x if found.estimate() < math.inf or ending.outcome.is_at_rounding else None
 
 
 def _on_fitted_meshes(B: SetValued, x: Element, step: float) -> Element | None:

@@ -8,8 +8,8 @@ from discretizations.polynomials.roots import roots
 from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
-from funcspace.adaptivity.contacts import CLEAR, NOISE, TOUCHING
-from funcspace.resolvents.base import Continuous
+from funcspace.adaptivity.contacts import NOISE, TOUCHING, TRUNCATION_MARGIN
+from funcspace.model import Continuous
 from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
 
@@ -30,7 +30,9 @@ def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, fl
         series, root = without_blind_mode(switch), switch.space(1).norm()
         nodes, signs = nodes_of(switch.space), _sides(view(switch))
         sizes = np.abs(series.coefficients)
-        doubts = CLEAR * (sizes[:, -3:].sum(axis=1) + NOISE * sizes.max() + error / root)
+        doubts = TRUNCATION_MARGIN * (
+            sizes[:, -3:].sum(axis=1) + NOISE * sizes.max() + error / root
+        )
         ends = with_points(series.edges, roots(series))
         middles = ends[:-1] + np.diff(ends) / 2
         probes = np.array([ends[:-1], middles, np.nextafter(ends[1:], -np.inf)])

@@ -25,7 +25,7 @@ from funcspace.spaces import Element
 _WELL_CONDITIONED = 20  # up to this ratio L / μ, first-order steps are quicker than factorizations
 _FIRST_ORDER_STEPS = 200
 _SLOW = 10  # first-order steps that may pass before the residual has fallen by a factor of 10
-_CLOSE = 1e-6  # relative to x
+_CLOSE = 1e-6  # an error, relative to x, over which a nonlinear A keeps its modulus
 _RETRY = 1e3  # the fall of the residual after which Newton's method is tried again
 
 

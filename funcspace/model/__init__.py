@@ -7,5 +7,6 @@ from funcspace.model.coordinates import Vector
 from funcspace.model.discrete import DiscreteModel
 from funcspace.model.jacobian import Jacobian
 from funcspace.model.model import Model, SpaceMaker
+from funcspace.resolvents.base import Continuous
 
-__all__ = ["DiscreteModel", "Jacobian", "Model", "SpaceMaker", "Vector"]
+__all__ = ["Continuous", "DiscreteModel", "Jacobian", "Model", "SpaceMaker", "Vector"]

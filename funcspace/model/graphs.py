@@ -13,6 +13,8 @@ from funcspace.resolvents.graphs import FAR, Graph
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import view
 
+NO_BOUND = FAR * EPS  # an open bound is held as FAR, which a change of units may have shrunk
+
 
 @dataclass(frozen=True, eq=False)
 class NodalGraph:
@@ -43,8 +45,7 @@ class NodalGraph:
             )
 
         lower, upper, *others = (stack(field.name) for field in fields(cls))
-        none = FAR * EPS  # FAR stands for no bound, and has since been given other units
-        lower[lower < -none], upper[upper > none] = -np.inf, np.inf
+        lower[lower < -NO_BOUND], upper[upper > NO_BOUND] = -np.inf, np.inf
         return cls(lower, upper, *others)
 
     def times(self, rows: Array | float) -> NodalGraph:

@@ -2,7 +2,9 @@
 
 It is slower than Newton's method, but converges for any monotone problem. A step is one of the
 proximal method of multipliers: G is replaced by a penalty, its Yosida approximation around the last
-multiplier, and a pull towards the last iterate, which is 1 / time step, is added. What is left is a
+multiplier, and a `pull` towards the last iterate is added: the proximal parameter, or 1 / time
+step.
+ What is left is a
 strongly monotone equation, on which a line search needs no merit function.
 
 R. T. Rockafellar, "Monotone operators and the proximal point algorithm", 1976.
@@ -23,7 +25,7 @@ from funcspace.model.jacobian import OpaqueSlope
 from funcspace.newton.divergence import Scale
 from funcspace.newton.points import Point
 from funcspace.newton.progress import Phase
-from funcspace.newton.rank import ONE_DIGIT, ROUNDING_MARGIN
+from funcspace.newton.rank import ONE_DIGIT
 from funcspace.newton.steps import newton_steps
 from funcspace.operators.krylov import Map
 from funcspace.outcomes import Outcome
@@ -42,7 +44,7 @@ def continuation(start: Point, scale: Scale, has_contacts: bool) -> Phase:
     """Time steps from the start. Newton's steps are tried whenever an easy one has gained a digit.
 
     With contacts under a derivative, the rounding of a high penalty keeps the residual up although
-    the active set has settled. So they are then also tried at every third step.
+    the active set has settled. So they are then also tried at every third step, after six.
     """
     model, point, z = start.model, start, start.z
     pull = penalty = start.gain
@@ -79,7 +81,7 @@ def _bolder(
     trial: _Trial, effort: int, pull: float, penalty: float, first_gain: float
 ) -> tuple[float, float]:
     """The next pull and penalty. Their ratio is what makes a time step hard. It grows on the side
-    that lags, and the faster the easier the last step was."""
+    that lags: by 10 after a few Newton steps, by 4 after half of those allowed, and else by 1.5."""
     model = trial.of.model
     factor = 10 if effort <= 2 * _EASY else 4 if effort <= _INNER_STEPS / 2 else 1.5
     is_weakest = pull < NEAR_ROUNDING * trial.of.gain / 10 and not model.is_equation
@@ -163,7 +165,7 @@ def _solved(trial: _Trial, sign: float) -> tuple[_Trial | None, int]:
     for effort in range(1, _INNER_STEPS + 1):
         if (found := _line_search(trial, trial.newton_direction(), sign)) is None:
             break
-        is_rounding = norm(found.z - trial.z) <= ROUNDING_MARGIN**2 * EPS * norm(found.z)
+        is_rounding = norm(found.z - trial.z) <= 50 * EPS * norm(found.z)  # that of a solve
         if (trial := found).is_accurate() or is_rounding:
             return trial, effort
     return None, effort

@@ -13,10 +13,10 @@ import numpy as np
 from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
 from funcspace.newton.corners import Corners
 from funcspace.newton.points import Point
-from funcspace.newton.rank import ONE_DIGIT
 
 _TO_BOUNDARY = 0.995  # the share of the longest step that is taken
 _SHIFT = 500 * EPS  # of the Jacobian, relative to its size, so that it may have a null space
+_NEAR = 0.1  # within which a relative change counts as none, or as the whole
 _HALVINGS = 20  # of a step along which F is far from linear
 
 
@@ -53,7 +53,7 @@ class CentralPath:
         self._weights, shares = weights[nodes], (weights * emphasis / totals)[nodes]
         self._shares = shares / shares.sum()  # of each pair in the gap, on the path
         self._has_inverted = bool(self._graph.is_inverted[nodes].any())
-        self.gaps, self.defect = [self._gap(self.corners.gap, self.corners.multiplier)], 1.0
+        self.gaps, self.defect = [self._gap(self.corners.slack, self.corners.multiplier)], 1.0
 
     def _ends(self, z: Array | None = None, image: Array | None = None) -> tuple[Array, Array]:
         """u and v."""
@@ -67,7 +67,7 @@ class CentralPath:
     def predict(self) -> bool:
         """Find the step `dz` that aims at a gap of zero, and say whether that could be done.
 
-        `reach` is the share of it that is feasible.
+        `reach` is the affine step length: the share of it that is feasible.
         """
         self.jacobian = self.model.jacobian(self.z)
         self.gain = gain = self.model.gain(self.jacobian)
@@ -97,15 +97,15 @@ class CentralPath:
         # Mehrotra's centring, less the product of the predicted changes as far as they can go.
         predicted = max(self._gap(*corners.after(self.reach)), 0.0)
         target = min(1.0, predicted / gap) ** 3 * gap if gap else 0.0
-        centre = target * self._shares / self._weights / corners.gap / corners.multiplier
-        self._solve(centre - self.reach * corners.of_gap * corners.of_multiplier)
+        centre = target * self._shares / self._weights / corners.slack / corners.multiplier
+        self._solve(centre - self.reach * corners.of_slack * corners.of_multiplier)
         length = min(1.0, _TO_BOUNDARY * corners.longest_step())
         for _ in range(_HALVINGS):
             z = self.z + length * self.dz
             if self._is_nearly_linear(image := self.model.F(z), length):
                 self.z, self.image, self.defect = z, image, self.defect * (1 - length)
-                corners.gap, corners.multiplier = corners.after(length)
-                self.gaps.append(self._gap(corners.gap, corners.multiplier))
+                corners.slack, corners.multiplier = corners.after(length)
+                self.gaps.append(self._gap(corners.slack, corners.multiplier))
                 return length
             length /= 2
         return 0.0
@@ -118,12 +118,17 @@ class CentralPath:
         return norm(image - self.image - change) <= norm(change) + norm(self.image)
 
     def undecided(self) -> Array:
-        """For each pair, whether the predictor neither closes its gap nor leaves it as it is."""
-        of_gap = self.corners.of_gap
-        return np.asarray(np.minimum(np.abs(of_gap), np.abs(of_gap + 1)) > ONE_DIGIT)
+        """For each pair, whether the predictor neither closes its slack nor leaves it as it is."""
+        of_slack = self.corners.of_slack
+        return np.asarray(np.minimum(np.abs(of_slack), np.abs(of_slack + 1)) > _NEAR)
 
-    def undecided_share(self) -> float:
-        return float(self._shares @ self.undecided())
+    def is_decided(self, share: float) -> bool:
+        """Whether the predictor is nearly feasible, and decides all but this share of the pairs."""
+        return self.reach > 1 - _NEAR and bool(self._shares @ self.undecided() <= share)
+
+    @property
+    def relative_gap(self) -> float:
+        return self.gaps[-1] / self.gaps[0]
 
     def crossover(self) -> Point:
         """The point of the graph itself to which the predictor leads."""
@@ -152,7 +157,7 @@ class CentralPath:
         self.image = model.F(self.z)
         of_u = np.where(self._graph.is_inverted, 1 / ratio, ratio)
         for own, given, unit in (
-            (corners.gap, other.corners.gap, of_u),
+            (corners.slack, other.corners.slack, of_u),
             (corners.multiplier, other.corners.multiplier, 1 / of_u),
         ):
             for kind in np.unique(corners.kinds):  # by logarithms, so that they stay positive
@@ -160,4 +165,4 @@ class CentralPath:
                 logs[other.corners.nodes[known]] = np.log(given[known])
                 values = unit * np.exp(model.carried(other.model, logs)[0])
                 own[corners.kinds == kind] = values[corners.nodes[corners.kinds == kind]]
-        self.gaps.append(self._gap(corners.gap, corners.multiplier))
+        self.gaps.append(self._gap(corners.slack, corners.multiplier))

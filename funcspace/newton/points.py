@@ -23,7 +23,8 @@ _STEP = 100
 class Point:
     """Any w gives a point of G's graph: z = J(w), and v = (w − z) / step, which lies in G(z).
 
-    The `residual` there is F(z) + v.
+    `step` is the resolvent's parameter, and no step of the method. The `residual` there is F(z) +
+    v.
     """
 
     def __init__(

@@ -13,8 +13,8 @@ End = TypeVar("End")
 class Progress(NamedTuple):
     """An iterate, with what is known of it.
 
-    `error` is the estimate, or a function that finds it. `gain` is about ‖A′‖, and `force` the size
-    of those terms of A x that do not shrink with x: together they give the residual's units.
+    `error` is the estimate, or a function that finds it. `gain` is the size of the Jacobian, and
+    `force` that of the terms that do not shrink with x: together they give the residual's units.
     """
 
     x: Element

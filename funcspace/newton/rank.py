@@ -60,7 +60,9 @@ def _error_on_a_known_answer(K: Linearization) -> tuple[float, Vector]:
     for roughly in (True, False):
         miss = K.solve(image, roughly=roughly) - probe
         error = float(np.nan_to_num((norms(miss) / sizes).max(), nan=math.inf))
-        if roughly and 0 < error < QUARTER_PRECISION / 100:  # later iterations may do less
+        if (
+            roughly and 0 < error < QUARTER_PRECISION / 100
+        ):  # with two digits to spare, GMRES may do less
             K.roughness = min(K.roughness * QUARTER_PRECISION / error, QUARTER_PRECISION)
         if error <= QUARTER_PRECISION or error == math.inf:
             break

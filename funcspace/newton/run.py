@@ -104,26 +104,26 @@ class NewtonRun:
         scale = Scale(start.model.norm(start.z), start.residual_norm, start.gain)
         if warm:
             scale = scale._replace(size=start.model.norm(warm.z))
-        if not start.model.has_corners:
-            outcome = yield from newton_steps(start := warm or start, scale)
+        if start.model.has_corners:
+            outcome = yield from self._with_corners(start, warm, scale)
         else:
-            interior, outcome = (
-                InteriorSteps(self._model, start, scale, self._solver),
-                Outcome.NO_STEP,
-            )
-            if warm or start.relative_residual <= QUARTER_PRECISION:
-                # Under a derivative, a wrong active set mends by only one node in each step.
-                full_steps = 1 if warm and self._model.has_contacts else FULL_STEPS
-                outcome = yield from interior.active_set_steps(warm or start, full_steps)
-            else:
-                yield start.progress()
-            if outcome.is_setback:
-                outcome = yield from interior.steps()
+            outcome = yield from newton_steps(start := warm or start, scale)
         if outcome.is_setback:
             _logger.debug("the steps have failed: turning to pseudo-transient continuation")
             later = yield from continuation(start, scale, self._model.has_contacts)
             outcome = outcome if later is Outcome.NO_STEP else later
         return outcome
+
+    def _with_corners(self, start: Point, warm: Point | None, scale: Scale) -> Phase:
+        interior = InteriorSteps(self._model, start, scale, self._solver)
+        if warm or start.relative_residual <= QUARTER_PRECISION:
+            # Under a derivative, a wrong active set mends by only one node in each step.
+            full_steps = 1 if warm and self._model.has_contacts else FULL_STEPS
+            if outcome := (yield from interior.active_set_steps(warm or start, full_steps)):
+                return outcome
+        else:
+            yield start.progress()
+        return (yield from interior.steps())
 
     def _warm_start(self) -> Point | None:
         discrete = self._start.model

@@ -23,7 +23,7 @@ NEGLIGIBLE = 5 * NEAR_ROUNDING  # a relative correction that is not worth anothe
 _SMALL = 1e-3  # one above this is not tested for being rounding, for as long as they shrink
 _DAMPINGS = tuple(0.5**k for k in range(8))  # below 1/128, continuation does better
 _MEMORY = 4  # corrections, from which a rate of convergence is read
-_UNDERFLOW = sys.float_info.min / EPS**1.1  # a residual whose rounding can no longer be held
+_UNDERFLOW = sys.float_info.min / EPS  # a residual whose rounding can no longer be held
 
 
 def newton_steps(point: Point, scale: Scale, *, full_steps: int = 0) -> Phase:
@@ -64,12 +64,12 @@ def newton_steps(point: Point, scale: Scale, *, full_steps: int = 0) -> Phase:
         is_undetermined = not correction.rank.bounds_the_error
         if full_steps and is_undetermined and correction.length > model.norm(point.w):
             return Outcome.NO_STEP  # the active set has let go of the corners that limit x
-        following: Point | None = point.moved(correction.dw)
-        if full_steps and following and math.isfinite(following.residual_norm):
+        full = point.moved(correction.dw)
+        if full_steps and math.isfinite(full.residual_norm):
             full_steps -= not is_halved and rate is None
-            following = following if full_steps else None
+            following = full if full_steps else None
         else:
-            following = None if _is_caught(point, lengths) else _damped(correction, following)
+            following = None if _is_caught(point, lengths) else _damped(correction, full)
         if following is None:
             return (yield from _at_a_standstill(correction))
         point = following
@@ -101,11 +101,11 @@ def _is_caught(point: Point, lengths: list[float]) -> bool:
     return is_slow and not point.model.is_equation
 
 
-def _damped(correction: Correction, full: Point | None) -> Point | None:
+def _damped(correction: Correction, full: Point) -> Point | None:
     """The longest step λ dw for which ‖K⁻¹ residual‖ falls by the factor 1 − λ/4."""
     point, norm = correction.point, correction.point.model.norm
     for damping in _DAMPINGS if math.isfinite(correction.length) else ():
-        trial = full if full and damping == 1 else point.moved(damping * correction.dw)
+        trial = full if damping == 1 else point.moved(damping * correction.dw)
         after, before = trial.residual_norm, point.residual_norm
         # A singular K is no measure, and a fall by half the digits needs none.
         if correction.rank is Rank.REGULAR and HALF_PRECISION * before <= after < math.inf:

@@ -22,6 +22,8 @@ from discretizations.support.arguments import (
     positive,
 )
 from funcspace.adaptivity import Adaptation, Round, Tolerance
+from funcspace.adaptivity.loop import EARLY
+from funcspace.adaptivity.mesh import FIRST_DEGREE
 from funcspace.adaptivity.solves import Solution
 from funcspace.methods import Automatic
 from funcspace.methods.fixed_points import conflict, merged, with_conditions
@@ -41,7 +43,7 @@ from funcspace.spaces.memo import begin_solve
 from funcspace.spaces.meshes import is_planar, like
 
 _SUSPECT = 1e-3  # a relative error that rounding seldom causes
-_PLAIN_UNITS = 100  # the size of A′ beyond which the residual's tolerance grows with it
+_PLAIN_UNITS = 100  # the size of the Jacobian beyond which the residual's tolerance grows with it
 _RESIDUAL_SHARE = 0.01  # of the error that is sought, for a method that has no estimate
 
 
@@ -70,7 +72,8 @@ def solve_adaptive(
     converged if that and its `residual` on the richer mesh are within the tolerance.
 
     Where rounding or ill-posedness keeps only the estimate above the tolerance, the result counts
-    as converged too, and an `AccuracyWarning` says what was reached.
+    as converged too, and an `AccuracyWarning` says what was reached. If B is a sum with
+    derivatives, the residual would be a further solve, so a bound from the estimate stands for it.
 
     Parameters
     ----------
@@ -134,7 +137,7 @@ def solve_adaptive(
     make, x0 = partial(_space_for, plain, space, x0), _start_for(plain, x0)
     problem = given = with_conditions(with_operator(problem, A), method)
     if isinstance(given, WithFixedPoint):
-        problem = merged(given, make(PiecewisePolynomial(1, 7, domain))(x0))
+        problem = merged(given, make(PiecewisePolynomial(1, FIRST_DEGREE, domain))(x0))
 
     def allowed_error(done: Round) -> float:
         return max(tol, rtol * model.judged(done.x).norm())
@@ -153,7 +156,7 @@ def solve_adaptive(
         clash := conflict(given, best.better, best.estimate)
     ):
         ending, best = clash, replace(best, estimate=math.inf, residual=given.residual(best.better))
-    if ending.outcome.is_solved or ending.outcome is Outcome.NO_MULTIPLIER:
+    if ending.outcome.is_at_rounding or ending.outcome is Outcome.NO_MULTIPLIER:
         ending = _short_of_tolerance(ending, best, model, best.residual <= allowed_residual(best))
     return Result(
         x=best.x,
@@ -218,7 +221,7 @@ def _by_method(
     problem.B = model.problem.B  # which has the supports for this mesh
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        tol, rtol = _RESIDUAL_SHARE * accuracy, 0 if accuracy else 1e-5
+        tol, rtol = _RESIDUAL_SHARE * accuracy, 0 if accuracy else EARLY
         result = solve(problem, x.space, method=method, x0=x, tol=tol, rtol=rtol, max_iter=max_iter)
     is_close = result.converged or result.residual <= result.history[0] / 2
     failure = Ending(Outcome.INNER_FAILURE, (result.message,), as_status=result.status)
