@@ -39,8 +39,8 @@ class Outcome(Enum):
     )
     RUNAWAY = (
         "stalled",
-        "the iterates grow without bound: there may be no solution, or it may need a start x0 that "
-        "is nearer to it",
+        "the iterates grow without bound: there may be no solution, or one that grows by more than "
+        "floating point can follow, or it may need a start x0 that is nearer to it",
     )
     NO_MULTIPLIER = (
         "stalled",

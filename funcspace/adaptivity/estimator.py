@@ -16,6 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from funcspace.adaptivity.kinks import Kinks, by_secants
 from funcspace.adaptivity.layers import (
     Layers,
     ahead_of_a_wave,
+    are_lost,
     damped_waves,
     hidden_layers,
     resistances,
@@ -83,10 +85,13 @@ class Estimate:
     gaps: Sequence[Element] = ()
     cuts: Array = field(default_factory=_none)
     has_feedback: bool = False
+    is_unresolved: bool = False  # whether a feature that may be magnified is not known to a digit
 
     def error(self, mesh: Mesh, earlier_bound: float) -> float:
         """The error of x. It is infinite if finer meshes may have no limit."""
-        if self.finer.has_failed or self._must_jump() or self._is_singular(mesh, earlier_bound):
+        if self.finer.has_failed or self.is_unresolved:
+            return math.inf
+        if self._must_jump() or self._is_singular(mesh, earlier_bound):
             return math.inf
         return self.bound + self.finer.error + self.floor + EPS * self.model.judged(self.x).norm()
 
@@ -168,8 +173,8 @@ class Estimator:
 
         for look in range(_LOOKS):
             estimate, found = compare(placed)
-            if look and estimate.finer.error == math.inf:  # too close for the solver
-                return
+            if look and CLEARLY * estimate.finer.error > max(estimate.distance, accuracy):
+                return  # too close for the solver, whose rounding is all that this look shows
             may_switch = self._model.may_switch
             yield self._with_feedback(estimate, lambda t: compare(t)[0]) if may_switch else estimate
             grazes = found.grazes(max(estimate.bound, estimate.finer.error)) if found else _none()
@@ -226,7 +231,7 @@ class Estimator:
         accuracy: float,
     ) -> Estimate:
         """The estimate, with bounds on all the errors that both meshes may share."""
-        finer, blocks = estimate.finer, estimate.model.continuous(estimate.finer.x)
+        blocks = estimate.model.continuous(estimate.finer.x)
         # Poles at which floats allow no finer cell, and jumps that may be slightly misplaced.
         factors = [f for f, _ in self._data] + list(map(series_of, resistances(blocks)))
         rounded, blurred = self._misplaced_jumps(mesh, own, raw, estimate.kinks)
@@ -238,9 +243,33 @@ class Estimator:
         )
         estimate = _with_unseen_contacts(estimate, found.contact_switches, blocks)
         estimate = _with_layers(estimate, hidden_layers(blocks, found.contact_blocks), accuracy)
-        if blocks and not self._model.obeys_maximum_principle(finer.x):
-            return _with_waves(estimate, damped_waves(blocks), accuracy)
-        return estimate
+        return self._with_damped_features(estimate, blocks, accuracy)
+
+    def _with_damped_features(
+        self, estimate: Estimate, blocks: list[Continuous], accuracy: float
+    ) -> Estimate:
+        """Count what both meshes damp away, and follow it from where it is lost.
+
+        A dissipative problem magnifies nothing, and with one function it has no waves either. Any
+        other may make much of a tiny seed, so that must be known to a digit or so, whatever tol is.
+        """
+        model, finer = self._model, estimate.finer
+        is_dissipative = cache(lambda: model.is_dissipative(finer.x))
+        is_blurred = estimate.distance > model.judged(finer.x).norm() / 4 + CLEARLY * finer.error
+        estimate = replace(estimate, is_unresolved=is_blurred and not is_dissipative())
+        if not blocks or (len(blocks) == 1 and is_dissipative()):
+            return estimate
+        waves, is_lost = damped_waves(blocks), are_lost(blocks, finer.error)
+        is_lost &= bool(is_lost.any()) and not is_dissipative()
+        counts = is_lost | (waves.errors > max(estimate.bound, waves.error / POLLUTED, accuracy))
+        losses = waves.nodes[:, counts].ravel()
+        ahead = ahead_of_a_wave(np.array(estimate.richer.domain), losses)
+        return replace(
+            estimate,
+            bound=max(estimate.bound, waves.error),
+            cuts=np.append(estimate.cuts, ahead if len(ahead) else losses),
+            is_unresolved=estimate.is_unresolved or bool(is_lost.any()),
+        )
 
     def _misplaced_jumps(self, mesh: Mesh, x: Element, raw: Array, kinks: Array) -> list[float]:
         """The error from where x jumps: by rounding alone, and with the doubt in its kinks."""
@@ -283,16 +312,6 @@ def _with_layers(estimate: Estimate, layers: Layers, accuracy: float) -> Estimat
     bound = max(estimate.bound, layers.error)
     cuts = layers.beyond(max(bound / POLLUTED, estimate.finer.error, accuracy))
     return replace(estimate, bound=bound, cuts=cuts)
-
-
-def _with_waves(estimate: Estimate, waves: Layers, accuracy: float) -> Estimate:
-    """Count the waves that both meshes damp away, and follow them from where they are lost."""
-    if not waves.error > estimate.bound:
-        return estimate
-    losses = waves.beyond(max(estimate.bound, waves.error / POLLUTED, accuracy))
-    ahead = ahead_of_a_wave(np.array(estimate.richer.domain), losses)
-    cuts = np.append(estimate.cuts, ahead if len(ahead) else losses)
-    return replace(estimate, bound=waves.error, cuts=cuts)
 
 
 def _extrapolated(first: Estimate, again: Callable[[Array], Estimate]) -> tuple[Array, float]:

@@ -89,15 +89,32 @@ def damped_waves(blocks: list[Continuous]) -> Layers:
     return Layers(*map(np.hstack, zip(*found, strict=True)))
 
 
-def ahead_of_a_wave(edges: Array, losses: Array) -> Array:
-    """Cuts that go on from the first of the points where a wave is lost, at the last cell's width.
+def are_lost(blocks: list[Continuous], error: float) -> Array:
+    """For each of the `damped_waves`, whether the jump is a good part of all that u does there.
 
-    They double the number of edges, and so the stretch on which the wave is carried.
+    The mesh has then lost a whole feature, and cannot tell how the problem would magnify it.
+    """
+    series = [series_of(block.u) for block in blocks]
+    noise = _EDGE_ROUNDING * max(np.abs(f.coefficients).max() for f in series)
+    found = []
+    for block, f in zip(blocks, series, strict=True):
+        ranges = 2 * np.abs(f.coefficients[:, 1:]).sum(axis=1)
+        beside = _beside_edges(ranges, len(ranges)).max(axis=0)
+        found.append(_jumps(block) > beside / 10 + noise + error / block.u.space(1).norm())
+    return np.concatenate(found)
+
+
+def ahead_of_a_wave(edges: Array, losses: Array) -> Array:
+    """Cuts that go on from the first of the points where a wave is lost, one for each edge.
+
+    The richer mesh halves their cells. So these start at twice the width that has carried the
+    wave so far, and grow to four times that, to try what else would.
     """
     front = np.searchsorted(edges, losses.min(initial=edges[-1]))
     if not 1 < front < len(edges) - 1:
         return np.empty(0)
-    return np.asarray(edges[front] + (edges[front] - edges[front - 1]) * np.arange(len(edges)))
+    widths = np.diff(edges[: front + 1]).max() * np.geomspace(2, 8, len(edges))
+    return np.asarray(edges[front] + np.cumsum(widths) - widths)
 
 
 def grazes(switch: Series, nodes: Array, noise: float) -> Array:

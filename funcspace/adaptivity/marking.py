@@ -47,7 +47,7 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
     else:
         mesh, kinks = Mesh(mesh.anchors, mesh.degree, mesh.edges), np.empty(0)
 
-    values = _values(model.judged(finer.x))
+    values, cuts = _values(model.judged(finer.x)), estimate.cuts
     miss = Approximation(richer, values).error(mesh)
     # Contact points are roots of the gaps, and are only as accurate as the mesh holds those.
     values += [_near_zero(view(own), richer.nodes, mesh) for own in estimate.gaps]
@@ -59,6 +59,9 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
             target *= min(1.0, miss / estimate.distance)  # the problem magnifies the miss
         if model.has_contacts:  # whose derivatives magnify the misses
             target /= POLLUTED ** (1 + history.idle)
+        elif history.idle == 2 and bound == estimate.distance and not model.may_switch:
+            # That has not helped. The error may grow from where x is small, which is anywhere.
+            cuts = np.append(cuts, mesh.edges[:-1] + np.diff(mesh.edges) / 2)
     elif bound:  # the error is the miss times bound / miss, so aim that much lower
         target *= min(1.0, miss / bound)
     functions = Approximation(richer, values)
@@ -68,7 +71,7 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
     cells = locate(fine, kinks)
     room = np.minimum(kinks - fine[cells], fine[cells + 1] - kinks) / np.diff(fine)[cells]
     spared = _explaining(kinks[room > 0.2 / (richer.degree + 1) ** 2], mesh, functions)
-    return Marks(mesh, functions, target, kinks, spared, estimate.cuts, model.has_contacts)
+    return Marks(mesh, functions, target, kinks, spared, cuts, model.has_contacts)
 
 
 def _explaining(kinks: Array, mesh: Mesh, functions: Approximation) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -97,7 +98,13 @@ class DiscreteModel:
         return self.coordinates.unpack(self._units * z if self.has_parts else z)
 
     def F(self, z: Vector) -> Vector:
-        image = self.coordinates.pack(self._blocks.F(self._element(z)))
+        """It is NaN where A refuses z, as math.exp and math.log may. A has taken the start."""
+        try:
+            image = self.coordinates.pack(self._blocks.F(self._element(z)))
+        except (ArithmeticError, ValueError):
+            if not self.coordinates.space.size:
+                raise
+            return math.nan * z
         image = self._units * image if self.has_parts else image
         return image if self._rows is None else self._rows * image
 

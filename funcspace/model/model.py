@@ -125,13 +125,19 @@ class Model:
 
     def admissible(self, x: Element) -> Element:
         """x, or if A is not finite there, a start inside the bounds at which it is."""
-        if type(self.problem.B) is Zero or self.force(x).is_finite():
+        if type(self.problem.B) is Zero or self._is_defined_at(x):
             return x
-        discrete = self.on_mesh_of(x)
+        discrete = Model(Inclusion(lambda x: x, self.problem.B)).on_mesh_of(x)
         z = discrete.resolvent(discrete.start, 1.0)
         if discrete.graph is not None:  # A may have a pole on the bound itself
             z = discrete.graph.inside(z, np.abs(z).max() or 1.0)
-        return inside if self.force(inside := discrete.x_of(z)).is_finite() else x
+        return inside if self._is_defined_at(inside := discrete.x_of(z)) else x
+
+    def _is_defined_at(self, x: Element) -> bool:
+        try:
+            return self.force(x).is_finite()
+        except (ArithmeticError, ValueError):  # as from math.log
+            return False
 
     # Structure
 
@@ -139,7 +145,7 @@ class Model:
         """The known functions of the problem, with their breakpoints."""
 
         def take_in(mesh: Discretization) -> None:
-            x = space(mesh)(0)
+            x = self.admissible(space(mesh)(0))
             if not self.has_costly_resolvent:
                 self.residual(x)
                 return
@@ -165,14 +171,23 @@ class Model:
             known = self._derivative = differentiate(self.problem.A, x)
         return known
 
-    def obeys_maximum_principle(self, x: Element) -> bool:
-        """Whether A acts on each value alone and rises with it, so no error grows or swings."""
-        M = self._linearized(x)
-        slope = M.network.diagonal() if M.is_whole else None
-        return slope is not None and slope.extremes()[0] >= 0
+    def is_dissipative(self, x: Element) -> bool:
+        """Whether A acts at each point alone and is monotone near x, so that no error grows."""
+        M, blocks = self._linearized(x), atoms(x)
+        is_local = M.is_whole and all(isinstance(link, Times) for link, _ in M.network.links())
+        if not (is_local and len({block.space for block in atoms(M.x)}) == 1):
+            return False
+        one = atoms(M.x)[0].space(1)
+        units = ([one if i == j else None for i in range(len(blocks))] for j in range(len(blocks)))
+        slopes = np.array([list(map(view, M.network.run(unit))) for unit in units]).T
+        if not np.isfinite(slopes).all():
+            return False
+        least = np.linalg.eigvalsh(slopes + slopes.mT).min()
+        return bool(least >= -NEAR_ROUNDING * np.abs(slopes).max())
 
     def is_causal(self, x: Element) -> bool:
-        """Whether x is an evolution: it has only functions, and F looks only to the left."""
+        """Whether x is a nonlinear evolution: it has only functions, and F looks only to the
+        left."""
         blocks = self._blocks(x.space)
         if self.has_multiplier or len(functions_in(x)) < len(atoms(x)):
             return False
@@ -182,7 +197,7 @@ class Model:
         has_memory = bool(links) and all(
             isinstance(link, Volterra | Convolution | Abel) for link in links
         )
-        return M.is_whole and is_local and has_memory
+        return M.is_whole and is_local and has_memory and not M.is_affine
 
     def until(self, end: float, x: Element) -> Model:
         """An evolution that stops at the end. Beyond it, a function with a derivative is left to

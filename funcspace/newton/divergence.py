@@ -19,13 +19,14 @@ class Scale(NamedTuple):
     gain: float
 
     def has_diverged(self, size: float, residual: float) -> bool:
-        """Whether an iterate has grown far beyond this start, with no like fall of its residual.
+        """Whether an iterate or its residual has grown far, with no like fall of the residual.
 
         With no solution to find, z slides along a null space until its rounding hides the force
         that is left over. So a residual counts as no smaller than that rounding. The test is not
         for a step with a regular Jacobian, whose error estimate has the rounding in it.
         """
-        is_near = size <= _GROWTH * (self.size + self.residual / self.gain)
+        reach = _GROWTH * (self.size + self.residual / self.gain)
+        is_near = size <= reach and residual <= self.gain * reach
         return not (is_near or _GROWTH * (residual + EPS * self.gain * size) <= self.residual)
 
     def runaway(self, model: DiscreteModel, z: Vector, residual: float) -> Outcome | None:

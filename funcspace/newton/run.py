@@ -72,6 +72,9 @@ class NewtonRun:
             ending = Ending(Outcome.INNER_FAILURE, (str(error),))
         if ending.outcome.is_setback or ending.outcome is Outcome.INNER_FAILURE:
             yield best._replace(error=math.inf)
+        has_constraints = self._model.has_multiplier or self._model.has_costly_resolvent
+        if ending.outcome is Outcome.NO_MULTIPLIER and not has_constraints:
+            return Ending(Outcome.RUNAWAY)
         if ending.outcome is not Outcome.NO_STEP:
             return ending
         if best.residual <= NEAR_ROUNDING * best.terms:
@@ -123,7 +126,13 @@ class NewtonRun:
                 return outcome
         else:
             yield start.progress()
-        return (yield from interior.steps())
+        if (
+            outcome := (yield from interior.steps())
+        ) is Outcome.NO_STEP and not start.jacobian.is_affine:
+            return (
+                yield from newton_steps(start, scale)
+            )  # which are damped where F is far from linear
+        return outcome
 
     def _warm_start(self) -> Point | None:
         discrete = self._start.model

@@ -128,3 +128,31 @@ def test_many_samples_that_drive_an_evolution():
     _, exact, _ = scipy.signal.lsim(([1], [1, 1]), values, times)
     assert result.converged and result.x.space.size <= 5 * len(times)
     assert result.x(times) == pytest.approx(exact, abs=1e-9)
+
+
+@pytest.mark.parametrize(("rate", "seed"), [(8, 1e-5), (20, 1e-8)])
+@pytest.mark.parametrize("form", ["derivatives", "integrals"])
+def test_a_seed_below_the_tolerance_that_grows(form, rate, seed):
+    def turn(z):
+        return -rate * z[0] + 200 * z[1], -rate * z[1] - 200 * z[0]
+
+    if form == "derivatives":
+        problem = fs.Inclusion(turn, fs.SeparableSum(fs.Derivative(seed), fs.Derivative(0)))
+    else:
+        problem = fs.Inclusion(lambda z: z + z.space(tuple(map(V, turn(z)))) - (seed, 0))
+    size = seed * np.exp(rate * t)
+    result = fs.solve_adaptive(problem, x0=(0, 0), tol=1e-4)
+    check(result, (size * np.cos(200 * t), size * np.sin(200 * t)), 1e-4)
+
+
+def test_a_small_boundary_value_near_resonance():
+    w = 20 * np.pi + 1e-3
+    problem = fs.Inclusion(lambda u: -w * w * u, fs.Diffusion(boundary=(0, 1e-5)))
+    check(fs.solve_adaptive(problem, tol=1e-4), 1e-5 * np.sin(w * t) / np.sin(w), 1e-4)
+
+
+def test_a_small_wave_beside_a_decay():
+    start = fs.SeparableSum(fs.Derivative(1), fs.Derivative(1e-3), fs.Derivative(0))
+    problem = fs.Inclusion(lambda z: (z[0], 2000 * z[2], -2000 * z[1]), start)
+    exact = np.exp(-t), 1e-3 * np.cos(2000 * t), 1e-3 * np.sin(2000 * t)
+    check(fs.solve_adaptive(problem, x0=(0, 0, 0), tol=1e-6), exact, 1e-6)

@@ -1,6 +1,7 @@
 """Starts that fail, runs that are cut short, and what the logger tells."""
 
 import logging
+import math
 
 import numpy as np
 import pytest
@@ -71,3 +72,23 @@ def test_a_failure_of_the_linear_solver_is_not_called_ill_posed():
             problem, PiecewisePolynomial(2000), method=fs.methods.Newton(solver="krylov"), tol=1e-6
         )
     assert "working precision" not in str(warned[0].message)
+
+
+@pytest.mark.parametrize(
+    ("problem", "exact"),
+    [
+        (fs.Inclusion(lambda x: x + math.exp(x.integral()) - 9 - math.exp(9)), 9),
+        (fs.Inclusion(lambda x: x - 1 + math.log(x.integral()), fs.Box(lower=0)), 1),
+        (fs.Inclusion(lambda x: np.log(x) + 10 * t, fs.Box(lower=0)), np.exp(-10 * t)),
+    ],
+    ids=["overflow", "domain", "a pole on the bound"],
+)
+def test_a_trial_point_that_A_refuses(problem, exact):
+    result = fs.solve_adaptive(problem)
+    assert result.converged and fs.distance(result.x, exact) < 1e-10
+
+
+@pytest.mark.parametrize("A", [lambda u: -4 * np.exp(u), lambda u: -(np.pi**2) * u - 1])
+def test_a_boundary_value_problem_with_no_solution_blames_no_constraint(A):
+    result = fs.solve_adaptive(fs.Inclusion(A, fs.Diffusion()))
+    assert not result.converged and "there may be no" in result.message
