@@ -6,6 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+import cash_mazzia
 import default_method
 import fitting
 import growth
@@ -17,6 +18,7 @@ import resources
 
 SECTIONS = {
     "headline": headline.headline,
+    "cash-mazzia": cash_mazzia.cash_mazzia,
     "iteration": iteration.viscosity_tseng,
     "chebpy": iteration.chebpy,
     "fista": iteration.fista,

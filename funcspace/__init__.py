@@ -13,6 +13,7 @@ from funcspace.checks import (
     check_pseudomonotone,
 )
 from funcspace.fitting import Fit, fit
+from funcspace.formulas import Problem, Unknown, UnknownNumber
 from funcspace.operators import (
     Abel,
     Affine,
@@ -128,6 +129,7 @@ __all__ = [
     "Point",
     "Pointwise",
     "Polyhedron",
+    "Problem",
     "Product",
     "RadialAbel",
     "Result",
@@ -147,6 +149,8 @@ __all__ = [
     "Sum",
     "Table",
     "TotalVariation",
+    "Unknown",
+    "UnknownNumber",
     "VariationalInequality",
     "Verdict",
     "Volterra",

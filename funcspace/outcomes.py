@@ -47,6 +47,11 @@ class Outcome(Enum):
         "a multiplier grows without bound: the constraints may contradict each other, or leave so"
         " little room that they have no multiplier",
     )
+    NOT_UNIQUE = (
+        "stalled",
+        "the solution is not isolated: the conditions leave a whole family, or the start is a "
+        "trivial solution. Replace a condition by one that fixes the free constant, phase or scale",
+    )
     NO_LIMIT = (
         "stalled",
         "the residual vanishes but the iterates do not settle: there may be no solution",

@@ -12,10 +12,11 @@ from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import slope
 from discretizations.polynomials.meshes import locate
-from discretizations.polynomials.roots import sign_changes
+from discretizations.polynomials.roots import derivative, roots, sign_changes
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.model.gaps import ContactBlock
+from funcspace.model.graphs import NO_BOUND
 from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
 
@@ -31,24 +32,39 @@ _AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the no
 def contacts(part: ContactBlock, breaks: Array) -> Array:
     """Where u meets or leaves its corners. At the `breaks`, the data change their formula."""
     found = _ends_of_runs(part, breaks)
-    return np.append(found, _touches(part, breaks)) if part.is_beam else found
+    return np.append(found, _touches(part, breaks)) if part.has_point_contacts else found
 
 
 def _touches(part: ContactBlock, breaks: Array) -> Array:
     """Where a beam reaches a bound between two free nodes, as it does beside a support."""
     found, nodes = [np.empty(0)], nodes_of(part.space)
     level = part.level + TOUCHING * np.abs(view(part.u)).max()
-    for side, gap, *_ in part.gaps:
+    for own in part.gaps:
+        side, gap = own.side, own.size
         series = series_of(-side * gap)
         lowest = sign_changes(slope(series), 0.0)
         after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
         is_free = (-side * view(gap)[[after - 1, after]]).min(axis=0) > level
+        is_free &= ~part.rests(own)[[after - 1, after]].any(axis=0)
         is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
         has_full_degree = series.length == len(nodes) // len(series.widths)
         doubts = np.abs(series.coefficients[:, -1]) * has_full_degree
         is_low = series(lowest) <= level + TRUNCATION_MARGIN * doubts[locate(series.edges, lowest)]
         found.append(lowest[is_free & is_smooth & is_low])
     return np.concatenate(found)
+
+
+def penetration(part: ContactBlock) -> float:
+    """The L² size of the deepest dip through a bound, between the points at which that holds."""
+    depths = [0.0]
+    for gap in part.gaps:
+        if gap.rests is not None:
+            series = series_of(-gap.side * gap.size)
+            sizes = np.abs(series.coefficients)
+            is_near = (sizes[:, 0] < sizes[:, 1:].sum(axis=1)) & (sizes.max(axis=1) < NO_BOUND)
+            lowest = roots(derivative(Series(series.edges, series.coefficients * is_near[:, None])))
+            depths.append(-series(lowest).min(initial=0) - part.level)
+    return max(depths) * part.space(1).norm()
 
 
 def brackets(gap: Element, found: Array) -> Array:

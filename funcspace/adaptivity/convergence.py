@@ -10,7 +10,7 @@ from typing import NamedTuple
 from discretizations.support.arrays import EPS
 from funcspace.adaptivity.estimator import CLEARLY, Estimate
 from funcspace.adaptivity.solves import SOLVED
-from funcspace.model import Model
+from funcspace.model import InclusionModel, Model
 from funcspace.newton.divergence import Scale
 from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import Element
@@ -33,6 +33,7 @@ class Round:
     residual: float = math.inf
     gain: float = 0.0
     iterations: int = 0
+    better_error: float = math.inf  # what the solve has left in `better`
 
 
 class Tolerance(NamedTuple):
@@ -83,7 +84,7 @@ class History:
 
     def dead_end(self, estimate: Estimate) -> Outcome | None:
         """Why no mesh would improve on the latest round, if that is so."""
-        done, finer, size = self.rounds[-1], estimate.finer, estimate.x.norm()
+        done, finer, size = self.rounds[-1], estimate.finer, estimate.size
         if self._feedback > _MOST_FEEDBACK:
             return Outcome.FEEDBACK
         if finer.error == math.inf and done.residual <= SOLVED * done.gain * size:
@@ -139,11 +140,11 @@ def conclude(
         return best, Ending(Outcome.CONVERGED)
     if ending.outcome.is_at_rounding and _lacks_multipliers(model, best):
         return replace(best, estimate=math.inf), Ending(Outcome.NO_MULTIPLIER)
-    has_limit = _has_limit(rounds, best, ending.outcome)
+    has_limit = _has_limit(rounds, best, ending.outcome, model.judged(best.better).norm())
     return best if has_limit else replace(best, estimate=math.inf), ending
 
 
-def _has_limit(rounds: list[Round], best: Round, outcome: Outcome) -> bool:
+def _has_limit(rounds: list[Round], best: Round, outcome: Outcome, size: float) -> bool:
     """Whether rounds that fell short have shown a solution, from which to measure the error."""
     if outcome is Outcome.FEEDBACK:
         return False
@@ -153,13 +154,13 @@ def _has_limit(rounds: list[Round], best: Round, outcome: Outcome) -> bool:
     # A best estimate that a later one exceeds a thousandfold was luck, and one above a quarter of
     # the solution's size says nothing of it.
     was_luck = rounds[-1].estimate > 10 * CLEARLY * best.estimate
-    return not was_luck and best.estimate <= best.better.norm() / 4
+    return not was_luck and best.estimate <= size / 4
 
 
 def _lacks_multipliers(model: Model, best: Round) -> bool:
     """Whether a multiplier's force has run away from the others. It may be a measure, so all are
     measured by their integrals."""
-    if not model.has_multiplier:
+    if not (model.has_multiplier and isinstance(model, InclusionModel)):
         return False
     x, own = model.judged(best.x), model.judged_force(best.x)
     size, force, whole = (abs(f).integral() for f in (x, own, model.judged(model.force(best.x))))

@@ -11,6 +11,7 @@ from discretizations.polynomials.energy import slope
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.solves import Solution
+from funcspace.model import InclusionModel
 from funcspace.model.gaps import ContactBlock, Gap
 from funcspace.newton import NewtonRun
 from funcspace.spaces.access import adopt, nodes_of, series_of, view
@@ -20,8 +21,8 @@ from funcspace.spaces.product import atoms
 def crossings(block: ContactBlock, solution: Solution) -> Array:
     """The points at which a gap changes sign, with at most one node at rest on the way."""
     found, nodes = [np.empty(0)], nodes_of(block.space)
-    for gap in block.gaps:
-        signs = np.sign(view(gap.size)) * (np.abs(view(gap.size)) > block.level)
+    for gap in (gap for gap in block.gaps if gap.rests is None):
+        signs = np.sign(view(gap.size)) * ~block.rests(gap)
         before = np.flatnonzero(signs[:-1] * signs[1:] < 0)
         resting = 1 + np.flatnonzero((signs[:-2] * signs[2:] < 0) & (signs[1:-1] == 0))
         if gap.threshold is not None and len(before) + len(resting):
@@ -59,6 +60,7 @@ def _moved_together(gap: Gap, before: Array, resting: Array, solution: Solution)
     preload[before] = heights
     index = next(i for i, block in enumerate(atoms(solution.x)) if block is gap.function)
     rest = gap.function - adopt(space, preload)
+    assert isinstance(solution.model, InclusionModel)  # which alone gives a threshold
     sprung = solution.model.with_springs(index, adopt(space, stiffness), rest)
     step = NewtonRun(sprung, solution.x, earlier=solution.progress).linear_step()
     if step is None:

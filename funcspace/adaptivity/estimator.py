@@ -27,7 +27,7 @@ from discretizations.polynomials.meshes import locate, nearest, with_points
 from discretizations.polynomials.poles import doubt_in_masses
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
-from funcspace.adaptivity.contacts import brackets
+from funcspace.adaptivity.contacts import brackets, penetration
 from funcspace.adaptivity.kinks import Kinks, by_secants
 from funcspace.adaptivity.layers import (
     Layers,
@@ -42,11 +42,11 @@ from funcspace.adaptivity.layers import (
 from funcspace.adaptivity.mesh import NEARLY_TINIEST, SLIVER, Mesh, joined, without_slivers
 from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
 from funcspace.adaptivity.unseen import differential_order, unseen
-from funcspace.model import Continuous, Model, SpaceMaker
+from funcspace.model import Continuous, InclusionModel, Model, SpaceMaker
 from funcspace.model.model import SWITCH_ROUNDING
 from funcspace.newton.run import MOST_STEPS
 from funcspace.spaces import Element
-from funcspace.spaces.access import sampled, series_of, view
+from funcspace.spaces.access import series_of, view
 from funcspace.spaces.distances import distance
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.survey import breakpoints_of
@@ -87,13 +87,18 @@ class Estimate:
     has_feedback: bool = False
     is_unresolved: bool = False  # whether a feature that may be magnified is not known to a digit
 
+    @property
+    def size(self) -> float:
+        """That of x, in the norm of the error."""
+        return self.model.judged(self.x).norm()
+
     def error(self, mesh: Mesh, earlier_bound: float) -> float:
         """The error of x. It is infinite if finer meshes may have no limit."""
         if self.finer.has_failed or self.is_unresolved:
             return math.inf
         if self._must_jump() or self._is_singular(mesh, earlier_bound):
             return math.inf
-        return self.bound + self.finer.error + self.floor + EPS * self.model.judged(self.x).norm()
+        return self.bound + self.finer.error + self.floor + EPS * self.size
 
     def _must_jump(self) -> bool:
         """Whether a bound makes x jump, though it is continuous.
@@ -103,13 +108,13 @@ class Estimate:
         if not self.model.has_contacts:
             return False
         own, finer = self.model.continuous(self.x), self.model.continuous(self.finer.x)
-        before, after, square = steepness(own), steepness(finer), self.x.norm() ** 2
+        before, after, square = steepness(own), steepness(finer), self.size**2
         is_steeper = after > 4 * before + square or NEAR_ROUNDING * after > square > 0
         return is_steeper and 4 * steepest_rise(finer) > steepest_rise(own)
 
     def _is_singular(self, mesh: Mesh, earlier_bound: float) -> bool:
         """Whether the error sits in slivers at a breakpoint, and has not been seen to fall."""
-        if self.bound <= CLEARLY * self.finer.error + SOLVED * self.x.norm():
+        if self.bound <= CLEARLY * self.finer.error + SOLVED * self.size:
             return False
         fine, change = np.array(self.richer.domain), self.model.judged(self.finer.x - self.x)
         widths = np.diff(fine)
@@ -125,6 +130,8 @@ class Estimate:
     def residual(self, error: float, *, is_needed: bool) -> float:
         """That of x on the richer mesh, given its error. Where that is dear, a bound stands in."""
         model, x, finer = self.model, self.x, self.finer
+        if not isinstance(model, InclusionModel):  # whose rows have no common unit
+            return error
         if model.has_contacts:  # the resolvent is nonexpansive
             force = 0.0 if finer.has_failed else (model.force(x) - model.force(finer.x)).norm()
             return error + force + min(error, force)
@@ -206,7 +213,7 @@ class Estimator:
         """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
         contacts = np.intersect1d(richer.domain, np.append(mesh.kinks, placed))
         model = self._model.with_supports(contacts, own.x)
-        x = sampled(self._space(richer), own.x)  # which is exact, and quicker than projecting
+        x = model.carried(own.x, self._space(richer))
 
         def enough(y: Element) -> float:
             return SOLVE_SHARE * max(model.judged(y - x).norm(), accuracy)
@@ -241,12 +248,14 @@ class Estimator:
             floor=estimate.floor + rounded + sum(b.doubt * b.u.space(1).norm() for b in blocks),
             gaps=[gap.size for block in found.contact_blocks for gap in block.gaps],
         )
+        dips = map(penetration, found.contact_blocks)
+        estimate = replace(estimate, bound=max(estimate.bound, *dips, 0.0))
         estimate = _with_unseen_contacts(estimate, found.contact_switches, blocks)
         estimate = _with_layers(estimate, hidden_layers(blocks, found.contact_blocks), accuracy)
-        return self._with_damped_features(estimate, blocks, accuracy)
+        return self._with_damped_features(estimate, own, blocks, accuracy)
 
     def _with_damped_features(
-        self, estimate: Estimate, blocks: list[Continuous], accuracy: float
+        self, estimate: Estimate, own: Element, blocks: list[Continuous], accuracy: float
     ) -> Estimate:
         """Count what both meshes damp away, and follow it from where it is lost.
 
@@ -259,7 +268,10 @@ class Estimator:
         estimate = replace(estimate, is_unresolved=is_blurred and not is_dissipative())
         if not blocks or (len(blocks) == 1 and is_dissipative()):
             return estimate
-        waves, is_lost = damped_waves(blocks), are_lost(blocks, finer.error)
+        waves, is_lost = (
+            damped_waves(blocks),
+            are_lost(blocks, estimate.model.continuous(own), finer.error),
+        )
         is_lost &= bool(is_lost.any()) and not is_dissipative()
         counts = is_lost | (waves.errors > max(estimate.bound, waves.error / POLLUTED, accuracy))
         losses = waves.nodes[:, counts].ravel()
@@ -300,7 +312,7 @@ def _with_unseen_contacts(
     """Count the contacts and slips that lie between two nodes."""
     if not switches:
         return estimate
-    least, size = max(estimate.bound, estimate.finer.error) / POLLUTED, estimate.x.norm()
+    least, size = max(estimate.bound, estimate.finer.error) / POLLUTED, estimate.size
     missed, hidden = unseen(switches, least, differential_order(blocks))
     hidden = min(hidden, size) if size > SOLVED * hidden else hidden  # x may be 0 but for rounding
     kinks = np.union1d(estimate.kinks, missed)

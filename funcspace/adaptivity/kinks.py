@@ -30,7 +30,7 @@ class Kinks:
         self._switches = model.switches(solution.x, solution.error, solution.progress.gain)
         self.contact_blocks = model.contact_blocks(solution.x, solution.error)
         # The solver's own switches, for those bounds whose switching points have no formula.
-        own = solution.progress.switches() if model.has_contacts or model.has_multiplier else []
+        own = model.contact_switches(solution.x, solution.progress.switches())
         self.contact_switches: list[Element] = [f for f in own if has_series(f.space)]
 
     def points(self) -> Array:

@@ -50,14 +50,14 @@ def steepness(blocks: list[Continuous]) -> float:
     """length² · ∫ (x′)², which has the units of ‖x‖², for the parts of x that may not jump."""
     return sum(
         energy(series_of(u), 1, np.ones_like, (None, None)) * u.space(1).norm() ** 4
-        for u, *_ in blocks
+        for u in (block.u for block in blocks if not block.derivative)
     )
 
 
 def steepest_rise(blocks: list[Continuous]) -> float:
     """The change of those parts across the cell, with its edges, in which they are steepest."""
     found = [0.0]
-    for u, ends, *_ in blocks:
+    for u, ends, *_ in (block for block in blocks if not block.derivative):
         series = series_of(u)
         before, after = _limits(series, np.array(ends, dtype=float))
         jumps = np.nan_to_num(np.abs(after - before))
@@ -83,24 +83,36 @@ def damped_waves(blocks: list[Continuous]) -> Layers:
     """
     found = [Layers(np.empty(0), np.empty((2, 0)))]
     for block in blocks:
-        found.append(
-            _at_jumps(block)._replace(errors=np.fmax(_jumps(block), 0) * block.u.space(1).norm())
+        # An unresolved wave is no longer than the way to the first node. So that distance, to the
+        # power k, turns a jump of the k-th derivative into an amplitude.
+        nodes, edges = _at_jumps(block).nodes, series_of(block.u).edges
+        amplitudes = (
+            np.fmax(_jumps(block), 0) * np.abs(nodes - edges).max(axis=0) ** block.derivative
         )
+        found.append(Layers(amplitudes * block.u.space(1).norm(), nodes))
     return Layers(*map(np.hstack, zip(*found, strict=True)))
 
 
-def are_lost(blocks: list[Continuous], error: float) -> Array:
+def are_lost(blocks: list[Continuous], coarser: list[Continuous], error: float) -> Array:
     """For each of the `damped_waves`, whether the jump is a good part of all that u does there.
 
-    The mesh has then lost a whole feature, and cannot tell how the problem would magnify it.
+    The mesh has then lost a whole feature, and cannot tell how the problem would magnify it. A
+    scheme that does not damp carries any error along as jumps, but those of a `coarser` solution
+    are then far larger.
     """
     series = [series_of(block.u) for block in blocks]
-    noise = _EDGE_ROUNDING * max(np.abs(f.coefficients).max() for f in series)
+    noise = _EDGE_ROUNDING * max(
+        np.abs(f.coefficients).max()
+        for f, b in zip(series, blocks, strict=True)
+        if not b.derivative
+    )
     found = []
-    for block, f in zip(blocks, series, strict=True):
+    for block, before, f in zip(blocks, coarser, series, strict=True):
+        carried = 0.0 if block.is_damped else np.nanmax(_jumps(before), initial=0) / 4
         ranges = 2 * np.abs(f.coefficients[:, 1:]).sum(axis=1)
         beside = _beside_edges(ranges, len(ranges)).max(axis=0)
-        found.append(_jumps(block) > beside / 10 + noise + error / block.u.space(1).norm())
+        least = beside / 10 + max(noise, carried) + error / block.u.space(1).norm()
+        found.append((_jumps(block) > least) & (not block.derivative))
     return np.concatenate(found)
 
 
@@ -139,7 +151,7 @@ def grazes(switch: Series, nodes: Array, noise: float) -> Array:
 
 
 def _at_jumps(part: Continuous) -> Layers:
-    return _layers(part, _jumps(part), 0)
+    return _layers(part, _jumps(part), part.derivative)
 
 
 def _jumps(part: Continuous) -> Array:

@@ -7,15 +7,17 @@ import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from itertools import islice
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from discretizations import PiecewisePolynomial
+from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.convergence import History, Round, Tolerance, conclude, has_converged
 from funcspace.adaptivity.estimator import SOLVE_SHARE, Estimate, Estimator
-from funcspace.adaptivity.marching import march
+from funcspace.adaptivity.marching import better_start
 from funcspace.adaptivity.marking import mark
 from funcspace.adaptivity.mesh import FIRST_DEGREE, Mesh
 from funcspace.adaptivity.refinement import refine
@@ -26,7 +28,8 @@ from funcspace.operators import ConvergenceError
 from funcspace.outcomes import Ending, Outcome
 from funcspace.output.progress import status_line
 from funcspace.spaces import Element
-from funcspace.spaces.access import sampled
+from funcspace.spaces.access import interval_of
+from funcspace.spaces.meshes import functions_in
 
 # (model, start, accuracy) ↦ the solution on the start's mesh
 Solver: TypeAlias = Callable[[Model, Element, float], Solution]
@@ -37,6 +40,7 @@ _UNKNOWNS_PER_BREAKPOINT = 8  # by which a limit may grow: cubics on each piece,
 # Of the last round's error, or at first of x: accurate enough for a solve that places the next
 # mesh.
 EARLY = 1e-5
+STAGE_STEPS = 25  # and rounds, of a stage of continuation: a shorter stage is cheaper than more
 _RETRIES = 2  # on finer meshes, since a problem may have no solution on a coarse one alone
 
 
@@ -45,8 +49,8 @@ class Adaptation:
     """An adaptive solve on an interval. `space` makes the space of x from a mesh.
 
     `max_unknowns` is for each function, and if it `may_grow`, is raised for the breakpoints of the
-    data. `cuts` are edges for the first mesh. A `solver` replaces the default method, except on the
-    richer meshes.
+    data. `cuts` and `degree` are for the first mesh. A `solver` replaces the default method, except
+    on the richer meshes.
     """
 
     model: Model
@@ -59,6 +63,7 @@ class Adaptation:
     max_iter: int = 4 * MOST_STEPS
     cuts: Array = field(default_factory=lambda: np.empty(0))
     solver: Solver | None = None
+    degree: int = FIRST_DEGREE
     retries: int = _RETRIES
 
     @cached_property
@@ -70,7 +75,7 @@ class Adaptation:
         """The rounds, until one has converged or no more can be done."""
         estimator = self.estimator
         limit = self.max_unknowns + self.may_grow * _UNKNOWNS_PER_BREAKPOINT * len(estimator.named)
-        mesh = Mesh.first(self.domain, self.cuts, estimator.named, limit)
+        mesh = Mesh.first(self.domain, self.degree, self.cuts, estimator.named, limit)
         history, accuracy, failures = History(), 0.0, 0
         start: object = self.x0
         while True:
@@ -87,8 +92,8 @@ class Adaptation:
                 if ending.outcome.is_hopeless:
                     return ending
                 if self.solver or failures > self.retries or 4 * mesh.size > limit:
-                    return ending._replace(before=f"the solve on {done.better.space} failed: ")
-                mesh, start = self._after_failure(mesh, limit, may_march=failures == self.retries)
+                    return ending._replace(before=f"the solve on {mesh.size:,} nodes failed: ")
+                mesh, start = self._after_failure(mesh, failures)
                 continue
             if outcome := history.dead_end(estimate):
                 return Ending(outcome)
@@ -106,11 +111,17 @@ class Adaptation:
         """`start` is an earlier solution, or anything that a space can take."""
         space = self.space(mesh.discretization())
         earlier = start if isinstance(start, Solution) else None
-        x = space(start) if earlier is None else sampled(space, earlier.x)
+        x = (
+            self.model.start(start, space)
+            if earlier is None
+            else self.model.carried(earlier.x, space)
+        )
         model = self.model.with_supports(np.intersect1d(mesh.kinks, mesh.edges), x)
         if self.solver is not None:
             return self.solver(model, x, accuracy)
-        return solve_to(lambda y: accuracy or EARLY * y.norm(), model, x, self.max_iter, earlier)
+        return solve_to(
+            lambda y: accuracy or EARLY * model.judged(y).norm(), model, x, self.max_iter, earlier
+        )
 
     def _estimate(
         self,
@@ -124,33 +135,35 @@ class Adaptation:
         for estimate in self.estimator.looks(mesh, solution, accuracy, history.follows_kinks):
             finer, error = estimate.finer, estimate.error(mesh, history.least)
             steps += 0 if finer is solution else finer.iterations
-            done = Round(solution.x, finer.x, error, error, finer.progress.gain, steps)
+            done = Round(solution.x, finer.x, error, error, finer.progress.gain, steps, finer.error)
             is_too_large = math.inf > error > self.tolerance.error(done)
             done = replace(done, residual=estimate.residual(error, is_needed=not is_too_large))
             if not error <= self.tolerance.aim(done):
                 break
         return estimate, done
 
-    def _after_failure(self, mesh: Mesh, limit: int, may_march: bool) -> tuple[Mesh, object]:
-        """The mesh and the start with which to try again."""
-        x = self.space(mesh.discretization())(self.x0)
-        if may_march and self.model.is_causal(x) and (marched := march(self._stage, x)):
-            return Mesh(mesh.anchors, FIRST_DEGREE, marched.cuts), marched.x
+    def _after_failure(self, mesh: Mesh, failures: int) -> tuple[Mesh, object]:
+        """The mesh and the start with which to try again: first a finer mesh, then continuation."""
+        x = self.model.start(self.x0, self.space(mesh.discretization()))
+        if (
+            failures == self.retries
+            and (found := better_start(self.model, self.x0, x, self._stage)) is not None
+        ):
+            own: Any = interval_of(functions_in(found)[0].space)
+            return Mesh(mesh.anchors, own.degree, own.panel_edges()), found
         return mesh.quartered(), self.x0
 
-    def _stage(self, end: float, start: Element, cuts: Array, share: float, steps: int) -> Round:
-        """A rough solve, in which nothing happens beyond the end."""
-        stage = replace(
-            self,
-            model=self.model.until(end, start),
-            x0=start,
-            tolerance=Tolerance(lambda done: share * done.x.norm()),
-            cuts=cuts,
-            max_iter=steps,
-            retries=0,
-        )
-        *_, last = stage.rounds()
-        return last
+    def _stage(
+        self, model: Model, x0: object, accuracy: float, cuts: Array, ends: Any = None
+    ) -> Element | None:
+        """A rough solve of another model, which gives up soon."""
+        tolerance = Tolerance(lambda done: accuracy * model.judged(done.x).norm())
+        domain = tuple(with_points(np.array(ends or self.domain), self.domain).tolist())
+        cuts = cuts if len(cuts) else self.cuts
+        stage = Adaptation(model, self.space, domain, x0, tolerance, self.max_unknowns, cuts=cuts)
+        stage.max_iter, stage.retries = STAGE_STEPS, 0
+        *_, last = islice(stage.rounds(), STAGE_STEPS)
+        return last.x if has_converged(last, tolerance, is_last=True) else None
 
     def run(self, max_rounds: int) -> tuple[list[Round], Round, Ending]:
         """All the rounds, the best, and the ending. Once one is done, nothing loses it."""
@@ -171,7 +184,9 @@ class Adaptation:
                     raise
                 ending = Ending(Outcome.UNUSABLE_MESH, (str(error) or "no memory",))
         if not done:
-            x = self.space(PiecewisePolynomial(1, FIRST_DEGREE, self.domain))(self.x0)
+            x = self.model.start(
+                self.x0, self.space(PiecewisePolynomial(1, FIRST_DEGREE, self.domain))
+            )
             done.append(Round(x, x))
         return done, *conclude(self.model, done, ending, self.tolerance)
 

@@ -1,54 +1,136 @@
-"""A start for an evolution on which Newton's method fails, by following it from the left end."""
+"""A start for a problem on which Newton's method has failed, by continuation from an easy one.
+
+An evolution is followed from its left end. Any other stated problem gets more inertia, which widens
+its layers, and that is then taken away. Each stage is a rough adaptive solve.
+"""
 
 import logging
+import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
-from discretizations.support.arrays import Array
-from funcspace.adaptivity.convergence import Round
-from funcspace.spaces import Element, Function
-from funcspace.spaces.access import sampled
+from discretizations import PiecewisePolynomial
+from discretizations.support.arrays import NEAR_ROUNDING, Array
+from funcspace.formulas.printing import primed
+from funcspace.model import InclusionModel, Model, ProblemModel
+from funcspace.model.collocation import Variation
+from funcspace.spaces import L2, Element, Function
+from funcspace.spaces.access import adopt, interval_of, sampled, view
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.product import atoms, from_atoms
 
-# (end, start, cuts, relative tolerance, most steps) ↦ the last round of a solve up to that end
-Stage: TypeAlias = Callable[[float, Element, Array, float, int], Round]
-
 _logger = logging.getLogger(__name__)
 
-_ROUGH = 1e-3  # the relative error of a stage, and the shortest window beside the way so far
-_STEPS = 25  # of one solve: a shorter window is cheaper than more of them
+_ROUGH = 1e-3  # the relative error of a stage; its square if the errors of the stages add up
+_INERTIAS = (1e1, 1e2, 1e4, 1e6, 1e9)  # which are tried in turn, for an easy problem to start from
 
 
-class Marched(NamedTuple):
-    """A rough solution, and the edges of its mesh."""
+class Stage(Protocol):
+    def __call__(
+        self, model: Model, x0: object, accuracy: float, cuts: Array, ends: Any = None
+    ) -> Element | None:
+        """The solution to this relative accuracy, or None. `ends` are those of a shorter domain."""
 
-    x: Element
-    cuts: Array
+
+def better_start(model: Model, x0: object, x: Element, stage: Stage) -> Element | None:
+    """A rough solution on a mesh that holds it. x is the start x0 on some mesh."""
+    if isinstance(model, InclusionModel):
+        return _on_longer_intervals(model, x, stage) if model.is_causal(x) else None
+    if not isinstance(model, ProblemModel) or model.structure.is_linear:
+        return None
+    if model.is_initial_value_problem(_edges(x)[0]):
+        return _window_by_window(model, x0, x, stage)
+    return with_fading_inertia(model, x0, stage)
 
 
-def march(stage: Stage, x: Element) -> Marched | None:
-    """Solve on ever longer intervals. The window is doubled after a success, and else quartered.
+def _edges(x: Element) -> Array:
+    return functions_in(x)[0].breakpoints
 
-    It is None if the windows shrink to nothing, as where the solution blows up.
+
+def _advance(
+    attempt: Callable[[float, float], bool], start: float, end: float, least: float
+) -> bool:
+    """Go from start to end by `attempt(reached, front)`, and say whether the end was reached.
+
+    A step is doubled after a success, and else quartered, down to the `least` share of the way so
+    far. One that would leave less than half a step takes that too.
     """
-    start, *_, end = functions_in(x)[0].breakpoints
-    reached, window, cuts = start, (end - start) / 4, np.empty(0)
-    while reached < end:
-        if window < _ROUGH * max(reached - start, _ROUGH * (end - start)):
-            return None
-        front = min(reached + window, end)
-        done = stage(front, x, np.append(cuts, reached), _ROUGH, _STEPS)
-        is_solved = done.estimate <= _ROUGH * done.x.norm()
-        _logger.info("marching to %.6g: %s", front, "solved" if is_solved else "failed")
-        if is_solved:
-            x, cuts = _held_beyond(front, done.x), functions_in(done.x)[0].breakpoints
-            reached, window, cuts = front, 2 * window, cuts[cuts <= front]
-        else:
-            window /= 4
-    return Marched(x, cuts)
+    reached, step = start, (end - start) / 4
+    while reached < end and step >= least * max(reached - start, least * (end - start)):
+        front = reached + step if reached + 1.5 * step < end else end
+        is_solved = attempt(reached, front)
+        _logger.info("continuation to %.6g: %s", front, "solved" if is_solved else "failed")
+        reached, step = (front, 2 * step) if is_solved else (reached, (front - reached) / 4)
+    return reached == end
+
+
+def with_fading_inertia(model: ProblemModel, x0: object, stage: Stage) -> Element | None:
+    """The parameter is minus the logarithm of the inertia."""
+    found: list[Element] = []
+
+    def attempt(_: float, parameter: float) -> bool:
+        heavier = model.varied(Variation(inertia=math.exp(-parameter)))
+        cuts = _edges(found[-1]) if found else np.empty(0)
+        x = stage(heavier, found[-1] if found else x0, _ROUGH, cuts)
+        found.extend([] if x is None else [x])
+        return x is not None
+
+    first = next((-math.log(c) for c in _INERTIAS if attempt(0.0, -math.log(c))), None)
+    return found[-1] if first is not None and _advance(attempt, first, 0.0, _ROUGH) else None
+
+
+def _window_by_window(model: ProblemModel, x0: object, x: Element, stage: Stage) -> Element | None:
+    """Each window starts from the final values of the one before."""
+    pieces: list[Element] = []
+
+    def attempt(reached: float, front: float) -> bool:
+        values = model.final_values(pieces[-1]) if pieces else []
+        guesses = _level_from(model, pieces[-1], reached) if pieces else x0
+        window = model.varied(Variation(initial=values))
+        piece = stage(window, guesses, _ROUGH**2, np.empty(0), (reached, front))
+        pieces.extend([] if piece is None else [piece])
+        return piece is not None
+
+    start, *_, end = _edges(x)
+    if not _advance(attempt, start, end, NEAR_ROUNDING**0.75):
+        return None
+    degree = max(interval_of(piece[0].space).degree for piece in pieces)  # type: ignore[attr-defined]
+    own = [L2(PiecewisePolynomial(1, degree, _edges(piece))) for piece in pieces]
+    edges = np.unique(np.concatenate(list(map(_edges, pieces))))
+    whole, count = PiecewisePolynomial(1, degree, edges), len(model.layout.functions)
+    values = (
+        np.concatenate([view(sampled(H, piece[i])) for H, piece in zip(own, pieces, strict=True)])
+        for i in range(count)
+    )
+    functions = (adopt(L2(whole), each) for each in values)
+    return model.layout.space(whole)([*functions, *tuple(pieces[0])[count:]])
+
+
+def _level_from(model: ProblemModel, piece: Element, end: float) -> dict[str, float]:
+    """Guesses that keep each unknown and its derivatives at their values at the end."""
+    values = dict(zip(map(id, model.layout.functions), piece, strict=False))
+    return {
+        primed(str(chain.links[0]), k): values[id(link)](end)
+        for chain in model.structure.chains
+        for k, link in enumerate(chain.links)
+    }
+
+
+def _on_longer_intervals(model: InclusionModel, x: Element, stage: Stage) -> Element | None:
+    """An inclusion may have a memory, so each stage solves from the left end."""
+    found = [x]
+
+    def attempt(reached: float, front: float) -> bool:
+        cuts = _edges(found[-1])
+        cuts = np.append(cuts[cuts <= reached], reached)
+        solved = stage(model.until(front, found[-1]), found[-1], _ROUGH, cuts)
+        found.extend([] if solved is None else [_held_beyond(front, solved)])
+        return solved is not None
+
+    start, *_, end = _edges(x)
+    return found[-1] if _advance(attempt, start, end, _ROUGH) else None
 
 
 def _held_beyond(front: float, x: Element) -> Element:

@@ -10,7 +10,6 @@ from discretizations.support.arrays import Array
 from funcspace.adaptivity.approximation import Approximation
 from funcspace.adaptivity.convergence import LAST_DIGITS, History
 from funcspace.adaptivity.estimator import POLLUTED, Estimate
-from funcspace.adaptivity.layers import resistances
 from funcspace.adaptivity.mesh import Mesh
 from funcspace.model import Model
 from funcspace.model.graphs import NO_BOUND
@@ -55,7 +54,7 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
         target = max(target, finer.error if finer.error < math.inf else 0.0)
     elif POLLUTED * miss < bound:  # the mesh holds x, so the error comes from elsewhere
         values += (blamed := _causes(model, mesh, estimate))
-        if not blamed and miss > LAST_DIGITS * finer.x.norm() + finer.error:
+        if not blamed and miss > LAST_DIGITS * estimate.size + finer.error:
             target *= min(1.0, miss / estimate.distance)  # the problem magnifies the miss
         if model.has_contacts:  # whose derivatives magnify the misses
             target /= POLLUTED ** (1 + history.idle)
@@ -101,13 +100,9 @@ def _near_zero(gap: Array, nodes: Array, mesh: Mesh) -> Array:
 
 
 def _causes(model: Model, mesh: Mesh, estimate: Estimate) -> list[Array]:
-    """The force and the coefficients that the mesh fails to hold, each scaled to explain the bound.
-
-    Under a derivative, the force has the richer multipliers, which show each point force.
-    """
-    x, found = estimate.x, list[Array]()
-    loaded = model.with_multipliers(x, estimate.finer.x) if model.has_derivatives else x
-    for cause in (model.force(loaded), *resistances(model.continuous(x))):
+    """The model's sources that the mesh fails to hold, each scaled to explain the bound."""
+    found = list[Array]()
+    for cause in model.sources(estimate.x, estimate.finer.x):
         miss = Approximation(estimate.richer, _values(cause)).error(mesh)
         if miss > LAST_DIGITS * cause.norm():
             found += [estimate.bound / miss * function for function in _values(cause)]

@@ -86,11 +86,13 @@ class Mesh:
     kinks: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def first(cls, domain: tuple[float, ...], cuts: Array, named: Array, limit: int) -> Mesh:
+    def first(
+        cls, domain: tuple[float, ...], degree: int, cuts: Array, named: Array, limit: int
+    ) -> Mesh:
         if len(named) <= min(_FEW_POINTS, limit // (FIRST_DEGREE + 1) - len(domain)):
             cuts = np.append(cuts, named)
         cells = len(joined(np.array(domain), cuts)) - 1
-        return cls(np.array(domain), min(FIRST_DEGREE, limit // cells - 1), cuts)
+        return cls(np.array(domain), min(degree, limit // cells - 1), cuts)
 
     def quartered(self) -> Mesh:
         """With nothing to go by, each cell is quartered, and the ends are graded."""

@@ -11,7 +11,7 @@ from discretizations import ResolutionError
 from funcspace.adaptivity.convergence import Round, Tolerance
 from funcspace.adaptivity.loop import Adaptation
 from funcspace.methods.estimating import Estimating, IsSmall
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import Progress, Steps
 from funcspace.spaces import Element
 from funcspace.spaces.access import interval_of
@@ -29,7 +29,7 @@ def mesh_free_steps(
     method: Estimating,
     allowed_error: Callable[[Progress], float],
     allowed_residual: Callable[[Progress], float],
-    model: Model,
+    model: InclusionModel,
     x: Element,
     is_small: IsSmall,
 ) -> Steps:

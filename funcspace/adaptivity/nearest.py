@@ -4,7 +4,7 @@ from functools import partial
 
 from funcspace.adaptivity.solves import Solution, solve_to
 from funcspace.methods.fixed_points import merged
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import Progress
 from funcspace.operators.krylov import Map
 from funcspace.problems import Inclusion
@@ -36,10 +36,10 @@ def other_choice(problem: Inclusion, x: Element, pull: Map) -> Element | None:
     reach = judged(problem, pull(x) - x).norm()
 
     def chosen(by: Map, shares: tuple[float, ...]) -> Solution:
-        found = Solution(Model(problem), Progress(x), 0.0, 0, None)
+        found = Solution(InclusionModel(problem), Progress(x), 0.0, 0, None)
         for stage in (*(drawn(problem, x, by, share) for share in shares), merged(problem, x)):
             if not found.has_failed:
-                found = solve_to(lambda _: _ACCURACY * reach, Model(stage), found.x)
+                found = solve_to(lambda _: _ACCURACY * reach, InclusionModel(stage), found.x)
         return found
 
     if (pulled := chosen(pull, _PULLS)).has_failed:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from funcspace.methods import Automatic
-from funcspace.model import Model
-from funcspace.newton import Progress
+from funcspace.methods.estimating import from_start
+from funcspace.model import InclusionModel, Model
+from funcspace.newton import NewtonRun, Progress
 from funcspace.newton.run import MOST_STEPS
 from funcspace.operators import ConvergenceError
 from funcspace.outcomes import Ending, Outcome
@@ -51,7 +52,10 @@ def solve_to(
     first, n, least = Progress(x), 0, math.inf
     if not model.force(x := model.admissible(x)).is_finite():
         return Solution(model, first, math.inf, 0, Ending(Outcome.BAD_START))
-    steps = Automatic().steps(model, x, is_small, earlier and earlier.progress)
+    if isinstance(model, InclusionModel):
+        steps = Automatic().steps(model, x, is_small, earlier and earlier.progress)
+    else:
+        steps = from_start(x, NewtonRun(model, x).steps())
     first = latest = next(steps)
     try:
         for n in range(1, max_iter + 1):

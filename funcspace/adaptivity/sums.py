@@ -8,7 +8,7 @@ import numpy as np
 
 from funcspace.adaptivity.convergence import Round, Tolerance
 from funcspace.adaptivity.loop import Adaptation
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import NewtonRun
 from funcspace.problems import Inclusion
 from funcspace.resolvents import SetValued
@@ -25,13 +25,15 @@ def resolvent_of_sum(B: SetValued, x: Element, step: float) -> Element | None:
     with np.errstate(all="ignore"):
         if x.space.size is None:
             return _on_fitted_meshes(B, x, step)
-        ending, found = NewtonRun(Model(Inclusion(lambda u: (u - x) / step, B)), x).to_the_end()
+        ending, found = NewtonRun(
+            InclusionModel(Inclusion(lambda u: (u - x) / step, B)), x
+        ).to_the_end()
     return found.x if found.estimate() < math.inf or ending.outcome.is_at_rounding else None
 
 
 def _on_fitted_meshes(B: SetValued, x: Element, step: float) -> Element | None:
     f, domain = Function(x), interval_of(x.space).domain
-    model = Model(Inclusion(lambda u: (u - f) / step, B))
+    model = InclusionModel(Inclusion(lambda u: (u - f) / step, B))
 
     def size(done: Round) -> float:
         return max(x.norm(), done.x.norm())

@@ -12,7 +12,7 @@ from funcspace.adaptivity.loop import Adaptation
 from funcspace.adaptivity.nearest import drawn, other_choice, towards
 from funcspace.adaptivity.solves import solve_to
 from funcspace.methods.fixed_points import conflict, merged
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import NewtonRun
 from funcspace.outcomes import Outcome
 from funcspace.problems import Inclusion
@@ -79,7 +79,7 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
             return _by_halving(problem, x)
         functions = functions_in(x)
         if not functions:
-            _, found = NewtonRun(Model(merged(problem, x)), x).to_the_end()
+            _, found = NewtonRun(InclusionModel(merged(problem, x)), x).to_the_end()
             if conflict(problem, found.x, found.estimate()):
                 return math.inf
             return judged(problem, x - found.x).norm() + found.estimate()
@@ -101,7 +101,12 @@ def _has_many_solutions(problem: Inclusion, x: Element) -> bool:
 
 def _by_halving(problem: Inclusion, x: Element) -> float:
     """The distance to a solution on a finer mesh, plus what further halvings would change."""
-    model, space, found, gaps = Model(merged(problem, x)), x.space, list[Element](), list[float]()
+    model, space, found, gaps = (
+        InclusionModel(merged(problem, x)),
+        x.space,
+        list[Element](),
+        list[float](),
+    )
     while len(found) < 2 or len(space.weights) < _PLANAR_UNKNOWNS:
         space = refined(space) if found else space
         start = sampled(space, found[-1] if found else x)
@@ -135,7 +140,7 @@ def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:
 
     edges = function.breakpoints
     ends, cuts = (float(edges[0]), float(edges[-1])), edges[:: -(-len(edges) // _FIRST_CELLS)]
-    model, space = Model(merged(problem, x)), partial(like, x.space)
+    model, space = InclusionModel(merged(problem, x)), partial(like, x.space)
     adaptation = Adaptation(model, space, ends, x, Tolerance(tolerance), _MOST_UNKNOWNS, cuts=cuts)
     try:
         _ = adaptation.estimator

@@ -9,7 +9,7 @@ from funcspace.fitting.choice import Choice, by_discrepancy, by_expected_error
 from funcspace.fitting.data import Samples
 from funcspace.fitting.doubts import check_start
 from funcspace.fitting.likelihood import Likelihood
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.operators import LinearOperator
 from funcspace.problems import Inclusion, LeastSquares, Minimization, Smooth, SquaredNorm
 from funcspace.resolvents import Roughness, Scaled, Sum, TotalVariation, as_set, as_set_valued
@@ -21,7 +21,7 @@ _SCATTER = 1.5  # by which the noise may exceed the data's scatter, before it co
 
 
 def solved(problem: Inclusion, x: Element) -> Solution:
-    return solve_to(lambda x: _ACCURACY * x.norm(), Model(problem), x, _MOST_STEPS)
+    return solve_to(lambda x: _ACCURACY * x.norm(), InclusionModel(problem), x, _MOST_STEPS)
 
 
 class Family:

@@ -28,7 +28,7 @@ class Fit(Result):
     ----------
     x, status, converged, residual, tolerance, iterations, evaluations, seconds
         As in `Result`.
-    method, message, history, history_label, iterates, error_estimate, histories, times
+    method, message, history, history_label, iterates, error_estimate, histories, times, readout
         As in `Result`.
     alpha, offset : float
         The weight of the penalty, and the constant c.

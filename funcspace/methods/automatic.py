@@ -11,7 +11,7 @@ from funcspace.methods import parts
 from funcspace.methods.anderson import Anderson
 from funcspace.methods.estimating import Estimating, IsSmall, from_start
 from funcspace.methods.settings import Iterates, Method, number
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import NewtonRun, Progress, Steps
 from funcspace.newton.divergence import Scale
 from funcspace.newton.progress import followed
@@ -74,7 +74,7 @@ class Automatic(Estimating):
     """
 
     def steps(
-        self, model: Model, x: Element, is_small: IsSmall, earlier: Progress | None = None
+        self, model: InclusionModel, x: Element, is_small: IsSmall, earlier: Progress | None = None
     ) -> Steps:
         problem, newton = model.problem, NewtonRun(model, x, earlier=earlier)
         # Where each resolvent is a solve of its own, first-order steps save nothing.

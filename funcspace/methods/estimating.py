@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from funcspace.methods.fixed_points import merged
 from funcspace.methods.settings import Iterates, Method
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import Progress, Steps
 from funcspace.problems import Inclusion
 from funcspace.spaces import Element
@@ -20,11 +20,11 @@ class Estimating(Method):
     """A method that estimates its own error."""
 
     @abstractmethod
-    def steps(self, model: Model, x: Element, is_small: IsSmall) -> Steps:
+    def steps(self, model: InclusionModel, x: Element, is_small: IsSmall) -> Steps:
         """The start and the iterates. `is_small` says whether one's residual would do."""
 
     def __call__(self, problem: Inclusion, x_prev: Element, x: Element) -> Iterates:
-        steps = self.steps(Model(merged(problem, x)), x, lambda _: True)
+        steps = self.steps(InclusionModel(merged(problem, x)), x, lambda _: True)
         next(steps)
         for progress in steps:
             x = progress.x

@@ -6,7 +6,7 @@ from typing import Any
 
 from discretizations.support.arguments import check_callable, positive
 from funcspace.methods.automatic import Automatic
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.operators import Affine, ConvergenceError, Identity, LinearOperator
 from funcspace.operators.krylov import Map
 from funcspace.operators.solves import Pencil
@@ -25,7 +25,7 @@ def find_zero(problem: Inclusion, z: Element, scale: float) -> Element:
     residual = problem.residual(z)
     scale = max(scale, residual)
     steps = Automatic().steps(
-        Model(problem), z, lambda p: problem.residual(p.x) <= _LOOSEST * scale
+        InclusionModel(problem), z, lambda p: problem.residual(p.x) <= _LOOSEST * scale
     )
     for progress in islice(steps, _INNER_STEPS if residual > _TOL * scale else 0):
         z, residual = progress.x, problem.residual(progress.x)

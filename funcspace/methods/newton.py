@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from discretizations.support.arguments import unknown_name
 from funcspace.methods.estimating import Estimating, IsSmall, from_start
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import NewtonRun, Steps
 from funcspace.operators.solves import SOLVERS, Solver
 from funcspace.spaces import Element
@@ -46,5 +46,5 @@ class Newton(Estimating):
         if not callable(self.solver) and self.solver not in SOLVERS:
             raise ValueError(unknown_name("solver", self.solver, SOLVERS))
 
-    def steps(self, model: Model, x: Element, is_small: IsSmall) -> Steps:
+    def steps(self, model: InclusionModel, x: Element, is_small: IsSmall) -> Steps:
         return from_start(x, NewtonRun(model, x, self.solver).steps())

@@ -5,8 +5,19 @@
 
 from funcspace.model.coordinates import Vector
 from funcspace.model.discrete import DiscreteModel
+from funcspace.model.inclusion import InclusionModel
 from funcspace.model.jacobian import Jacobian
 from funcspace.model.model import Model, SpaceMaker
+from funcspace.model.stated import ProblemModel
 from funcspace.resolvents.base import Continuous
 
-__all__ = ["Continuous", "DiscreteModel", "Jacobian", "Model", "SpaceMaker", "Vector"]
+__all__ = [
+    "Continuous",
+    "DiscreteModel",
+    "InclusionModel",
+    "Jacobian",
+    "Model",
+    "ProblemModel",
+    "SpaceMaker",
+    "Vector",
+]

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from discretizations.support.arrays import Array
+from funcspace.model.units import balanced_units, block_gains, force_by_size
 from funcspace.operators import Affine, LinearOperator, Multiplication
+from funcspace.operators.derivative import Derivative
 from funcspace.operators.krylov import Map
 from funcspace.problems.inclusion import checked_image
 from funcspace.resolvents import Inverse, SeparableSum, Zero
@@ -18,6 +23,14 @@ from funcspace.spaces.product import atoms, from_atoms
 _FREE = Graph()
 
 
+class Units(NamedTuple):
+    """For each part: its unit, the factor of its row, and whether it does not act on itself."""
+
+    columns: Array
+    rows: Array
+    is_multiplier: Array
+
+
 class Blocks:
     """z = (x, multipliers), in parts. Part i lies in `spaces[i]`, and G is `terms[i]` on it.
 
@@ -25,6 +38,8 @@ class Blocks:
     with the inclusion 0 ∈ −T x + G⁻¹ y. The two couplings are skew, so F is monotone if A is.
     `discs` are the pairs of parts that `_attach_cone` has made.
     """
+
+    is_monotone = True  # whether each row belongs to its part, so that F can be monotone
 
     def __init__(self, A: Map, B: object, space: Space) -> None:
         self._A, self._home, self._has_derivatives = A, space, is_stiff(B)
@@ -84,6 +99,16 @@ class Blocks:
         if is_piecewise_linear(G.B) or self._cone(G.B, space):
             return True
         return [term.G for term in terms_of(G.B, space)] != [G.B]
+
+    def units(self, first: Derivative, probe: Element) -> Units:
+        """Those that suit the Jacobian at the start."""
+        if len(self.spaces) == 1:
+            return Units(np.ones(1), np.ones(1), np.zeros(1, bool))
+        gains = block_gains(first, self.split(probe))
+        units, is_multiplier = balanced_units(
+            gains, self.discs, force_by_size(first.value, first.x)
+        )
+        return Units(units, units, is_multiplier)
 
     def split(self, z: Element) -> Sequence[Element]:
         return tuple(z) if len(self.spaces) > 1 else (z,)

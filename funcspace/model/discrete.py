@@ -13,7 +13,7 @@ from funcspace.model.blocks import Blocks
 from funcspace.model.coordinates import Coordinates, NodalCoordinates, Vector
 from funcspace.model.graphs import NodalGraph
 from funcspace.model.jacobian import Jacobian, OpaqueSlope, ResolventSlope
-from funcspace.model.units import balanced_units
+from funcspace.model.units import force_by_size
 from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.operators.krylov import Map
 from funcspace.operators.solves import Solver
@@ -39,6 +39,7 @@ class DiscreteModel:
         self._blocks, self._judged, self._solver = blocks, judged, solver
         self.coordinates = coordinates = (NodalCoordinates if space.size else Coordinates)(space)
         self.norm, self.inner = coordinates.norm, coordinates.inner
+        self.is_monotone = blocks.is_monotone
         self.has_parts = len(blocks.spaces) > 1
         self.is_equation = all(isinstance(G, Graph) and G.is_zero for G in blocks.terms)
         # Rough, so that nothing is orthogonal to it, and with a mean, which integrals respond to.
@@ -46,22 +47,18 @@ class DiscreteModel:
         self.probe = coordinates.pack(probe)
 
         first = differentiate(blocks.F, blocks.extended(x))
-        units, self.is_multiplier = np.ones(1), np.zeros(1, bool)
-        if self.has_parts:
-            assumed = _force_by_size(first.value, first.x)
-            units, self.is_multiplier = balanced_units(blocks, first, probe, assumed)
+        columns, rows, self.is_multiplier = blocks.units(first, probe)
         self._block_counts = [len(atoms(part)) for part in blocks.split(probe)]
-        self._part_units, self._units = units.tolist(), self.by_part(units)
+        self._part_units, self._units = columns.tolist(), self.by_part(columns)
+        self._part_rows, self._row_units = rows.tolist(), self.by_part(rows)
         self._terms = [
-            G.scaled(unit, 1 / unit) if isinstance(G, Graph) and unit != 1 else G
-            for G, unit in zip(blocks.terms, self._part_units, strict=True)
+            G.scaled(row, 1 / unit) if isinstance(G, Graph) and not G.is_zero else G
+            for G, unit, row in zip(blocks.terms, self._part_units, self._part_rows, strict=True)
         ]
 
         self.start = coordinates.pack(first.x) / self._units
-        self.start_image = coordinates.pack(first.value) * self._units
-        self._assumed_gain = _force_by_size(
-            *map(coordinates.unpack, (self.start_image, self.start))
-        )
+        self.start_image = coordinates.pack(first.value) * self._row_units
+        self._assumed_gain = force_by_size(*map(coordinates.unpack, (self.start_image, self.start)))
         self._rows: Array | None = None
         self._latest = self.start, self._jacobian_from(first)
         self.graph: NodalGraph | None = None
@@ -88,6 +85,19 @@ class DiscreteModel:
             return float(numbers[0])
         return self.coordinates.spread(np.repeat(numbers, self._block_counts))
 
+    def block_norms(self, z: Vector) -> Array:
+        """The sizes against which each block's changes count. Where the units are the blocks'
+        own sizes, a block may be zero, so all have that of the whole."""
+        if self.is_monotone:
+            return self.coordinates.block_norms(z)
+        return np.full(len(self.coordinates.blocks), self.norm(z))
+
+    @cached_property
+    def forward(self) -> Vector:
+        """1 where a step against F makes sense, which is where a row belongs to its block."""
+        is_own = [self.is_monotone or not (isinstance(G, Graph) and G.is_zero) for G in self._terms]
+        return self.by_part(np.array(is_own, float))
+
     @cached_property
     def has_corners(self) -> bool:
         return self.graph is not None and bool(self.graph.corners.any())
@@ -95,7 +105,7 @@ class DiscreteModel:
     # F and its derivative
 
     def _element(self, z: Vector) -> Element:
-        return self.coordinates.unpack(self._units * z if self.has_parts else z)
+        return self.coordinates.unpack(self._units * z)
 
     def F(self, z: Vector) -> Vector:
         """It is NaN where A refuses z, as math.exp and math.log may. A has taken the start."""
@@ -105,7 +115,7 @@ class DiscreteModel:
             if not self.coordinates.space.size:
                 raise
             return math.nan * z
-        image = self._units * image if self.has_parts else image
+        image = self._row_units * image
         return image if self._rows is None else self._rows * image
 
     def jacobian(self, z: Vector) -> Jacobian:
@@ -117,8 +127,11 @@ class DiscreteModel:
         return M
 
     def _jacobian_from(self, derivative: Derivative) -> Jacobian:
-        units = np.repeat(self._part_units, self._block_counts).tolist()
-        M = Jacobian(derivative, units, self.coordinates, self.probe, self._solver)
+        columns, rows = (
+            np.repeat(own, self._block_counts).tolist()
+            for own in (self._part_units, self._part_rows)
+        )
+        M = Jacobian(derivative, (columns, rows), self.coordinates, self.probe, self._solver)
         M.rows = self._rows
         return M
 
@@ -153,13 +166,18 @@ class DiscreteModel:
 
     def _resolvent_by_parts(self, step: float | tuple[float, ...], w: Element) -> Element:
         steps, parts = step if isinstance(step, tuple) else [step] * len(self._terms), []
-        for G, part, unit, own in zip(
-            self._terms, self._blocks.split(w), self._part_units, steps, strict=True
+        for G, part, unit, row, own in zip(
+            self._terms,
+            self._blocks.split(w),
+            self._part_units,
+            self._part_rows,
+            steps,
+            strict=True,
         ):
-            if isinstance(G, Graph) or unit == 1:
+            if isinstance(G, Graph) or unit == row == 1:
                 parts.append(G.resolvent(part, own))
             else:
-                parts.append(part.space(G.resolvent(unit * part, unit * unit * own)) / unit)
+                parts.append(part.space(G.resolvent(unit * part, unit * row * own)) / unit)
         return self._blocks.join(parts)
 
     # Between z and the user's x
@@ -169,7 +187,7 @@ class DiscreteModel:
 
     def force_on_x(self, v: Vector) -> Element:
         """A value of G, in the units of A."""
-        v = v / self._units if self._rows is None else v / self._units / self._rows
+        v = v / self._row_units if self._rows is None else v / self._row_units / self._rows
         return self._blocks.x_of(self.coordinates.unpack(v))
 
     def error_norm(self, dz: Vector) -> float:
@@ -215,8 +233,3 @@ class DiscreteModel:
             elif isinstance(G, Inverse) and cone_of(G.B, part.space):  # likewise
                 found += [unit / gain * f[0] for f in G.switches(unit * part, unit * unit * step)]
         return found
-
-
-def _force_by_size(image: Element, z: Element) -> float:
-    """A stand-in for the size of a Jacobian that is zero."""
-    return image.norm() / (z.norm() or z.space(1).norm()) or 1.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discretizations.support.arrays import Array
 from funcspace.model.blocks import factors
 from funcspace.operators.blocks import Factor
 from funcspace.resolvents.base import Continuous, cone_of, continuous_parts, needs_newton, terms_of
@@ -25,6 +26,7 @@ class Gap(NamedTuple):
     size: Element
     function: Element
     threshold: Element | None = None
+    rests: Array | None = None  # at each node, if the corner holds at other points than those
 
 
 class ContactBlock(NamedTuple):
@@ -44,9 +46,18 @@ class ContactBlock(NamedTuple):
     def is_beam(self) -> bool:
         return any(block.order > 1 for block in self.continuous)
 
+    @property
+    def has_point_contacts(self) -> bool:
+        """Whether u may touch a corner at an edge alone."""
+        return self.is_beam or any(gap.rests is not None for gap in self.gaps)
+
+    def rests(self, gap: Gap) -> Array:
+        """Whether each node is on the gap's corner."""
+        return np.abs(view(gap.size)) <= self.level if gap.rests is None else gap.rests
+
     def resting_gaps(self) -> list[Element]:
         """The gaps to those corners on which u rests, with exact zeros there."""
-        rounded = (gap.size * (abs(gap.size) > self.level) for gap in self.gaps)
+        rounded = (adopt(self.space, view(gap.size) * ~self.rests(gap)) for gap in self.gaps)
         return [gap for gap in rounded if not view(gap).all()]
 
 

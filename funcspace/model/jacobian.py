@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from funcspace.spaces.recording import is_recorded
 # half the digits, and bounds the error of the difference too.
 _SHORT = 8 * HALF_PRECISION
 
+_Units: TypeAlias = tuple[Sequence[float], Sequence[float]]  # of the blocks, and of the rows
+
 
 class Jacobian:
     """M = F′(z). `rows` scales its rows, and `gain` is about ‖M‖."""
@@ -32,7 +35,7 @@ class Jacobian:
     def __init__(
         self,
         derivative: Derivative,
-        units: Sequence[float],
+        units: _Units,
         coordinates: Coordinates,
         probe: Vector,
         solver: Solver,
@@ -82,18 +85,19 @@ def _scaled(units: Sequence[float], z: Element) -> Element:
     return from_atoms(z.space, (block if unit == 1 else unit * block for unit, block in pairs))
 
 
-def _in_units(M: Map, units: Sequence[float], dz: Element) -> Element:
-    return _scaled(units, M(_scaled(units, dz)))
+def _in_units(M: Map, units: _Units, dz: Element) -> Element:
+    return _scaled(units[1], M(_scaled(units[0], dz)))
 
 
-def _network_in_units(network: Network, units: Sequence[float]) -> Network:
-    """U M U, for the diagonal matrix U of the blocks' units."""
-    if all(unit == 1 for unit in units):
+def _network_in_units(network: Network, units: _Units) -> Network:
+    """R M U, for the diagonal matrices U and R of the blocks' and the rows' units."""
+    (columns, rows), circuit = units, network.circuit
+    if all(unit == 1 for unit in (*columns, *rows)):
         return network
-    circuit, count = network.circuit, len(units)
-    of_steps = [1.0] * (len(circuit.steps) - count) + list(units)  # the last steps are the outputs
+    count = len(columns)
+    of_steps = [1.0] * (len(circuit.steps) - count) + list(rows)  # the last steps are the outputs
     steps = [
-        Step(link, tuple((c * own * (units[i] if i < count else 1.0), i) for c, i in terms))
+        Step(link, tuple((c * own * (columns[i] if i < count else 1.0), i) for c, i in terms))
         for (link, terms), own in zip(circuit.steps, of_steps, strict=True)
     ]
     return replace(network, circuit=Circuit(steps, count, count))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -10,41 +11,21 @@ import numpy as np
 
 from discretizations import Discretization
 from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
-from funcspace.model.blocks import Blocks, factors
 from funcspace.model.discrete import DiscreteModel
-from funcspace.model.gaps import ContactBlock, contact_blocks
-from funcspace.model.propping import with_supports
-from funcspace.operators import Abel, Convolution, Volterra
-from funcspace.operators.derivative import Derivative, differentiate
+from funcspace.model.gaps import ContactBlock
+from funcspace.operators.krylov import Map
 from funcspace.operators.solves import Solver
-from funcspace.outcomes import Ending, Outcome
-from funcspace.problems import Composite, Inclusion
-from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
-from funcspace.problems.structured import judged
-from funcspace.resolvents import SetValued, Zero
-from funcspace.resolvents.base import (
-    Continuous,
-    continuous_parts,
-    is_costly,
-    is_pointwise,
-    is_stiff,
-    needs_newton,
-    switches,
-)
-from funcspace.resolvents.graphs import Graph
-from funcspace.spaces import Element, Function, Space
+from funcspace.outcomes import Ending
+from funcspace.resolvents.base import Continuous
+from funcspace.spaces import Element, Space
 from funcspace.spaces.abilities import has_series
-from funcspace.spaces.access import view
-from funcspace.spaces.meshes import functions_in
-from funcspace.spaces.product import atoms, from_atoms
+from funcspace.spaces.access import sampled, view
 from funcspace.spaces.recording import switches_met
-from funcspace.spaces.survey import Sighting, functions_used
-from funcspace.spaces.tape import Times
+from funcspace.spaces.survey import Sighting
 
 SpaceMaker: TypeAlias = Callable[[Discretization], Space]
 
 SWITCH_ROUNDING = 500 * EPS  # of a switching function, relative to what it is made from
-_LONG_STEP = 1e6  # times 1 / ‖A′‖: A x then outweighs x, and leaves it ten digits
 
 
 class Switches(NamedTuple):
@@ -58,210 +39,86 @@ class Switches(NamedTuple):
     mark_jumps: bool = False
 
 
-class Model:
-    """An inclusion 0 ∈ A x + B x, as the solver sees it.
+class Model(ABC):
+    """A problem in the form 0 ∈ F(x) + G(x). The flags say which of its parts there are."""
 
-    `has_derivatives`: B has a derivative in it, so that parts of x are continuous.
-    `has_contacts`: that stands in a sum, whose switching points have no formula.
-    `has_costly_resolvent`: a residual takes a whole solve.
-    `has_multiplier`: x holds a multiplier, whose error does not count.
-    `may_switch`: A may have kinks or jumps of its own. It is false once A was seen to be smooth.
-    """
+    has_derivatives = False  # parts of x are continuous
+    has_contacts = False  # G acts on such parts, so its switching points have no formula
+    has_costly_resolvent = False  # a residual takes a whole solve
+    has_multiplier = False  # x holds a multiplier of the user's, whose error does not count
+    may_switch = True  # F may have kinks or jumps of its own; false once it was seen to be smooth
 
-    def __init__(self, problem: Inclusion) -> None:
-        self.problem, B = problem, problem.B
-        self.has_derivatives, self.has_contacts = is_stiff(B), needs_newton(B)
-        self.has_costly_resolvent = is_costly(B)
-        self.has_multiplier = isinstance(problem, Composite)
-        self.may_switch = True
-        self._derivative: Derivative | None = None
-
+    @abstractmethod
     def on_mesh_of(self, x: Element, solver: Solver = "automatic") -> DiscreteModel:
         """The discrete model on the space of x, with x as its start."""
-        return DiscreteModel(self._blocks(x.space), x, self.judged, solver)
 
-    def _blocks(self, space: Space) -> Blocks:
-        return Blocks(self.problem.A, self.problem.B, space)
-
-    def with_supports(self, contacts: Array, x: Element) -> Model:
-        """The model on the mesh of x, with an unknown for the point force at each contact."""
-        return Model(with_supports(self.problem, contacts, x)) if self.has_contacts else self
-
-    def with_springs(self, index: int, stiffness: Element, rest: Element) -> Model:
-        """The model on one mesh, with the further force stiffness · (u − rest) on one block u."""
-
-        def A(x: Element) -> Element:
-            forces = atoms(self.force(x))
-            forces[index] += stiffness * (atoms(x)[index] - rest)
-            return from_atoms(x.space, forces)
-
-        return Model(with_operator(self.problem, A))
-
-    # Values
-
+    @abstractmethod
     def force(self, x: Element) -> Element:
-        """A x."""
-        return checked_image("A", self.problem.A(x), x)
+        """The single-valued part at x."""
 
+    @abstractmethod
     def residual(self, x: Element) -> float:
-        return self.problem.residual(x)
+        """The size of x − J(x − F x), for G's resolvent J."""
 
+    @abstractmethod
     def judged(self, x: Element) -> Element:
-        """The part of x whose error counts."""
-        return judged(self.problem, x)
+        """The part of x whose error counts. It is linear in x."""
 
-    def judged_force(self, x: Element) -> Element:
-        """The force on that part, without those of the multipliers."""
-        base, x = self.problem, self.judged(x)
-        while isinstance(base, Composite | WithFixedPoint):
-            base = base.base
-        return x.space(base.A(x))
-
-    def with_multipliers(self, x: Element, other: Element) -> Element:
-        """x with the other's multipliers, since a point mass means nothing off its own nodes."""
-        count, blocks = len(atoms(self.judged(x))), atoms(x)
-        pairs = zip(blocks[count:], atoms(other)[count:], strict=True)
-        return from_atoms(x.space, blocks[:count] + [own.space(y) for own, y in pairs])
-
-    def admissible(self, x: Element) -> Element:
-        """x, or if A is not finite there, a start inside the bounds at which it is."""
-        if type(self.problem.B) is Zero or self._is_defined_at(x):
-            return x
-        discrete = Model(Inclusion(lambda x: x, self.problem.B)).on_mesh_of(x)
-        z = discrete.resolvent(discrete.start, 1.0)
-        if discrete.graph is not None:  # A may have a pole on the bound itself
-            z = discrete.graph.inside(z, np.abs(z).max() or 1.0)
-        return inside if self._is_defined_at(inside := discrete.x_of(z)) else x
-
-    def _is_defined_at(self, x: Element) -> bool:
-        try:
-            return self.force(x).is_finite()
-        except (ArithmeticError, ValueError):  # as from math.log
-            return False
-
-    # Structure
-
+    @abstractmethod
     def data(self, domain: tuple[float, ...], space: SpaceMaker) -> list[Sighting]:
         """The known functions of the problem, with their breakpoints."""
 
-        def take_in(mesh: Discretization) -> None:
-            x = self.admissible(space(mesh)(0))
-            if not self.has_costly_resolvent:
-                self.residual(x)
-                return
-            blocks = self._blocks(x.space)  # a residual is a solve, which one cell could fail
-            for G, part in zip(
-                blocks.terms, blocks.split(blocks.F(blocks.extended(x))), strict=True
-            ):
-                G.resolvent(part, 1.0)
-
-        return functions_used(domain, take_in)
-
+    @abstractmethod
     def continuous(self, x: Element) -> list[Continuous]:
         """The functions in x that may not jump, with their orders and their end values."""
-        return continuous_parts(self.problem.B, x)
 
+    @abstractmethod
     def contact_blocks(self, x: Element, error: float) -> list[ContactBlock]:
-        return list(contact_blocks(self.problem.B, x, error))
+        """The gaps to G's corners under a derivative, for a solution x with this error."""
 
-    def _linearized(self, x: Element) -> Derivative:
-        """A′ at x. An affine A has the same form on every mesh, which is all that is asked."""
-        known = self._derivative
-        if known is None or not (known.is_affine or known.x is x):
-            known = self._derivative = differentiate(self.problem.A, x)
-        return known
+    @abstractmethod
+    def contact_switches(self, x: Element, own: list[Element]) -> list[Element]:
+        """Functions that are negative where those corners hold x. `own` are the solver's."""
 
-    def is_dissipative(self, x: Element) -> bool:
-        """Whether A acts at each point alone and is monotone near x, so that no error grows."""
-        M, blocks = self._linearized(x), atoms(x)
-        is_local = M.is_whole and all(isinstance(link, Times) for link, _ in M.network.links())
-        if not (is_local and len({block.space for block in atoms(M.x)}) == 1):
-            return False
-        one = atoms(M.x)[0].space(1)
-        units = ([one if i == j else None for i in range(len(blocks))] for j in range(len(blocks)))
-        slopes = np.array([list(map(view, M.network.run(unit))) for unit in units]).T
-        if not np.isfinite(slopes).all():
-            return False
-        least = np.linalg.eigvalsh(slopes + slopes.mT).min()
-        return bool(least >= -NEAR_ROUNDING * np.abs(slopes).max())
+    @abstractmethod
+    def switches(self, x: Element, error: float, gain: float) -> list[Switches]:
+        """The other switching functions at a solution x, where `gain` is about ‖F′‖."""
 
-    def is_causal(self, x: Element) -> bool:
-        """Whether x is a nonlinear evolution: it has only functions, and F looks only to the
-        left."""
-        blocks = self._blocks(x.space)
-        if self.has_multiplier or len(functions_in(x)) < len(atoms(x)):
-            return False
-        M = differentiate(blocks.F, blocks.extended(x))
-        links = [link for link, _ in M.network.links() if not isinstance(link, Times)]
-        is_local = all(isinstance(G, Graph) or is_pointwise(G) for G in blocks.terms)
-        has_memory = bool(links) and all(
-            isinstance(link, Volterra | Convolution | Abel) for link in links
-        )
-        return M.is_whole and is_local and has_memory and not M.is_affine
+    @abstractmethod
+    def sources(self, x: Element, finer: Element) -> list[Element]:
+        """What else a mesh must hold, if it holds x and yet x is far from the finer solution."""
 
-    def until(self, end: float, x: Element) -> Model:
-        """An evolution that stops at the end. Beyond it, a function with a derivative is left to
-        B, and any other is zero."""
-        is_before = Function(lambda t: 1.0 * (t < end), [end])
-        has_derivative = [
-            is_stiff(B) for space, B in factors(self.problem.B, x.space) for _ in atoms(space(0))
-        ]
+    @abstractmethod
+    def admissible(self, x: Element) -> Element:
+        """x, or if F is not finite there, a start at which it is."""
 
-        def A(x: Element) -> Element:
-            forces = (
-                force * is_before + (0 if is_free else u * (1 - is_before))
-                for u, force, is_free in zip(
-                    atoms(x), atoms(self.force(x)), has_derivative, strict=True
-                )
-            )
-            return from_atoms(x.space, forces)
+    def start(self, x0: object, space: Space) -> Element:
+        """The user's start, on a mesh."""
+        return space(x0)
 
-        return Model(Inclusion(A, self.problem.B))
+    def carried(self, x: Element, space: Space) -> Element:
+        """A solution on another mesh."""
+        return sampled(space, x)
+
+    def with_supports(self, contacts: Array, x: Element) -> Model:
+        """The model on the mesh of x, with an unknown for the point force at each contact."""
+        return self
 
     def imbalance(self, x: Element) -> Ending | None:
-        """B's values are orthogonal to its null space, so it cannot balance a fixed force there."""
-        B = self.problem.B
-        if not isinstance(B, SetValued) or not (free := B.null_space(x.space)):
-            return None
-        M = differentiate(self.problem.A, x)
-        for p in free if M.is_affine else ():
-            share = abs(M.value.inner(p)) / p.norm()
-            if M.network.transposed(p).norm() == 0 and share > NEAR_ROUNDING * M.value.norm():
-                return Ending(Outcome.UNBALANCED, (B, share))
+        """The ending, if it is plain before any step that there is no solution."""
         return None
 
-    # Switching functions
+    def is_dissipative(self, x: Element) -> bool:
+        """Whether it is known that no error grows near x."""
+        return False
 
-    def switches(self, x: Element, error: float, gain: float) -> list[Switches]:
-        """Those of A and B at a solution x with this error, where `gain` is about ‖A′‖."""
-        return [*self._switches_of_A(x, error), *self._switches_of_B(x, gain)]
-
-    def _switches_of_A(self, x: Element, error: float) -> Iterator[Switches]:
-        met = switches_met(self.problem.A, x) if self.may_switch else []
+    def _switches_of(self, F: Map, x: Element, error: float) -> Iterator[Switches]:
+        """Those of the absolute values, maxima and comparisons in F."""
+        met = switches_met(F, x) if self.may_switch else []
         self.may_switch = bool(met)
         # However rough the solve is, a switch keeps its sign where it is clearly not zero.
-        noise = SWITCH_ROUNDING + min(error / (x.norm() or 1.0), math.sqrt(NEAR_ROUNDING))
+        relative = error / (self.judged(x).norm() or 1.0)
+        noise = SWITCH_ROUNDING + min(relative, math.sqrt(NEAR_ROUNDING))
         for switch in met:
             if has_series(switch.space):
                 yield Switches([switch], noise * np.abs(view(switch)).max())
-
-    def _switches_of_B(self, x: Element, gain: float) -> Iterator[Switches]:
-        """They are taken at x − step · A x. If A is m x plus smoother terms, x cancels from that
-        for the step 1 / m, and the roots are more accurate than x is. If not, x jumps, and a long
-        step lets A x decide where."""
-        if type(self.problem.B) is Zero or self.has_contacts:
-            return
-        blocks, forces, index = atoms(x), atoms(self.force(x)), 0
-        count = len(atoms(self.judged(x)))  # a multiplier may be a measure, which is all noise
-        for space, B in factors(self.problem.B, x.space):
-            own = slice(index, index + len(atoms(space(0))))
-            is_smooth = getattr(type(B), "switches", None) is SetValued.switches
-            if has_series(blocks[index].space) and not is_smooth and index < count:
-                M = self._linearized(x)
-                m = M.network.modulus(index) if M.is_whole else gain
-                step = 1 / m if m > 0 else _LONG_STEP / (gain or 1.0)
-                pairs = zip(blocks[own], forces[own], strict=True)
-                argument = from_atoms(space, (u - step * force for u, force in pairs))
-                found = [f for s in switches(B, argument, step) for f in functions_in(s)[:1]]
-                yield Switches(found, SWITCH_ROUNDING * max(map(abs, argument.extremes())), m <= 0)
-            index = own.stop

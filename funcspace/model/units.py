@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from discretizations.support.arrays import Array
-from funcspace.model.blocks import Blocks
 from funcspace.operators.derivative import Derivative
 from funcspace.spaces import Element
-from funcspace.spaces.product import atoms
+from funcspace.spaces.product import atoms, from_atoms
 
 
 def balanced_units(
-    blocks: Blocks, derivative: Derivative, probe: Element, assumed_gain: float
+    gains: Array, discs: list[tuple[int, int]], assumed_gain: float
 ) -> tuple[Array, Array]:
     """The unit of each part, and whether it is a multiplier: a part that does not act on itself.
 
@@ -23,8 +23,7 @@ def balanced_units(
     the unit is the root of the step 1 / gain, where the gain is the size of the part's diagonal
     block. A multiplier has none, so it takes that of its Schur complement.
     """
-    gains = _block_gains(blocks, derivative, probe)
-    for pair in blocks.discs:  # as they are where |p| = 1
+    for pair in discs:  # as they are where |p| = 1
         gains[pair] = gains[pair[::-1]] = 1
     steps = np.divide(1, gains.diagonal(), out=np.zeros(len(gains)), where=gains.diagonal() > 0)
     steps[0] = steps[0] if steps.any() else 1 / assumed_gain
@@ -38,6 +37,11 @@ def balanced_units(
     return 2.0 ** np.round((np.log2(steps) - np.log2(steps[0])) / 2), is_multiplier
 
 
+def force_by_size(image: Element, z: Element) -> float:
+    """A stand-in for the size of a Jacobian that is zero."""
+    return image.norm() / (z.norm() or z.space(1).norm()) or 1.0
+
+
 class _Responses(dict[int, Element]):
     """What one slot of a record holds, for a probe on each of the parts that reach it."""
 
@@ -49,10 +53,9 @@ class _Responses(dict[int, Element]):
         return _Responses({**self, **other, **both})
 
 
-def _block_gains(blocks: Blocks, derivative: Derivative, probe: Element) -> Array:
+def block_gains(derivative: Derivative, probes: Sequence[Element]) -> Array:
     """About the norm of each block of the Jacobian. With a record, a zero block costs nothing."""
-    probes, network = blocks.split(probe), derivative.network
-    count = len(probes)
+    network, count = derivative.network, len(probes)
     gains = np.zeros((count, count))
     if derivative.is_whole:
 
@@ -64,7 +67,8 @@ def _block_gains(blocks: Blocks, derivative: Derivative, probe: Element) -> Arra
             for j, response in (responses or {}).items():
                 gains[i, j] = math.hypot(gains[i, j], response.norm())
     else:
-        for j, part in enumerate(probes):
-            image = derivative(blocks.join([part if i == j else 0 for i in range(count)]))
-            gains[:, j] = [response.norm() for response in blocks.split(image)]
+        for j in range(count):
+            blocks = (atom * float(i == j) for i, part in enumerate(probes) for atom in atoms(part))
+            image = derivative(from_atoms(derivative.x.space, blocks))
+            gains[:, j] = [response.norm() for response in (image if count > 1 else [image])]
     return np.asarray(gains / [part.norm() for part in probes])

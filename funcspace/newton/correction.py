@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING
+from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING, QUARTER_PRECISION
 from funcspace.model import Vector
 from funcspace.newton.points import Linearization, Point
 from funcspace.newton.rank import ONE_DIGIT, ROUNDING_MARGIN, Rank, factorize, null_part
@@ -45,7 +45,7 @@ class Correction:
     def noise(self) -> Vector:
         """A sample of the residual's rounding: what a tiny move changes beyond the linear model."""
         point, model, first = self.point, self._model, None
-        norm, norms = model.norm, model.coordinates.block_norms
+        norm, norms = model.norm, model.block_norms
         direction = model.coordinates.spread(norms(point.w) / norms(model.probe)) * model.probe
         for nudge in _NUDGES:
             predicted = self.K(nudge * direction)
@@ -66,7 +66,7 @@ class Correction:
     def is_linear(self) -> bool:
         """Whether the step is so short that the residual is linear along it, and has no kink."""
         point, model = self.point, self._model
-        norm = model.norm if point.jacobian.is_affine else model.coordinates.block_norms
+        norm = model.norm if point.jacobian.is_affine else model.block_norms
         is_short = np.all(norm(self.dw) <= HALF_PRECISION * norm(point.w))
         if not (is_short and self.rank.bounds_the_error):
             return False
@@ -77,7 +77,7 @@ class Correction:
 
     def is_rounding(self) -> bool:
         """Whether in each block the residual, or else the step, is no more than rounding."""
-        point, norms = self.point, self._model.coordinates.block_norms
+        point, norms = self.point, self._model.block_norms
         if point.residual_norm == 0:
             return True
         of_residual = norms(self.noise) + EPS * norms(point.image)
@@ -86,9 +86,19 @@ class Correction:
         is_still = (norms(self.dw) <= ROUNDING_MARGIN * of_step) & self.rank.bounds_the_error
         return bool(np.all(is_quiet | is_still))
 
+    @cached_property
+    def _has_family(self) -> bool:
+        """Whether x can move along the null space. For a monotone inclusion the solutions form a
+        convex set, and any will do. For stated equations, a condition is missing."""
+        model = self._model
+        if model.is_monotone or self.rank is not Rank.DEFICIENT:
+            return False
+        free = self.K.P(model.probe - self._range_part(model.probe))
+        return model.error_norm(free) > QUARTER_PRECISION * model.error_norm(model.probe)
+
     def error(self, rate: float = 0.0) -> float:
         """The distance to the solution, if later steps shrink at this rate."""
-        if not self.rank.bounds_the_error:
+        if not self.rank.bounds_the_error or self._has_family:
             return math.inf
         norm, P = self._model.error_norm, self.K.P
         error = norm(P(self.change)) / (1 - rate) + norm(P(self._floor)) + EPS * norm(self.point.z)
@@ -98,5 +108,5 @@ class Correction:
     def limit(self) -> Outcome:
         """What keeps the error from falling, once the residual is rounding."""
         if self.rank.bounds_the_error:
-            return Outcome.ROUNDING
+            return Outcome.NOT_UNIQUE if self._has_family else Outcome.ROUNDING
         return Outcome.ILL_POSED if self.rank is Rank.ILL_POSED else Outcome.UNBOUNDED_ERROR

@@ -40,7 +40,7 @@ class Point:
         gain = model.gain(model.jacobian(model.start))
         if model.is_equation:
             return cls(model, z, _STEP / gain, image)
-        point = cls(model, z - image / gain, 1 / gain).with_step(_STEP / gain)
+        point = cls(model, z - model.forward * image / gain, 1 / gain).with_step(_STEP / gain)
         # The step may end on a bound at which F has a pole.
         return point if math.isfinite(point.residual_norm) else cls(model, z, _STEP / gain)
 

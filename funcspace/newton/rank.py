@@ -55,7 +55,7 @@ def null_part(K: Linearization, dw: Vector) -> Vector:
 
 def _error_on_a_known_answer(K: Linearization) -> tuple[float, Vector]:
     """The relative error in the block where it is worst, and the miss itself."""
-    probe, norms = K.point.model.probe, K.point.model.coordinates.block_norms
+    probe, norms = K.point.model.probe, K.point.model.block_norms
     image, sizes = K(probe), norms(probe)
     for roughly in (True, False):
         miss = K.solve(image, roughly=roughly) - probe

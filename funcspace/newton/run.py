@@ -81,12 +81,12 @@ class NewtonRun:
             return Ending(Outcome.UNBOUNDED_ERROR)
         return Ending(Outcome.NO_FEASIBLE_STEP) if self._model.has_multiplier else ending
 
-    def to_the_end(self) -> tuple[Ending, Progress]:
+    def to_the_end(self, most: int = MOST_STEPS) -> tuple[Ending, Progress]:
         """The end and the last iterate of the whole run."""
         steps = self.steps()
         last = next(steps)
         try:
-            for _ in range(MOST_STEPS):
+            for _ in range(most):
                 last = next(steps)
         except StopIteration as end:
             return end.value, last
@@ -111,7 +111,7 @@ class NewtonRun:
             outcome = yield from self._with_corners(start, warm, scale)
         else:
             outcome = yield from newton_steps(start := warm or start, scale)
-        if outcome.is_setback:
+        if outcome.is_setback and start.model.is_monotone:
             _logger.debug("the steps have failed: turning to pseudo-transient continuation")
             later = yield from continuation(start, scale, self._model.has_contacts)
             outcome = outcome if later is Outcome.NO_STEP else later

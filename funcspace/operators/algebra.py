@@ -37,6 +37,7 @@ from funcspace.operators.sampling import AtPoints, evaluation_maps
 from funcspace.operators.solves import Pencil
 from funcspace.operators.solves.forms import Leaf
 from funcspace.spaces import L2, Deferred, Element, Function, Product, Space, SpaceLike, as_space
+from funcspace.spaces.abilities import Symbolic
 from funcspace.spaces.access import adopt, cached
 from funcspace.spaces.recording import Recorded, through
 
@@ -86,13 +87,15 @@ class LinearOperator(SuggestsKeywords, ABC):
         return self._checked(image)
 
     def _checked(self, image: Element) -> Element:
-        if not isinstance(image, Element | Function | Real | tuple):
+        if not isinstance(image, Element | Function | Real | tuple | Symbolic):
             raise TypeError(f"{self} must return an element or a Function, not {image!r:.60}")
         return image
 
     def _apply_to_other(self, x: object, space: SpaceLike | None) -> Any:
         if type(x) is Recorded:
             return self._recorded(x, None if space is None else as_space(space))
+        if isinstance(x, Symbolic):
+            return x.under_operator(self)
         if not isinstance(x, Function):
             raise TypeError(
                 f"an operator acts on an element or a Function, not on {x!r:.60}: use T(H(x))"

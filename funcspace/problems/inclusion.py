@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from discretizations.support.arguments import SuggestsKeywords, check_callable
 from discretizations.support.arrays import EPS
 from funcspace.operators.krylov import Map
-from funcspace.resolvents import Zero, as_set, as_set_valued
+from funcspace.resolvents import SetValued, Zero, as_set, as_set_valued
 from funcspace.resolvents.base import has_projection, has_resolvent
 from funcspace.spaces import Element, Function
 
@@ -49,7 +49,8 @@ class Inclusion(SuggestsKeywords):
     A: Map
 
     def __init__(self, A: Callable[[Element], Any], B: object = None) -> None:
-        if not callable(A) and (has_resolvent(A) or has_projection(A)):
+        is_set_valued = isinstance(A, SetValued) and type(A).__call__ is SetValued.__call__
+        if is_set_valued or (not callable(A) and (has_resolvent(A) or has_projection(A))):
             raise TypeError(
                 f"A must be single-valued, but {A!r:.60} is a set or has only a resolvent. Are A "
                 "and B swapped? The order is Inclusion(A, B); with no A, pass lambda x: 0"

@@ -11,6 +11,7 @@ from discretizations.support.arrays import Array
 from funcspace.operators import FiniteRank
 from funcspace.resolvents.graphs import Cone, Graph, Term, merged
 from funcspace.spaces import Datum, Element, Function, Space
+from funcspace.spaces.abilities import Symbolic
 from funcspace.spaces.recording import is_recorded, plain, with_derivative
 
 # A number, or for an operator that acts pointwise a positive element: a diagonal metric.
@@ -38,6 +39,8 @@ class Continuous(NamedTuple):
     resistance: Element | None = None
     order: int = 1
     doubt: float = 0.0
+    derivative: int = 0  # which derivative of an unknown u is
+    is_damped: bool = True  # whether the scheme lets an error at an edge fade
 
 
 _KNOWLEDGE = ("_terms", "_derivative", "_continuous", "_limits", "_share", "_cone")
@@ -71,6 +74,15 @@ class SetValued(SuggestsKeywords):
         if not _overrides(cls, cls._hooks):
             raise TypeError(f"{cls.__name__} is abstract: a subclass must define {cls._hooks[0]}")
         return super().__new__(cls, *arguments, **keywords)
+
+    def __call__(self, formula: Any) -> Any:
+        """Some element of B at a formula, as a term of an equation in a `Problem`."""
+        if not isinstance(formula, Symbolic):
+            raise TypeError(
+                f"{self} is set-valued, so it can be called only on a formula in an fs.Unknown. "
+                "For an element, use resolvent(x, step), or project(x) if it is a set"
+            )
+        return formula.under_graph(self)
 
     def resolvent(self, x: Element, step: Step) -> Element:
         """(I + step B)⁻¹ x.

@@ -117,7 +117,7 @@ class _Supported(SetValued):
         points, signs, heights, doubts = self._supports(x.space)
         is_near = signs * x(points) - heights < _IN_REACH * max(map(abs, x.extremes()))
         doubt = float(doubts[is_near].max(initial=0))
-        return [Continuous(*part[:-1], doubt) for part in self._plain._continuous(x)]
+        return [Continuous(*part[:4], doubt) for part in self._plain._continuous(x)]
 
     def _terms(self, space: Space) -> list[Term]:
         points, signs, heights, _ = self._supports(space)

@@ -35,6 +35,11 @@ class _Unset(float):
 
 
 DEFAULT_TOL: float = _Unset(1e-8)
+ADAPTIVE_TOL: float = _Unset(1e-10)
+
+
+def is_left_out(tol: float) -> bool:
+    return isinstance(tol, _Unset)
 
 
 class Goal:
@@ -44,7 +49,7 @@ class Goal:
         self, problem: Inclusion, x0: Element, tol: float, rtol: float, start: float
     ) -> None:
         self._problem, self._x0, self._tol, self._rtol = problem, x0, float(tol), rtol
-        self.is_relative = isinstance(tol, _Unset)
+        self.is_relative = is_left_out(tol)
         self._from_start = rtol * start if rtol and math.isfinite(start) else 0.0
         self._start = start if math.isfinite(start) else 0.0
         self._start_size, self._has_B = x0.norm(), type(problem.B) is not Zero

@@ -25,18 +25,20 @@ from funcspace.adaptivity import Adaptation, Round, Tolerance
 from funcspace.adaptivity.loop import EARLY
 from funcspace.adaptivity.mesh import FIRST_DEGREE
 from funcspace.adaptivity.solves import Solution
+from funcspace.formulas import Problem
 from funcspace.methods import Automatic
 from funcspace.methods.fixed_points import conflict, merged, with_conditions
 from funcspace.methods.settings import AnyMethod
-from funcspace.model import Model, SpaceMaker
+from funcspace.model import InclusionModel, Model, SpaceMaker
 from funcspace.newton import Progress
 from funcspace.outcomes import Ending, Outcome
 from funcspace.problems import Composite, Inclusion
 from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
-from funcspace.solving.accuracy import AccuracyWarning, with_warning
+from funcspace.solving.accuracy import ADAPTIVE_TOL, AccuracyWarning, with_warning
 from funcspace.solving.driver import check_options, method_name, solve
 from funcspace.solving.result import Result
+from funcspace.solving.stated import check_method, solve_adaptively
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
@@ -47,16 +49,19 @@ _PLAIN_UNITS = 100  # the size of the Jacobian beyond which the residual's toler
 _RESIDUAL_SHARE = 0.01  # of the error that is sought, for a method that has no estimate
 
 
+_UNIT_INTERVAL = (0, 1)  # this very object says that no domain was given
+
+
 class _Growing(int):
     """A limit on unknowns that the caller left out, and that may grow."""
 
 
 def solve_adaptive(
-    problem: Inclusion,
+    problem: Inclusion | Problem,
     *,
-    tol: float = 1e-10,
+    tol: float = ADAPTIVE_TOL,
     rtol: float = 0,
-    domain: Iterable[float] = (0, 1),
+    domain: Iterable[float] = _UNIT_INTERVAL,
     space: Callable[[Discretization], Space] = L2,
     method: AnyMethod | None = None,
     x0: object = 0,
@@ -77,10 +82,11 @@ def solve_adaptive(
 
     Parameters
     ----------
-    problem : Inclusion
+    problem : Inclusion or Problem
         The problem.
     tol : float
         The L² error that is sought. For a `Composite`, the multiplier's error does not count.
+        If it is left out, a `Problem` is solved to 1e-6 of the size of each unknown.
     rtol : float
         A tolerance relative to the solution's norm. The looser of the two counts.
     domain : sequence of float
@@ -92,7 +98,8 @@ def solve_adaptive(
         As for `solve`. It is used on each mesh, but not on the richer one.
     x0 : number, callable, element or tuple
         The start. A tuple stands for a product of L² spaces. For a `Composite` it is the pair of x
-        and the multiplier, so a system of two functions starts at `((0, 0), 0)`.
+        and the multiplier, so a system of two functions starts at `((0, 0), 0)`. An earlier
+        result is a start too, and a `Problem` also takes a dict of guesses for its unknowns.
     max_iter : int
         The limit on the updates of each solve.
     max_rounds : int
@@ -127,11 +134,20 @@ def solve_adaptive(
     for where in (space, x0.space if isinstance(x0, Element) else None, domain):
         if isinstance(where, Region) or (isinstance(where, Space) and is_planar(where)):
             raise not_an_interval(where, "solve_adaptive")
+    has_domain, given_tol = domain is not _UNIT_INTERVAL, tol
     tol, domain = (nonnegative if rtol else positive)("tol", tol), check_domain(domain)
     check_callable("space", space, "lambda d: fs.Product(fs.L2(d), fs.Euclidean(2))")
     integer("max_rounds", max_rounds)
     integer("max_unknowns", max_unknowns, 4 * (len(domain) - 1))
     begin_solve()
+    if isinstance(problem, Problem):
+        check_method(method)
+        if space is not L2:
+            raise TypeError("a Problem takes no `space`: its unknowns say what it needs")
+        limits = max_iter, max_rounds, max_unknowns, isinstance(max_unknowns, _Growing)
+        own = domain if has_domain else None
+        return solve_adaptively(problem, x0, own, given_tol, rtol, limits, method_name(method))
+    x0 = x0.x if isinstance(x0, Result) else x0
     began, A = time.perf_counter(), CountedOperator(problem.A)
     plain = problem.base if isinstance(problem, WithFixedPoint) else problem
     make, x0 = partial(_space_for, plain, space, x0), _start_for(plain, x0)
@@ -145,7 +161,7 @@ def solve_adaptive(
     def allowed_residual(done: Round) -> float:
         return allowed_error(done) * max(1.0, done.gain / _PLAIN_UNITS)
 
-    model, tolerance = Model(problem), Tolerance(allowed_error, allowed_residual)
+    model, tolerance = InclusionModel(problem), Tolerance(allowed_error, allowed_residual)
     adaptation = Adaptation(model, make, domain, x0, tolerance, max_unknowns, max_iter=max_iter)
     adaptation.may_grow = isinstance(max_unknowns, _Growing)
     if method is not None and not isinstance(method, Automatic):
@@ -217,6 +233,7 @@ def _by_method(
     given: Inclusion, method: AnyMethod, max_iter: int, model: Model, x: Element, accuracy: float
 ) -> Solution:
     """A method of the user's choice knows only its residual, which is put in the error's units."""
+    assert isinstance(model, InclusionModel)
     problem = copy.copy(given)
     problem.B = model.problem.B  # which has the supports for this mesh
     with warnings.catch_warnings():

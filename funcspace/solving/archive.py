@@ -14,11 +14,12 @@ import numpy as np
 from discretizations import Backend
 from discretizations.protocol.backend import arguments_of
 from discretizations.support.arrays import Array
+from funcspace.model.readout import Readout
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import pack, unpack
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no read-outs
 
 
 class Archive:
@@ -39,6 +40,23 @@ class Archive:
         return unpack(
             restore_space(record["space"]), (self.arrays[name] for name in record["arrays"])
         )
+
+    def add_readout(self, readout: Readout) -> dict[str, Any]:
+        return {
+            "unknowns": readout.unknowns,
+            "functions": {name: self.add_element(f) for name, f in readout.functions.items()},
+            "numbers": readout.numbers,
+            "switches": {name: self.add(points) for name, points in readout.switches.items()},
+            "masses": {name: self.add(rows) for name, rows in readout.masses.items()},
+        }
+
+    def readout(self, record: dict[str, Any]) -> Readout:
+        functions = {name: self.element(f) for name, f in record["functions"].items()}
+        switches, masses = (
+            {name: self.arrays[key] for name, key in record[kind].items()}
+            for kind in ("switches", "masses")
+        )
+        return Readout(record["unknowns"], functions, record["numbers"], switches, masses)
 
     def write(self, path: PathLike, kind: str, content: dict[str, Any]) -> None:
         header = {

@@ -12,12 +12,13 @@ from discretizations.support.arguments import (
     integer,
     nonnegative,
 )
+from funcspace.formulas import Problem
 from funcspace.methods import Automatic
 from funcspace.methods.estimating import Estimating
 from funcspace.methods.fixed_points import with_conditions
 from funcspace.methods.reporting import inbox
 from funcspace.methods.settings import AnyMethod
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.operators import ConvergenceError
 from funcspace.problems import Inclusion
 from funcspace.problems.counting import CountedOperator
@@ -27,12 +28,13 @@ from funcspace.solving.judges import AnchorJudge, ErrorJudge, Judge
 from funcspace.solving.loop import Run, State
 from funcspace.solving.recorder import Measure, Recorder
 from funcspace.solving.result import Result
+from funcspace.solving.stated import check_method, solve_on_mesh
 from funcspace.spaces import Element, SpaceLike, as_space
 from funcspace.spaces.memo import begin_solve
 
 
 def solve(
-    problem: Inclusion,
+    problem: Inclusion | Problem,
     space: SpaceLike,
     *,
     method: AnyMethod | None = None,
@@ -55,11 +57,11 @@ def solve(
 
     Parameters
     ----------
-    problem : Inclusion
+    problem : Inclusion or Problem
         The problem, such as `Inclusion(A, B)` or `Minimization(smooth, g)`.
     space : Space or discretization
         Where x is sought, such as `PiecewisePolynomial(32)` or `Euclidean(5)`. A `Composite` needs
-        `Product(H, T.range(H))`, for x and its multiplier.
+        `Product(H, T.range(H))`, for x and its multiplier. A `Problem` takes one mesh.
     method : method or generator function, optional
         One of `fs.methods`, or your own generator of iterates, which is called with (problem,
         x_prev, x). The default needs no step size.
@@ -116,6 +118,11 @@ def solve(
         **unknown,
     )
     begin_solve()
+    if isinstance(problem, Problem):
+        check_method(method)
+        recording, named = (measure, keep_iterates), (method, method_name(method))
+        return solve_on_mesh(problem, space, x0, (tol, rtol), max_iter, stop, recording, named)
+    x0 = x0.x if isinstance(x0, Result) else x0
     method, H = Automatic() if method is None else method, as_space(space)
     x_prev = H(x0)
     x = x_prev if x1 is None else H(x1)
@@ -128,7 +135,7 @@ def solve(
     try:
         with np.errstate(all="ignore"):  # an overflow is reported by the status
             if isinstance(method, Estimating):
-                x = Model(problem).admissible(x)
+                x = InclusionModel(problem).admissible(x)
             start = problem.residual(x) if stop is None or rtol else math.nan
             run = Run(problem, x, stop, recorder)
             tolerance = float(max(tol, rtol * start) if math.isfinite(start) else tol)
@@ -189,7 +196,8 @@ def method_name(method: AnyMethod | None) -> str:
 
 def check_options(problem: object, **options: Any) -> None:
     """Refuse a bad problem or a bad option of `solve`, before any work is done."""
-    check_problem(problem)
+    if not isinstance(problem, Problem):
+        check_problem(problem)
     check_keywords("solve", options, SOLVE_DEFAULTS)
     for name in ("tol", "rtol"):
         nonnegative(name, options.get(name, 0))

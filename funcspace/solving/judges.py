@@ -9,7 +9,7 @@ from funcspace.adaptivity.mesh_free import is_mesh_free, mesh_free_steps
 from funcspace.adaptivity.nearest import other_choice
 from funcspace.methods.estimating import Estimating
 from funcspace.methods.fixed_points import conflict, merged
-from funcspace.model import Model
+from funcspace.model import InclusionModel
 from funcspace.newton import NewtonRun, Progress
 from funcspace.operators.krylov import Map
 from funcspace.outcomes import Ending, Outcome
@@ -93,7 +93,7 @@ class ErrorJudge(Judge):
         self, method: Estimating, problem: Inclusion, x: Element, goal: Goal, may_end: bool
     ) -> None:
         self._given, self._goal, self._may_end = problem, goal, may_end
-        self._model = model = Model(merged(problem, x))
+        self._model = model = InclusionModel(merged(problem, x))
         on_meshes = partial(mesh_free_steps, method, goal.error, goal.residual)
         steps = on_meshes if is_mesh_free(x) else method.steps
         self._steps = steps(model, x, lambda p: model.residual(p.x) <= goal.residual(p))

@@ -9,6 +9,7 @@ import numpy as np
 
 from discretizations.support.arguments import unknown_name
 from discretizations.support.arrays import Array
+from funcspace.model.readout import Readout
 from funcspace.outcomes import Status
 from funcspace.output.figures import axes, plot_histories
 from funcspace.output.files import PathLike
@@ -53,6 +54,10 @@ class Result:
         By name, a history for each measure and for each number that the method reported.
     times : ndarray or None
         The seconds at which the entries of a history were reached.
+    readout : object or None
+        For a `Problem`, what `result[f]`, `switches` and `point_masses` read from. Its `x` is the
+        one unknown, or the product of the unknown functions and numbers. Its `residual` is the
+        error estimate, since its equations have no common unit.
     """
 
     x: Element
@@ -71,6 +76,26 @@ class Result:
     error_estimate: float | None = None
     histories: dict[str, Array] = field(default_factory=dict)
     times: Array | None = None
+    readout: Readout | None = None
+
+    def _stated(self) -> Readout:
+        if self.readout is None:
+            raise TypeError("only the result of an fs.Problem has unknowns and terms: use result.x")
+        return self.readout
+
+    def __getitem__(self, formula: object) -> Any:
+        """A formula at the solution, as an element or a float; or an unknown, by its name."""
+        return self._stated().value(formula)
+
+    __iter__ = None  # or Python would try result[0], result[1], …
+
+    def switches(self, term: object) -> Array:
+        """The sorted points at which a term `B(f)` passes from one of its branches to another."""
+        return self._stated().switches[self._stated().name_of(term)].copy()
+
+    def point_masses(self, term: object) -> dict[float, float]:
+        """The mass of a term `B(f)` at each point where it has one. `result[term]` is the rest."""
+        return dict(self._stated().masses[self._stated().name_of(term)].T.tolist())
 
     def history_of(self, name: str | None = None) -> Array:
         """One of the `histories`; by default, the `history`."""
@@ -101,7 +126,7 @@ class Result:
     def plot(
         self, ax: Axes | None = None, *, of: str | None = None, against: str = "iteration"
     ) -> Axes:
-        """Draw a history; `result.x.plot()` draws the solution.
+        """Draw a history, or the unknowns of a `Problem`. `result.x.plot()` draws any solution.
 
         Parameters
         ----------
@@ -113,6 +138,12 @@ class Result:
         against : {"iteration", "time"}
             What the horizontal axis shows.
         """
+        if self.readout is not None and of is None and against == "iteration":
+            ax = axes(ax)
+            for name in filter(self.readout.functions.__contains__, self.readout.unknowns):
+                self.readout.functions[name].plot(ax, label=name)
+            ax.legend()
+            return ax
         curves = {self.method: self.trace(of, against)}
         return plot_histories(axes(ax), curves, of or self.history_label, against=against)
 
@@ -128,6 +159,7 @@ class Result:
             "histories": {name: archive.add(each) for name, each in self.histories.items()},
             "times": None if self.times is None else archive.add(self.times),
             "iterates": self.iterates and list(map(archive.add_element, self.iterates)),
+            "readout": self.readout and archive.add_readout(self.readout),
         }
 
     @classmethod
@@ -138,6 +170,7 @@ class Result:
             "histories": {k: archive.arrays[v] for k, v in record.get("histories", {}).items()},
             "times": record.get("times") and archive.arrays[record["times"]],
             "iterates": record["iterates"] and tuple(map(archive.element, record["iterates"])),
+            "readout": record.get("readout") and archive.readout(record["readout"]),
         }
         return cls(**record | restored)
 
@@ -145,7 +178,10 @@ class Result:
         estimate = (
             "" if self.error_estimate is None else f", error estimate {self.error_estimate:.2g}"
         )
+        space = (
+            self.readout.functions[self.readout.unknowns[0]].space if self.readout else self.x.space
+        )
         return (
-            f"<{self.status} on {self.x.space} after {self.iterations:,} iterations and "
+            f"<{self.status} on {space} after {self.iterations:,} iterations and "
             f"{self.evaluations:,} evaluations: residual {self.residual:.2g}{estimate}>"
         )

@@ -49,5 +49,15 @@ class HoldsArrays(HasEntries):
         raise NotImplementedError
 
 
+class Symbolic:
+    """A formula in unknowns. An operator that meets one makes a longer formula."""
+
+    def under_operator(self, T: Any) -> Any:
+        raise NotImplementedError
+
+    def under_graph(self, B: Any) -> Any:
+        raise NotImplementedError
+
+
 class NoFixedNodes(TypeError):
     """Something that needs values at fixed nodes met a space that has none."""

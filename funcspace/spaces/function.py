@@ -23,7 +23,7 @@ from discretizations.support.sampling import (
     has_default,
     is_chebfun,
 )
-from funcspace.spaces.abilities import has_series
+from funcspace.spaces.abilities import Symbolic, has_series
 from funcspace.spaces.access import cached, cached_element, watched
 from funcspace.spaces.core import Element, Followed, Meshless, Space
 from funcspace.spaces.pointwise import is_plain_call
@@ -62,6 +62,11 @@ class Function(Meshless):
     _arity = 0  # the number of coordinates that the callable is known to take
 
     def __init__(self, callable: Callable[..., Any], breakpoints: Iterable[float] = ()) -> None:
+        if isinstance(callable, Symbolic):
+            raise TypeError(
+                f"{callable} has unknowns in it, so it cannot be a Function, a bound or a weight. "
+                "Move it into the argument, as in fs.Box(lower=0)(u - v)"
+            )
         check_callable("the argument of Function", callable, "lambda t: 1 - t")
         given = list(breakpoints) if isinstance(breakpoints, Iterable) else breakpoints
         self._named = finite_array("breakpoints", given).ravel()
@@ -335,6 +340,16 @@ class Deferred(Function):
 def needs_mesh(f: Function) -> bool:
     """Whether an operator's image is part of the function, which then has no values of its own."""
     return f._needs_mesh
+
+
+def formula_of(f: Function) -> tuple[Any, tuple[Any, ...]]:
+    """The ufunc that made it, with its operands; or its callable, with none."""
+    return (None, ()) if isinstance(f, Deferred) else (f._function, f._operands)
+
+
+def key_of(f: Function) -> object:
+    """The same for all functions that were typed alike."""
+    return f._key
 
 
 def switches_in(

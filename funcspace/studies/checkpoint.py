@@ -80,7 +80,7 @@ class Checkpoint:
 
     def _differences(self, theirs: dict[str, Any], wanted: list[Any]) -> Iterator[str]:
         ours, is_old = self._described(theirs["spaces"]), "fingerprints" not in theirs
-        if theirs["version"] != ours["version"]:
+        if theirs["version"] > ours["version"]:
             yield "version"
         pairs = zip(theirs["spaces"], wanted, strict=False)
         if self._options["warm_start"] and any(a != b for a, b in pairs):

@@ -66,7 +66,7 @@ def rewritten(path, change):
         (lambda path: path.write_bytes(b""), "not a funcspace file"),
         (lambda path: path.write_text("t,y\n0,1\n"), "not a funcspace file"),
         (lambda path: np.savez(path, x=np.ones(3)), "not a funcspace file"),
-        (lambda path: rewritten(path, lambda h, a: h.update(version=2)), "upgrade funcspace"),
+        (lambda path: rewritten(path, lambda h, a: h.update(version=3)), "upgrade funcspace"),
         (lambda path: rewritten(path, lambda h, a: a.pop("array_0")), "damaged"),
         (lambda path: rewritten(path, lambda h, a: a.update(array_0=np.ones(2))), "damaged"),
         (lambda path: rewritten(path, lambda h, a: a.update(array_0=np.array([{}]))), "damaged"),

@@ -1,0 +1,265 @@
+"""What the equations of a problem make of its unknowns: their orders, and who determines what.
+
+An unknown of order m is a `Chain` u, u′, …, u⁽ᵐ⁾. Each link but the `top` is the integral of the
+next, plus a constant, so it is continuous, and the problem needs a condition for each constant.
+
+The derivative of a formula such as c u′ does not exist where c jumps. So the formula, a flux, gets
+a chain of its own, with the equation that defines it. That takes the place of one more order of u.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy
+
+from funcspace.formulas.nodes import (
+    Derivative,
+    Formula,
+    Image,
+    Integral,
+    Known,
+    Pointwise,
+    Selection,
+    Unknown,
+    UnknownNumber,
+    Value,
+    nodes_of,
+)
+from funcspace.spaces import Function
+from funcspace.spaces.function import key_of
+
+
+@dataclass(eq=False)
+class Chain:
+    """An unknown or a flux, and its derivatives. A flux stands in for a derivative of `claimed`."""
+
+    links: list[Formula]
+    claimed: Formula | None = None
+
+    @property
+    def order(self) -> int:
+        return len(self.links) - 1
+
+    @property
+    def top(self) -> Formula:
+        return self.links[-1]
+
+
+@dataclass(eq=False)
+class Equation:
+    """The `residual` is zero everywhere, or if it is a flux, equals that flux's first link.
+
+    `variables` are the links and selections in it, and it is the one that determines `solved_for`.
+    """
+
+    residual: Formula
+    is_flux: bool = False
+    variables: list[Formula] = field(default_factory=list)
+    solved_for: Formula | None = None
+
+
+class Structure:
+    """A problem's conditions, in which formulas that were typed alike are one node.
+
+    `conditions` are the residuals of those between numbers. `shared` maps the id of each node that
+    was typed to the one that stands for it. `end` is that of the domain, if it is unknown.
+    """
+
+    def __init__(self, conditions: list[Formula], end: UnknownNumber | None = None) -> None:
+        self.shared, self._by_key = dict[int, Formula](), dict[object, Formula]()
+        self.typed = nodes_of(conditions)  # which keeps their ids in use
+        for node in self.typed:
+            self.shared[id(node)] = self._share(node)
+        sides = [self.shared[id(condition)].operands for condition in conditions]
+        residuals = [Pointwise(np.subtract, pair) for pair in sides]
+        self.nodes = nodes_of(residuals)
+        self.conditions = [f for f in residuals if f.is_number]
+        self.equations = [Equation(f) for f in residuals if not f.is_number]
+        self.unknowns = [f for f in self.nodes if isinstance(f, Unknown)]
+        self.end = end
+        self.numbers = [f for f in self.nodes if isinstance(f, UnknownNumber) and f is not end]
+        self.numbers += [] if end is None else [end]
+        self.selections = [f for f in self.nodes if isinstance(f, Selection)]
+        self.points = [f.operands[1] for f in self.nodes if isinstance(f, Value)]
+        self.chains: list[Chain] = []
+        self.place: dict[int, tuple[Chain, int]] = {}  # of each link, by its id
+        self._find_chains()
+        self._match()
+
+    def _share(self, node: Formula) -> Formula:
+        if isinstance(node, Unknown | UnknownNumber):
+            return node
+        operands = tuple(self.shared[id(operand)] for operand in node.operands)
+        key = type(node), _label(node), tuple(map(id, operands))
+        if key not in self._by_key:
+            self._by_key[key] = own = object.__new__(type(node))
+            vars(own).update(vars(node), operands=operands)
+        return self._by_key[key]
+
+    def _find_chains(self) -> None:
+        """Only the equations count. A condition may take a higher derivative, cell by cell."""
+        roots = [equation.residual for equation in self.equations]
+        roots += [f.operands[0] for f in self.selections if not f.is_number]
+        in_equations = nodes_of(roots, lambda f: f.is_number)
+        next_link = {id(f.operands[0]): f for f in in_equations if isinstance(f, Derivative)}
+        fluxes = [
+            f
+            for f in in_equations
+            if id(f) in next_link and not isinstance(f, Unknown | Derivative)
+        ]
+        claimed = set[int]()
+        for base in [*self.unknowns, *fluxes]:
+            chain = Chain([base])
+            while id(chain.top) in next_link:
+                chain.links.append(next_link[id(chain.top)])
+            if not isinstance(base, Unknown):
+                if not (tops := [f for f in self._variables(base) if self._is_top(f)]):
+                    continue  # it is as smooth as its data, so cells can be differentiated
+                if not (free := [f for f in tops if id(f) not in claimed]):
+                    raise ValueError(
+                        f"{tops[0]} stands under more than one derivative of a formula, as in "
+                        f"{chain.links[1]}: join them into one, or name that formula as an unknown"
+                    )
+                chain.claimed = max(free, key=lambda f: self.place[id(f)][1])
+                claimed.add(id(chain.claimed))
+                self.equations.append(Equation(base, is_flux=True))
+            self.chains.append(chain)
+            self.place |= {id(link): (chain, k) for k, link in enumerate(chain.links)}
+
+    def is_variable(self, node: Formula) -> bool:
+        return id(node) in self.place or isinstance(node, Selection | UnknownNumber)
+
+    def _is_top(self, node: Formula) -> bool:
+        return id(node) in self.place and self.place[id(node)][0].top is node
+
+    def _variables(self, formula: Formula, *, within: bool = False) -> list[Formula]:
+        """The functions among the variables that it has outside any number.
+
+        `within` looks into a formula that is itself a variable.
+        """
+        roots = formula.operands if within else [formula]
+        nodes = nodes_of(roots, lambda f: f.is_number or self.is_variable(f))
+        return [f for f in nodes if self.is_variable(f) and not f.is_number]
+
+    def arguments_of(self, selection: Formula) -> list[Formula]:
+        return self._variables(selection, within=True)
+
+    def _match(self) -> None:
+        """Give each equation a highest derivative of its own, as far as that can be done."""
+        tops = {id(chain.top): index for index, chain in enumerate(self.chains)}
+        holds = np.zeros((len(self.equations), len(tops)), bool)
+        for row, equation in zip(holds, self.equations, strict=True):
+            equation.variables = self._variables(equation.residual, within=equation.is_flux)
+            selected = (
+                self.arguments_of(f) for f in equation.variables if isinstance(f, Selection)
+            )
+            for variable in [*equation.variables, *(f for own in selected for f in own)]:
+                if id(variable) in tops:
+                    row[tops[id(variable)]] = True
+        if holds.size:
+            matrix = scipy.sparse.csr_array(holds)
+            columns = scipy.sparse.csgraph.maximum_bipartite_matching(matrix, perm_type="column")
+            for equation, column in zip(self.equations, columns, strict=True):
+                equation.solved_for = self.chains[column].top if column >= 0 else None
+
+    def integrations(self, selection: Selection) -> tuple[Equation, int] | None:
+        """The one equation of a selection, and the least number of integrations by which it acts on
+        its own argument: 1 for friction, 2 for a membrane and 4 for a beam."""
+        homes = [e for e in self.equations if any(f is selection for f in e.variables)]
+        if len(homes) != 1 or homes[0].solved_for is None:
+            return None
+        wanted, seen = set(map(id, self.arguments_of(selection))), set[int]()
+        level, count = [homes[0].solved_for], 0
+        while level:
+            for link in level:  # the list grows: an equation passes a change on at once
+                seen.add(id(link))
+                reached = (
+                    e.solved_for for e in self.equations if any(f is link for f in e.variables)
+                )
+                chain, k = self.place[id(link)]
+                for f in (*reached, chain.claimed if k == 0 else None):
+                    if f is not None and id(f) not in seen and all(f is not g for g in level):
+                        level.append(f)
+            if wanted & seen:
+                return homes[0], count
+            places = (self.place[id(link)] for link in level)
+            level = [
+                chain.links[k - 1]
+                for chain, k in places
+                if k and id(chain.links[k - 1]) not in seen
+            ]
+            count += 1
+        return None
+
+    def enters_linearly(self, variable: Formula, equation: Equation) -> bool:
+        """Whether the variable stands in that equation alone, and there as a factor of one term."""
+        others = [e.residual for e in self.equations if e is not equation] + self.conditions
+        others += [f.operands[0] for f in self.selections]
+        if any(f is variable for f in nodes_of(others, self.is_variable)):
+            return False
+        holding = {id(variable)}
+        for node in nodes_of([equation.residual], self.is_variable):
+            held = [id(f) in holding for f in node.operands]
+            if any(held) and not self.is_variable(node):
+                if not _is_linear(node, held):
+                    return False
+                holding.add(id(node))
+        return not equation.is_flux
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the equations link no two points, and share no unknown number."""
+        nodes = nodes_of(equation.residual for equation in self.equations)
+        return not any(isinstance(f, Image | Integral | Value | UnknownNumber) for f in nodes)
+
+    @property
+    def has_integrals(self) -> bool:
+        return any(isinstance(f, Integral | Image) for f in self.nodes)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is, apart from its terms B(f)."""
+        residuals = (equation.residual for equation in self.equations if not equation.is_flux)
+        fluxes = (f for e in self.equations if e.is_flux for f in e.residual.operands)
+        has_plain_fluxes = all(
+            not isinstance(e.residual, Pointwise)
+            or _is_linear(e.residual, [bool(self._variables(f)) for f in e.residual.operands])
+            for e in self.equations
+            if e.is_flux
+        )
+        return has_plain_fluxes and all(
+            map(self.is_affine, (*residuals, *fluxes, *self.conditions))
+        )
+
+    def is_affine(self, formula: Formula) -> bool:
+        varying = set[int]()
+        for node in nodes_of([formula], self.is_variable):
+            held = [id(f) in varying for f in node.operands]
+            if (
+                not self.is_variable(node)
+                and any(held)
+                and isinstance(node, Pointwise)
+                and not _is_linear(node, held)
+            ):
+                return False
+            if self.is_variable(node) or any(held):
+                varying.add(id(node))
+        return True
+
+
+def _label(node: Any) -> object:
+    """What tells a node from others of its kind on the same operands."""
+    if isinstance(node, Known):
+        return key_of(node.value) if isinstance(node.value, Function) else node.value
+    if isinstance(node, Pointwise):
+        return node.function
+    return id(node.T) if isinstance(node, Image) else id(node) if isinstance(node, Selection) else 0
+
+
+def _is_linear(node: Formula, varying: list[bool]) -> bool:
+    function = node.function if isinstance(node, Pointwise) else None
+    is_scaling = function is np.multiply or (function is np.divide and not varying[1])
+    return function in (np.add, np.subtract, np.negative) or (is_scaling and sum(varying) == 1)

@@ -1,0 +1,174 @@
+"""What a solved `Problem` can be asked. It holds names and numbers only, so it can be stored."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from discretizations.protocol.interval import on_interval
+from discretizations.support.arguments import unknown_name
+from discretizations.support.arrays import Array
+from funcspace.formulas.nodes import (
+    Derivative,
+    Formula,
+    Selection,
+    Unknown,
+    UnknownNumber,
+    as_formula,
+    nodes_of,
+)
+from funcspace.formulas.printing import primed
+from funcspace.model.collocation import Collocation
+from funcspace.model.evaluation import Evaluation
+from funcspace.model.stated import ProblemModel
+from funcspace.spaces import L2, Element, Euclidean, Product, Space
+from funcspace.spaces.access import adopt, interval_of, sampled, view
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """The `functions` and `numbers` by name: the `unknowns`, their derivatives, and the terms B(f).
+
+    A term's name is its text. It has `switches`, and `masses` in two rows, the points and their
+    masses. `terms` tells apart terms of one text, for as long as the result is in memory.
+    """
+
+    unknowns: list[str]
+    functions: dict[str, Element]
+    numbers: dict[str, float]
+    switches: dict[str, Array]
+    masses: dict[str, Array]
+    terms: list[tuple[Formula, str]] = field(default_factory=list)
+
+    @property
+    def x(self) -> Element:
+        """The one unknown, or a product of all of them."""
+        own = [
+            self.functions[name] if name in self.functions else Euclidean(1)(self.numbers[name])
+            for name in self.unknowns
+        ]
+        return own[0] if len(own) == 1 else Product(*(part.space for part in own))(own)
+
+    @property
+    def guesses(self) -> dict[str, Any]:
+        return {**self.functions, **self.numbers}
+
+    def value(self, formula: object) -> Any:
+        stored = self.guesses
+        if isinstance(formula, str):
+            if formula not in stored:
+                raise KeyError(unknown_name("unknown", formula, self.unknowns))
+            return stored[formula]
+        names, root = dict[int, str](), as_formula(formula)
+        for node in nodes_of([root], lambda f: isinstance(f, Selection)):
+            if isinstance(node, Unknown | UnknownNumber):
+                if node.name not in (self.numbers if node.is_number else self.functions):
+                    raise KeyError(unknown_name("unknown", node.name, self.unknowns))
+                names[id(node)] = node.name
+            elif isinstance(node, Selection):
+                names[id(node)] = self.name_of(node)
+        given = {key: stored[name] for key, name in names.items()}
+        orders = {key: (name, 0) for key, name in names.items()}
+        for node in nodes_of([root]):
+            if isinstance(node, Derivative) and id(node.operands[0]) in orders:
+                name, k = orders[id(node.operands[0])]
+                if primed(name, k + 1) in stored:
+                    orders[id(node)], given[id(node)] = (name, k + 1), stored[primed(name, k + 1)]
+        self._refuse_point_masses(root, names)
+        with np.errstate(all="ignore"):
+            value = Evaluation(self.functions[self.unknowns[0]].space, given)(root)
+        return float(value) if root.is_number else value
+
+    def _refuse_point_masses(self, root: Formula, names: dict[int, str]) -> None:
+        for name in names.values() if root.is_number else ():
+            if name in self.masses and self.masses[name].size:
+                raise ValueError(
+                    f"{name} has point masses, which no number taken from it would count: use "
+                    "result[term] for its density, and result.point_masses(term)"
+                )
+
+    def name_of(self, term: object) -> str:
+        """That of a term B(f), or of the one in a condition."""
+        if isinstance(term, str) and term in self.switches:
+            return term
+        found = (
+            [f for f in nodes_of([term]) if isinstance(f, Selection)]
+            if isinstance(term, Formula)
+            else []
+        )
+        if not isinstance(term, Selection) and len(found) != 1:
+            raise TypeError(
+                f"expected a term such as fs.Box(lower=0)(u) of the problem, not {term!r:.60}"
+            )
+        term = found[-1]
+        for known, name in self.terms:
+            if known is term:
+                return name
+        if f"{term} (2)" in self.switches:
+            raise ValueError(
+                f"several terms read {term}: pass the very object that the problem has, or one of "
+                f"the names {list(self.switches)}"
+            )
+        if str(term) not in self.switches:
+            raise KeyError(f"the problem has no term {term}")
+        return str(term)
+
+
+def read_out(
+    model: ProblemModel, x: Element, finer: Element, kinks: dict[int, Array], error: float
+) -> Readout:
+    """The read-outs of a solution x. The switching points, by their term's id, and the point masses
+    are those of the finer solution."""
+    layout, structure = model.layout, model.structure
+    own = Collocation(layout, x)
+    space: Space = own.space
+    stretch = 1.0 if own.stretch is None else float(own.stretch)
+    if own.stretch is not None and 0 < stretch < np.inf:
+        space = L2(on_interval(interval_of(space), (own.start, own(layout.end))))  # type: ignore[arg-type]
+
+    def placed(t: Array) -> Array:
+        return t if own.stretch is None else own.start + stretch * (t - own.start)
+
+    counts, names = Counter[str](), dict[int, str]()
+    for f in structure.selections:
+        counts[text := str(f)] += 1
+        names[id(f)] = text if counts[text] == 1 else f"{text} ({counts[text]})"
+    for chain in structure.chains[: len(structure.unknowns)]:
+        names |= {id(f): primed(str(chain.links[0]), k) for k, f in enumerate(chain.links)}
+    names |= {id(f): f.name for f in layout.numbers if isinstance(f, UnknownNumber)}
+    values = {id(f): own(f) for f in (*layout.functions, *layout.numbers) if id(f) in names}
+
+    masses = {names[id(f)]: np.empty((2, 0)) for f in structure.selections}
+    better = Collocation(layout, finer)
+    for reaction, coarse, fine in zip(
+        layout.reactions, *(layout.parts(z)[-1] for z in (x, finer)), strict=True
+    ):
+        density = sampled(own.space, layout.supports(own.space).split(view(coarse))[0]) / stretch
+        values[id(reaction.selection)] = density / abs(own.ratio(reaction))
+        if id(reaction.chain.top) in values:
+            values[id(reaction.chain.top)] -= reaction.sign * density
+        supports = layout.supports(better.space)
+        at_edges = supports.split(view(fine))[1]
+        # What is left at an edge by the errors of the solution is no point force.
+        relative = min(error / (model.judged(x).norm() or 1.0), 1.0)
+        is_mass = np.abs(at_edges) > (relative**0.5 / 10 + 1e-9) * np.abs(view(fine)).sum()
+        points = supports.edges[is_mass]
+        at_edges = (
+            at_edges[is_mass] / np.abs(better.ratio(reaction)(points)) if len(points) else points
+        )
+        masses[names[id(reaction.selection)]] = np.array([placed(points), at_edges])
+
+    typed: list[tuple[Formula, str]] = [
+        (f, names[id(structure.shared[id(f)])]) for f in structure.typed if isinstance(f, Selection)
+    ]
+    return Readout(
+        [names[id(f)] for f in (*structure.unknowns, *layout.numbers[: layout.unknown_numbers])],
+        {names[key]: adopt(space, view(v)) for key, v in values.items() if isinstance(v, Element)},
+        {names[key]: float(v) for key, v in values.items() if not isinstance(v, Element)},
+        {names[id(f)]: placed(kinks.get(id(f), np.empty(0))) for f in structure.selections},
+        masses,
+        typed,
+    )

@@ -1,0 +1,84 @@
+"""The first x of a `Problem`, from guesses or from its conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from discretizations.polynomials.energy import slope
+from funcspace.formulas.nodes import Formula, Unknown, UnknownNumber
+from funcspace.formulas.printing import primed
+from funcspace.formulas.structure import Chain
+from funcspace.model.collocation import Collocation, Layout
+from funcspace.operators import Volterra
+from funcspace.spaces import Element, Space
+from funcspace.spaces.access import interval_of, sampled, series_of
+
+Guesses: TypeAlias = Mapping[str, Any]  # by the name of an unknown, or of its derivative
+
+_V = Volterra()
+
+
+def first_x(layout: Layout, guesses: Guesses, space: Any, level: float = 0.0) -> Element:
+    """An unknown with no guess is the polynomial nearest to the level that meets the linear
+    conditions."""
+    structure, H = layout.structure, space.spaces[0]
+    start, *_, end = interval_of(H).domain
+    given: dict[int, Any] = {id(f): 0.0 for f in (*layout.functions, *layout.numbers)}
+    for number in layout.numbers:
+        if isinstance(number, UnknownNumber):
+            guess = guesses.get(number.name, number.start)
+            given[id(number)] = end if number is layout.end else level if guess is None else guess
+    free = []
+    for chain in structure.chains:
+        if isinstance(base := chain.links[0], Unknown):
+            if (guess := guesses.get(base.name, base.start)) is None:
+                free.append(chain)
+            given |= _links(chain, sampled(H, level if guess is None else guess), guesses)
+
+    def packed(values: dict[int, Any]) -> Any:
+        blocks = [values[id(f)] for f in (*layout.functions, *layout.numbers)]
+        constants = [H(values[id(link)])(start) for link in layout.constants]
+        return space([*blocks, *constants, *[0] * len(layout.reactions)])
+
+    def assembled(values: dict[int, Any]) -> Element:
+        for chain in structure.chains[len(structure.unknowns) :]:  # fluxes, from what is inside
+            flux = H(Collocation(layout, packed(values)).definition(chain.links[0]))
+            values = values | _links(chain, flux if flux.is_finite() else H(0), {})
+        x: Element = packed(values)
+        return x
+
+    conditions = list(filter(structure.is_affine, structure.conditions))
+    powers = [(chain, k) for chain in free for k in range(chain.order)]
+    if structure.is_linear or not (conditions and powers):
+        return assembled(given)
+
+    def polynomials(coefficients: Any) -> Element:
+        values = dict(given)
+        for (chain, k), c in zip(powers, coefficients, strict=True):
+            term = H(c / (end - start) ** k)
+            for link in reversed(chain.links[: k + 1]) if c else ():
+                values[id(link)], term = term + values[id(link)], _V(term)
+        return assembled(values)
+
+    def misses(coefficients: Any) -> Any:
+        return np.array(list(map(Collocation(layout, polynomials(coefficients)), conditions)))
+
+    at_level = misses(np.zeros(len(powers)))
+    matrix = np.array([misses(unit) - at_level for unit in np.eye(len(powers))]).T
+    if not np.isfinite(matrix).all():
+        return assembled(given)
+    return polynomials(np.linalg.lstsq(matrix, -at_level, rcond=1e-10)[0])
+
+
+def _links(chain: Chain, first: Element, guesses: Guesses) -> dict[int, Element]:
+    """The derivatives are guessed too, or else taken within each cell."""
+    base: Formula = chain.links[0]
+    space: Space = first.space
+    links = [first]
+    for k in range(1, len(chain.links)):
+        guess = guesses.get(primed(base.name, k)) if isinstance(base, Unknown) else None
+        links.append(sampled(space, slope(series_of(links[-1])) if guess is None else guess))
+    return dict(zip(map(id, chain.links), links, strict=True))

@@ -1,0 +1,259 @@
+"""The model of a `Problem`."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from discretizations import Discretization
+from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
+from funcspace.formulas.nodes import Formula, Known, Selection
+from funcspace.formulas.structure import Structure
+from funcspace.model.collocation import Collocation, Layout, Variation
+from funcspace.model.discrete import DiscreteModel
+from funcspace.model.gaps import ContactBlock, Gap
+from funcspace.model.model import SWITCH_ROUNDING, Model, SpaceMaker, Switches
+from funcspace.model.reactions import Reaction, graph_of
+from funcspace.model.scaling import ScaledBlocks
+from funcspace.model.starts import first_x
+from funcspace.operators.solves import Solver
+from funcspace.resolvents.base import Continuous, switches
+from funcspace.resolvents.graphs import is_number
+from funcspace.spaces import Element, Product, Space
+from funcspace.spaces.access import adopt, sampled, view
+from funcspace.spaces.product import atoms
+from funcspace.spaces.survey import Sighting, functions_used
+
+
+class ProblemModel(Model):
+    """x has the blocks of the `layout`, on meshes of the same kind as the given one.
+
+    If errors are `relative`, each unknown counts as if it had the size of the largest.
+    """
+
+    has_derivatives = has_costly_resolvent = True
+
+    def __init__(self, structure: Structure, mesh: Discretization, *, relative: bool) -> None:
+        self.structure = structure
+        self.layout = layout = Layout(structure, mesh)
+        self.variation, self.evaluations = Variation(), [0]  # a list, which variations share
+        self.has_contacts = bool(layout.reactions) or any(
+            o and o[1] for o in layout.orders.values()
+        )
+        blocks = {id(f): index for index, f in enumerate([*layout.functions, *layout.numbers])}
+        unknowns = [*structure.unknowns, *layout.numbers[: layout.unknown_numbers]]
+        self._unknowns, self.is_relative = [blocks[id(f)] for f in unknowns], relative
+        self._weights, self.watched = [1.0] * len(unknowns), structure.selections
+
+    def varied(self, variation: Variation) -> ProblemModel:
+        model = copy.copy(self)
+        model.variation, model.is_relative = variation, True
+        return model
+
+    def with_only(self, selection: Selection) -> ProblemModel:
+        """The same model, which tells the switching points of this one term."""
+        model = copy.copy(self)
+        model.watched, model.may_switch = [selection], False
+        return model
+
+    def force(self, x: Element) -> Element:
+        self.evaluations[0] += 1
+        return Collocation(self.layout, x).rows(self.variation)
+
+    def on_mesh_of(self, x: Element, solver: Solver = "automatic") -> DiscreteModel:
+        for reaction in self.layout.reactions:
+            least, most = Collocation(self.layout, x).ratio(reaction).extremes()
+            if least < 0 < most:
+                raise ValueError(
+                    f"the factors of {reaction.selection} and {reaction.chain.top} must each keep "
+                    "one sign, or the bound would pull where it should push"
+                )
+            reaction.sign = -1.0 if least < 0 else 1.0
+        self._weigh(x)
+        return DiscreteModel(ScaledBlocks(self.layout, self.force, x.space), x, self.judged, solver)
+
+    def residual(self, x: Element) -> float:
+        """It is in the units of the rows, which are those of their largest terms."""
+        model = self.on_mesh_of(x)
+        return model.norm(model.start - model.resolvent(model.start - model.start_image, 1.0))
+
+    def _weigh(self, x: Element) -> None:
+        stretch = Collocation(self.layout, x).stretch
+        count, root = len(self.structure.unknowns), math.sqrt(abs(stretch or 1.0))
+        weights = np.where(np.arange(len(self._unknowns)) < count, root, 1.0)
+        if self.is_relative:
+            sizes = weights * [x[index].norm() for index in self._unknowns]
+            is_sized = sizes > SWITCH_ROUNDING * sizes.max()  # the others may be zero
+            weights[is_sized] *= sizes.max() / sizes[is_sized]
+        self._weights = weights.tolist()
+
+    def judged(self, x: Element) -> Element:
+        blocks = [w * x[index] for w, index in zip(self._weights, self._unknowns, strict=True)]
+        return blocks[0] if len(blocks) == 1 else Product(*(b.space for b in blocks))(blocks)
+
+    def size(self, x: Element) -> float:
+        """What a relative tolerance refers to: the largest unknown, if all count as that large."""
+        norms = [part.norm() for part in atoms(self.judged(x))]
+        return max(norms) if self.is_relative else math.hypot(*norms)
+
+    # Starts
+
+    def start(self, x0: Any, space: Space) -> Element:
+        """x0 is a dict of guesses, or an x on another mesh."""
+        if isinstance(x0, Element):
+            return self.carried(x0, space)
+        x = first_x(self.layout, x0, space)
+        # 1 lies in the domains of logarithms, roots and quotients, where 0 does not.
+        return x if self.force(x).is_finite() else first_x(self.layout, x0, space, level=1.0)
+
+    def admissible(self, x: Element) -> Element:
+        return x
+
+    def carried(self, x: Element, space: Any) -> Element:
+        functions, numbers, constants, reactions = self.layout.parts(x)
+        old, new = functions[0].space, space.spaces[0]
+        masses = []
+        for own in reactions:
+            before, after = self.layout.supports(old), self.layout.supports(new)
+            density, at_edges = before.split(view(own))
+            masses.append(adopt(after.space, after.joined(density, before.edges, at_edges)))
+        moved: Element = space(
+            [*(sampled(new, f) for f in functions), *numbers, *constants, *masses]
+        )
+        return moved
+
+    def is_initial_value_problem(self, start: float) -> bool:
+        """Whether it can be solved on one stretch of the domain after another."""
+        structure = self.structure
+        points = {point.value if isinstance(point, Known) else None for point in structure.points}
+        is_plain = not (self.layout.numbers or self.layout.reactions or structure.has_integrals)
+        return is_plain and structure.is_local and points <= {start}
+
+    def final_values(self, x: Element) -> list[float]:
+        """Those of the continuous links at the right end."""
+        own = Collocation(self.layout, x)
+        return [own.at(link, own.end) for link in self.layout.constants]
+
+    # Structure
+
+    def data(self, domain: tuple[float, ...], space: SpaceMaker) -> list[Sighting]:
+        def take_in(mesh: Discretization) -> None:
+            x = first_x(self.layout, {f.name: 1.0 for f in self.structure.unknowns}, space(mesh))
+            self.force(x)
+            for selection in self.structure.selections:
+                if not selection.is_number:
+                    selection.B.resolvent(x[0], 1.0)
+
+        return functions_used(domain, take_in)
+
+    def continuous(self, x: Element) -> list[Continuous]:
+        """Each link that is an integral, in the units in which its unknown's error counts."""
+        own, found = Collocation(self.layout, x), []
+        weights = dict(zip(map(id, self.structure.unknowns), self._weights, strict=False))
+        broken = {id(reaction.chain.links[-2]) for reaction in self.layout.reactions}
+        orders = dict.fromkeys(weights, 0)
+        for chain in self.structure.chains:
+            base = id(chain.links[0])
+            if chain.claimed is not None:  # a flux stands for the derivative that it has claimed
+                inner, k = self.structure.place[id(chain.claimed)]
+                ratio = own(chain.claimed).norm() / (own(chain.links[0]).norm() or math.inf)
+                weights[base] = ratio * weights[id(inner.links[0])]
+                orders[base] = k + orders[id(inner.links[0])]
+            for k, link in enumerate(chain.links[:-1]):
+                if id(link) not in broken:
+                    left, right = (weights[base] * own.at(link, t) for t in (own.start, own.end))
+                    u = weights[base] * own(link)
+                    found.append(
+                        Continuous(u, (left, right), derivative=orders[base] + k, is_damped=False)
+                    )
+        return found
+
+    def sources(self, x: Element, finer: Element) -> list[Element]:
+        return self.layout.parts(finer)[0]
+
+    def switches(self, x: Element, error: float, gain: float) -> list[Switches]:
+        found = list(self._switches_of(self.force, x, error))
+        for selection, order in self._collocated():
+            if not order:
+                functions = self._switches_at(selection, x)
+                size = max((np.abs(view(f)).max() for f in functions), default=0.0)
+                found.append(Switches(functions, SWITCH_ROUNDING * size))
+        return found
+
+    def contact_switches(self, x: Element, own: list[Element]) -> list[Element]:
+        return [f for s, order in self._collocated() if order for f in self._switches_at(s, x)]
+
+    def _is_watched(self, selection: Selection) -> bool:
+        return any(f is selection for f in self.watched)
+
+    def _collocated(self) -> Iterator[tuple[Selection, int]]:
+        """The selections that are functions, with the integrations by which each acts."""
+        for f in self.layout.functions:
+            if isinstance(f, Selection) and self._is_watched(f):
+                found = self.layout.orders[id(f)]
+                yield f, found[1] if found else 0
+
+    def _switches_at(self, selection: Selection, x: Element) -> list[Element]:
+        """Those of B's resolvent at f + step · λ, which gives f. They are in the units of x."""
+        own = Collocation(self.layout, x)
+        argument, force = own.function(selection.operands[0]), own(selection)
+        size = self.judged(x).norm()
+        reach = argument.norm() if argument.norm() > NEAR_ROUNDING * size else size or 1.0
+        step = reach / (force.norm() or reach)
+        return [
+            (size or reach) / reach * f
+            for f in switches(selection.B, argument + step * force, step)
+        ]
+
+    def contact_blocks(self, x: Element, error: float) -> list[ContactBlock]:
+        selections = [
+            (r.selection, r.order, r)
+            for r in self.layout.reactions
+            if self._is_watched(r.selection)
+        ]
+        found = (
+            self.contact_block(selection, order, reaction, x, error)
+            for selection, order, reaction in [
+                *selections,
+                *((s, k, None) for s, k in self._collocated() if k),
+            ]
+        )
+        return list(filter(None, found))
+
+    def contact_block(
+        self, selection: Selection, order: int, reaction: Reaction | None, x: Element, error: float
+    ) -> ContactBlock | None:
+        """The gaps of one selection, in the units of x."""
+        own = Collocation(self.layout, x)
+        if (graph := graph_of(selection, own.space)) is None:
+            return None
+        argument: Formula = selection.operands[0]
+        f, size = own.function(argument), self.judged(x).norm()
+        scale = size / f.norm() if f.norm() > NEAR_ROUNDING * size else 1.0
+        level = (error if error < math.inf else 0.0) / own.space(1).norm()
+        level += 100 * EPS * scale * np.abs(view(f)).max()
+        corners = [(-1, graph.lower), (1, graph.upper)] + [(0, graph.center)] * (
+            not is_number(graph.weight, 0)
+        )
+        gaps = []
+        for side, corner in corners:
+            if isinstance(corner, Element) or math.isfinite(corner):
+                rests = self._rests(own, selection, side, level / scale) if reaction else None
+                gaps.append(Gap(side, scale * (f - corner), f, rests=rests))
+        return ContactBlock(scale * f, [Continuous(f, (None, None), order=order // 2)], gaps, level)
+
+    def _rests(self, own: Collocation, selection: Selection, side: int, level: float) -> Array:
+        """Whether each node is in contact. It lies between two supports, which tell.
+
+        A lone edge in contact is where a point force belongs, so it marks no node.
+        """
+        supports = self.layout.supports(own.space)
+        bound = supports.bounds(selection.B, own.space)[side > 0]
+        gaps = view(own.at(selection.operands[0], supports.points)) - bound
+        is_held = supports.by_cell(np.abs(gaps) <= level)
+        is_held[:, [0, -1]] &= is_held[:, [1, -2]]
+        return np.asarray((is_held[:, :-1] | is_held[:, 1:]).ravel())
