@@ -292,7 +292,7 @@ def cash_mazzia(output=None, numbers=EPSILONS):
     ]
     notes = [
         f"Of {len(runs)} runs, funcspace solves {sum(run.is_solved for run in ours)} and solve_bvp "
-        f"{sum(run.is_solved for run in theirs)}. {false} of ours err by over 10 times the estimate.",
+        f"{sum(run.is_solved for run in theirs)}. {false} of ours exceed 10 estimates.",
         f"Where both do, the median of our time over SciPy's is {np.median(ratios):.2g}.",
     ]
     columns = ["problem", "ε", "estimate", "error", "ms", "SciPy's error", "SciPy's ms"]

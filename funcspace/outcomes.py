@@ -77,6 +77,10 @@ class Outcome(Enum):
         "a switch in A drives itself so hard that each mesh has false solutions, on which it acts "
         "too early or too late: start from an x0 that is nearer to the solution",
     )
+    BREAKDOWN = (
+        "stalled",
+        "the solution could be followed only up to t = {:.6g}: it may blow up or cease to exist there",
+    )
     UNUSABLE_MESH = "stalled", "the next mesh could not be used: {}"
 
     # Any method.

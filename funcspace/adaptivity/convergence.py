@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from discretizations.support.arrays import EPS
 from funcspace.adaptivity.estimator import CLEARLY, Estimate
+from funcspace.adaptivity.mesh import Mesh
 from funcspace.adaptivity.solves import SOLVED
 from funcspace.model import InclusionModel, Model
 from funcspace.newton.divergence import Scale
@@ -34,6 +35,7 @@ class Round:
     gain: float = 0.0
     iterations: int = 0
     better_error: float = math.inf  # what the solve has left in `better`
+    mesh: Mesh | None = None
 
 
 class Tolerance(NamedTuple):
@@ -91,7 +93,7 @@ class History:
             if self.least < math.inf and all(r.estimate == math.inf for r in self.rounds):
                 return Outcome.NO_PROGRESS  # it is the grading towards a singularity that did it
             return finer.ending.outcome if finer.ending else Outcome.UNBOUNDED_ERROR
-        if not self._is_rounding(estimate, size):
+        if estimate.may_resonate or not self._is_rounding(estimate, size):
             return None
         is_lost = estimate.bound > CLEARLY * self.least and done.estimate > size / CLEARLY
         return Outcome.NO_PROGRESS if is_lost else Outcome.ROUNDING
@@ -124,7 +126,9 @@ class History:
         """Why a next mesh of this size is not worth trying, if it is not."""
         will_grow = next_size > self._size
         if self.idle and not will_grow and 2 * self._size > limit:
-            return Ending(Outcome.MESH_LIMIT, (limit,))
+            return Ending(
+                Outcome.NOT_UNIQUE if estimate.may_resonate else Outcome.MESH_LIMIT, (limit,)
+            )
         if self.idle < (_LONGEST_WAIT if will_grow else _PATIENCE):
             return None
         finer = estimate.finer

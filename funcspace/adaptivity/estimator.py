@@ -86,6 +86,7 @@ class Estimate:
     cuts: Array = field(default_factory=_none)
     has_feedback: bool = False
     is_unresolved: bool = False  # whether a feature that may be magnified is not known to a digit
+    may_resonate: bool = False
 
     @property
     def size(self) -> float:
@@ -94,7 +95,7 @@ class Estimate:
 
     def error(self, mesh: Mesh, earlier_bound: float) -> float:
         """The error of x. It is infinite if finer meshes may have no limit."""
-        if self.finer.has_failed or self.is_unresolved:
+        if self.finer.has_failed or self.is_unresolved or self.may_resonate:
             return math.inf
         if self._must_jump() or self._is_singular(mesh, earlier_bound):
             return math.inf
@@ -176,7 +177,8 @@ class Estimator:
                 return estimate, None
             found = Kinks(self._model, estimate.finer, self.given)
             estimate = replace(estimate, kinks=found.points() if follows_kinks else _none())
-            return self._with_hidden_errors(estimate, mesh, own.x, raw, found, accuracy), found
+            estimate = self._with_hidden_errors(estimate, mesh, own.x, raw, found, accuracy)
+            return _with_resonance(estimate, own), found
 
         for look in range(_LOOKS):
             estimate, found = compare(placed)
@@ -304,6 +306,19 @@ class Estimator:
             self._feedback = max(self._feedback, min(rest / estimate.bound, 1 / _SLOWEST))
         bound = max(estimate.bound + rest, self._feedback * estimate.bound)
         return replace(estimate, kinks=kinks, bound=bound, has_feedback=has_feedback)
+
+
+def _with_resonance(estimate: Estimate, own: Solution) -> Estimate:
+    """x may be one of a family along a mode that it does not hold, and that no mesh has resolved.
+
+    The response to a load then grows from mesh to mesh, until the Jacobian is singular. If x is
+    zero, it has led the mesh nowhere, so the response must have settled.
+    """
+    before, after = own.progress.compliance, estimate.finer.progress.compliance
+    allowed = POLLUTED if estimate.size else 1 / CLEARLY**2
+    if not (before and after and abs(after - before) > allowed * before):
+        return estimate
+    return replace(estimate, may_resonate=True, cuts=np.array(estimate.richer.domain))
 
 
 def _with_unseen_contacts(

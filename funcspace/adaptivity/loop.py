@@ -41,16 +41,21 @@ _UNKNOWNS_PER_BREAKPOINT = 8  # by which a limit may grow: cubics on each piece,
 # mesh.
 EARLY = 1e-5
 STAGE_STEPS = 25  # and rounds, of a stage of continuation: a shorter stage is cheaper than more
+_WINDOW_UNKNOWNS = 1000  # beyond which a stage on a shorter domain is cheaper
 _RETRIES = 2  # on finer meshes, since a problem may have no solution on a coarse one alone
+
+
+class Growing(int):
+    """A limit on unknowns that the caller left out, and that may grow."""
 
 
 @dataclass
 class Adaptation:
     """An adaptive solve on an interval. `space` makes the space of x from a mesh.
 
-    `max_unknowns` is for each function, and if it `may_grow`, is raised for the breakpoints of the
-    data. `cuts` and `degree` are for the first mesh. A `solver` replaces the default method, except
-    on the richer meshes.
+    `max_unknowns` is for each function, and if it is `Growing`, is raised for the breakpoints of
+    the data. `cuts`, `kinks` and `degree` are for the first mesh. A `solver` replaces the default
+    method, except on the richer meshes.
     """
 
     model: Model
@@ -59,9 +64,9 @@ class Adaptation:
     x0: object
     tolerance: Tolerance
     max_unknowns: int
-    may_grow: bool = False
     max_iter: int = 4 * MOST_STEPS
     cuts: Array = field(default_factory=lambda: np.empty(0))
+    kinks: Array = field(default_factory=lambda: np.empty(0))
     solver: Solver | None = None
     degree: int = FIRST_DEGREE
     retries: int = _RETRIES
@@ -74,8 +79,11 @@ class Adaptation:
     def rounds(self) -> Generator[Round, None, Ending]:
         """The rounds, until one has converged or no more can be done."""
         estimator = self.estimator
-        limit = self.max_unknowns + self.may_grow * _UNKNOWNS_PER_BREAKPOINT * len(estimator.named)
+        limit = int(self.max_unknowns)
+        if isinstance(self.max_unknowns, Growing):
+            limit += _UNKNOWNS_PER_BREAKPOINT * len(estimator.named)
         mesh = Mesh.first(self.domain, self.degree, self.cuts, estimator.named, limit)
+        mesh = replace(mesh, kinks=self.kinks)
         history, accuracy, failures = History(), 0.0, 0
         start: object = self.x0
         while True:
@@ -94,6 +102,8 @@ class Adaptation:
                 if self.solver or failures > self.retries or 4 * mesh.size > limit:
                     return ending._replace(before=f"the solve on {mesh.size:,} nodes failed: ")
                 mesh, start = self._after_failure(mesh, failures)
+                if isinstance(start, Ending):
+                    return start
                 continue
             if outcome := history.dead_end(estimate):
                 return Ending(outcome)
@@ -137,21 +147,25 @@ class Adaptation:
             steps += 0 if finer is solution else finer.iterations
             done = Round(solution.x, finer.x, error, error, finer.progress.gain, steps, finer.error)
             is_too_large = math.inf > error > self.tolerance.error(done)
-            done = replace(done, residual=estimate.residual(error, is_needed=not is_too_large))
+            residual = estimate.residual(error, is_needed=not is_too_large)
+            done = replace(done, residual=residual, mesh=mesh)
             if not error <= self.tolerance.aim(done):
                 break
         return estimate, done
 
     def _after_failure(self, mesh: Mesh, failures: int) -> tuple[Mesh, object]:
-        """The mesh and the start with which to try again: first a finer mesh, then continuation."""
+        """The mesh and the start with which to try again: first a finer mesh, then continuation.
+
+        If that shows the problem to have no solution, its ending takes the start's place.
+        """
         x = self.model.start(self.x0, self.space(mesh.discretization()))
-        if (
-            failures == self.retries
-            and (found := better_start(self.model, self.x0, x, self._stage)) is not None
-        ):
-            own: Any = interval_of(functions_in(found)[0].space)
-            return Mesh(mesh.anchors, own.degree, own.panel_edges()), found
-        return mesh.quartered(), self.x0
+        found = (
+            better_start(self.model, self.x0, x, self._stage) if failures == self.retries else None
+        )
+        if not isinstance(found, Element):
+            return mesh.quartered(), found or self.x0
+        own: Any = interval_of(functions_in(found)[0].space)
+        return Mesh(mesh.anchors, own.degree, own.panel_edges()), found
 
     def _stage(
         self, model: Model, x0: object, accuracy: float, cuts: Array, ends: Any = None
@@ -160,7 +174,8 @@ class Adaptation:
         tolerance = Tolerance(lambda done: accuracy * model.judged(done.x).norm())
         domain = tuple(with_points(np.array(ends or self.domain), self.domain).tolist())
         cuts = cuts if len(cuts) else self.cuts
-        stage = Adaptation(model, self.space, domain, x0, tolerance, self.max_unknowns, cuts=cuts)
+        limit = self.max_unknowns if ends is None else Growing(_WINDOW_UNKNOWNS)
+        stage = Adaptation(model, self.space, domain, x0, tolerance, limit, cuts=cuts)
         stage.max_iter, stage.retries = STAGE_STEPS, 0
         *_, last = islice(stage.rounds(), STAGE_STEPS)
         return last.x if has_converged(last, tolerance, is_last=True) else None

@@ -13,9 +13,10 @@ import numpy as np
 
 from discretizations import PiecewisePolynomial
 from discretizations.support.arrays import NEAR_ROUNDING, Array
-from funcspace.formulas.printing import primed
 from funcspace.model import InclusionModel, Model, ProblemModel
 from funcspace.model.collocation import Variation
+from funcspace.model.starts import Guesses
+from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import L2, Element, Function
 from funcspace.spaces.access import adopt, interval_of, sampled, view
 from funcspace.spaces.meshes import functions_in
@@ -34,15 +35,16 @@ class Stage(Protocol):
         """The solution to this relative accuracy, or None. `ends` are those of a shorter domain."""
 
 
-def better_start(model: Model, x0: object, x: Element, stage: Stage) -> Element | None:
-    """A rough solution on a mesh that holds it. x is the start x0 on some mesh."""
+def better_start(model: Model, x0: object, x: Element, stage: Stage) -> Element | Ending | None:
+    """A rough solution on a mesh that holds it, or the ending if there is surely none. x is the
+    start x0 on some mesh."""
     if isinstance(model, InclusionModel):
         return _on_longer_intervals(model, x, stage) if model.is_causal(x) else None
     if not isinstance(model, ProblemModel) or model.structure.is_linear:
         return None
-    if model.is_initial_value_problem(_edges(x)[0]):
+    if model.layout.is_initial_value_problem(_edges(x)[0]):
         return _window_by_window(model, x0, x, stage)
-    return with_fading_inertia(model, x0, stage)
+    return from_an_easier_problem(model, x0, stage)
 
 
 def _edges(x: Element) -> Array:
@@ -51,8 +53,8 @@ def _edges(x: Element) -> Array:
 
 def _advance(
     attempt: Callable[[float, float], bool], start: float, end: float, least: float
-) -> bool:
-    """Go from start to end by `attempt(reached, front)`, and say whether the end was reached.
+) -> float:
+    """Go from start to end by `attempt(reached, front)`, and return the point that was reached.
 
     A step is doubled after a success, and else quartered, down to the `least` share of the way so
     far. One that would leave less than half a step takes that too.
@@ -63,10 +65,18 @@ def _advance(
         is_solved = attempt(reached, front)
         _logger.info("continuation to %.6g: %s", front, "solved" if is_solved else "failed")
         reached, step = (front, 2 * step) if is_solved else (reached, (front - reached) / 4)
-    return reached == end
+    return reached
 
 
-def with_fading_inertia(model: ProblemModel, x0: object, stage: Stage) -> Element | None:
+def from_an_easier_problem(model: ProblemModel, x0: object, stage: Stage) -> Element | None:
+    """A constant start makes many a Jacobian singular, so a curved one is tried too."""
+    found = _with_fading_inertia(model, x0, stage)
+    if found is None and isinstance(x0, Guesses):
+        return stage(model.varied(Variation()), x0._replace(is_curved=True), _ROUGH, np.empty(0))
+    return found
+
+
+def _with_fading_inertia(model: ProblemModel, x0: object, stage: Stage) -> Element | None:
     """The parameter is minus the logarithm of the inertia."""
     found: list[Element] = []
 
@@ -78,10 +88,12 @@ def with_fading_inertia(model: ProblemModel, x0: object, stage: Stage) -> Elemen
         return x is not None
 
     first = next((-math.log(c) for c in _INERTIAS if attempt(0.0, -math.log(c))), None)
-    return found[-1] if first is not None and _advance(attempt, first, 0.0, _ROUGH) else None
+    return found[-1] if first is not None and _advance(attempt, first, 0.0, _ROUGH) == 0 else None
 
 
-def _window_by_window(model: ProblemModel, x0: object, x: Element, stage: Stage) -> Element | None:
+def _window_by_window(
+    model: ProblemModel, x0: object, x: Element, stage: Stage
+) -> Element | Ending | None:
     """Each window starts from the final values of the one before."""
     pieces: list[Element] = []
 
@@ -94,8 +106,8 @@ def _window_by_window(model: ProblemModel, x0: object, x: Element, stage: Stage)
         return piece is not None
 
     start, *_, end = _edges(x)
-    if not _advance(attempt, start, end, NEAR_ROUNDING**0.75):
-        return None
+    if (reached := _advance(attempt, start, end, NEAR_ROUNDING**0.75)) < end:
+        return Ending(Outcome.BREAKDOWN, (reached,)) if pieces else None
     degree = max(interval_of(piece[0].space).degree for piece in pieces)  # type: ignore[attr-defined]
     own = [L2(PiecewisePolynomial(1, degree, _edges(piece))) for piece in pieces]
     edges = np.unique(np.concatenate(list(map(_edges, pieces))))
@@ -108,14 +120,12 @@ def _window_by_window(model: ProblemModel, x0: object, x: Element, stage: Stage)
     return model.layout.space(whole)([*functions, *tuple(pieces[0])[count:]])
 
 
-def _level_from(model: ProblemModel, piece: Element, end: float) -> dict[str, float]:
+def _level_from(model: ProblemModel, piece: Element, end: float) -> Guesses:
     """Guesses that keep each unknown and its derivatives at their values at the end."""
     values = dict(zip(map(id, model.layout.functions), piece, strict=False))
-    return {
-        primed(str(chain.links[0]), k): values[id(link)](end)
-        for chain in model.structure.chains
-        for k, link in enumerate(chain.links)
-    }
+    links = (link for chain in model.structure.chains for link in chain.links)
+    names = model.structure.names
+    return Guesses({names[id(f)]: values[id(f)](end) for f in links if id(f) in names})
 
 
 def _on_longer_intervals(model: InclusionModel, x: Element, stage: Stage) -> Element | None:
@@ -130,7 +140,7 @@ def _on_longer_intervals(model: InclusionModel, x: Element, stage: Stage) -> Ele
         return solved is not None
 
     start, *_, end = _edges(x)
-    return found[-1] if _advance(attempt, start, end, _ROUGH) else None
+    return found[-1] if _advance(attempt, start, end, _ROUGH) == end else None
 
 
 def _held_beyond(front: float, x: Element) -> Element:

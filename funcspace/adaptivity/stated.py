@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from discretizations.polynomials.meshes import with_points
+from discretizations.polynomials.meshes import locate, nearest, with_points
 from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.subdivision import subdivide
 from discretizations.support.arguments import unknown_name
@@ -18,24 +19,24 @@ from discretizations.support.arrays import QUARTER_PRECISION, Array
 from funcspace.adaptivity.convergence import Round, Tolerance
 from funcspace.adaptivity.kinks import Kinks
 from funcspace.adaptivity.loop import Adaptation
-from funcspace.adaptivity.mesh import FIRST_DEGREE
-from funcspace.adaptivity.solves import Solution
+from funcspace.adaptivity.mesh import FIRST_DEGREE, SLIVER
+from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
 from funcspace.formulas import Problem, Unknown, UnknownNumber
 from funcspace.formulas.nodes import Known
 from funcspace.formulas.problem import check_points, end_of, structure_of
+from funcspace.formulas.structure import Structure
 from funcspace.model import ProblemModel
 from funcspace.model.readout import Readout, read_out
+from funcspace.model.starts import Guesses
 from funcspace.newton import Progress
 from funcspace.spaces import Element, Function, Product
-from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import interval_of, nodes_of
 
 _GUESS_CELLS = 500  # the most that are spent on resolving a guess
 
 
-def guesses_from(problem: Problem, x0: Any) -> dict[str, Any]:
+def guesses_from(structure: Structure, x0: Any) -> Guesses:
     """By name, from a result, a dict, or what `result.x` would hold. Any other start is 0."""
-    structure = structure_of(problem)
     numbers = structure.numbers
     names = [unknown.name for unknown in (*structure.unknowns, *numbers)]
     if isinstance(readout := getattr(x0, "readout", None), Readout):
@@ -55,18 +56,17 @@ def guesses_from(problem: Problem, x0: Any) -> dict[str, Any]:
         is_left_out = type(x0) is int and x0 == 0
         given = {} if is_left_out else dict.fromkeys(names[: len(structure.unknowns)], x0)
     of_numbers = {number.name for number in numbers}
-    return {name: float(v) if name in of_numbers else v for name, v in given.items()}
+    return Guesses({name: float(v) if name in of_numbers else v for name, v in given.items()})
 
 
-def domain_of(
-    problem: Problem, other: tuple[float, ...] | None, guesses: Mapping[str, Any]
-) -> tuple[float, ...]:
+def domain_of(problem: Problem, other: tuple[float, ...] | None, x0: object) -> tuple[float, ...]:
     """The interval of the meshes, with the breakpoints and the points of the conditions.
 
     `other` is the domain of the solve, if it was given one. An unknown end stands at its guess.
     """
     if (end := end_of(problem)) is not None and problem.domain:
-        start, guess = problem.domain[0], guesses.get(end.name, end.start)
+        guess = guesses_from(structure_of(problem), x0).values.get(end.name, end.start)
+        start = problem.domain[0]
         if other is not None:
             raise ValueError(f"the problem's domain ends at {end}, so the solve can take no other")
         return start, start + 1.0 if guess is None else guess
@@ -82,29 +82,25 @@ def domain_of(
 
 
 def adaptation_of(
-    problem: Problem,
-    guesses: Mapping[str, Any],
-    domain: tuple[float, ...],
-    allowed: Callable[[ProblemModel, Round], float],
-    max_unknowns: int,
-    *,
-    relative: bool,
+    model: ProblemModel, x0: object, domain: tuple[float, ...], tolerance: Tolerance, limit: int
 ) -> Adaptation:
-    """Its first mesh holds the guesses."""
-    model = ProblemModel(
-        structure_of(problem), PiecewisePolynomial(1, FIRST_DEGREE, domain), relative=relative
-    )
-    tolerance = Tolerance(lambda done: allowed(model, done))
-    adaptation = Adaptation(model, model.layout.space, domain, guesses, tolerance, max_unknowns)
+    """Its first mesh is that of an earlier result, or else one that holds the guesses."""
+    guesses = guesses_from(model.structure, x0)
+    adaptation = Adaptation(model, model.layout.space, domain, guesses, tolerance, limit)
+    if isinstance(earlier := getattr(x0, "readout", None), Readout) and earlier.degree:
+        adaptation.cuts, adaptation.degree = earlier.cuts, earlier.degree
+        adaptation.kinks = np.unique(np.concatenate([[], *earlier.switches.values()]))
+        return adaptation
     for unknown in model.structure.unknowns:
-        guess = guesses.get(unknown.name, unknown.start)
-        is_on_a_mesh = isinstance(guess, Element) and bool(has_series(guess.space))
-        mesh = interval_of(guess.space) if is_on_a_mesh else None
-        if isinstance(mesh, PiecewisePolynomial) and mesh.cells == 1:
-            adaptation.cuts, adaptation.degree = np.array(mesh.domain), max(mesh.degree, 3)
-        elif not (guess is None or isinstance(guess, Real)):
+        guess = guesses.values.get(unknown.name, unknown.start)
+        if not (guess is None or isinstance(guess, Real)):
             adaptation.cuts = np.append(adaptation.cuts, _resolving(Function(guess), domain))
     return adaptation
+
+
+def model_on(problem: Problem, domain: tuple[float, ...], *, relative: bool) -> ProblemModel:
+    mesh = PiecewisePolynomial(1, FIRST_DEGREE, domain)
+    return ProblemModel(structure_of(problem), mesh, relative=relative)
 
 
 def _resolving(guess: Function, domain: tuple[float, ...]) -> Array:
@@ -115,16 +111,59 @@ def _resolving(guess: Function, domain: tuple[float, ...]) -> Array:
 
 
 def readout_of(model: ProblemModel, done: Round, breaks: Array) -> Readout:
-    """`breaks` are the ends of the domain and the breakpoints of the data."""
+    """Those of the better solution, if there is one: its values at points are far more accurate.
+
+    `breaks` are the ends of the domain and the breakpoints of the data.
+    """
+    if not math.isfinite(done.estimate):
+        return read_out(model, done.x, {}, done.estimate)
+    x, error = done.better, done.better_error
+    kinks = _kinks_by_term(model, x, error, breaks)
+    readout = read_out(model, x, kinks, done.estimate)
+    if done.mesh is not None and any(masses.size for masses in readout.masses.values()):
+        readout = read_out(model, _with_edges_at(kinks, model, x), kinks, done.estimate)
+    edges = readout.functions[readout.unknowns[0]].breakpoints
+    switches = {
+        name: _with_touches(points, readout.masses[name][0], edges)
+        for name, points in readout.switches.items()
+    }
+    if done.mesh is None:
+        return replace(readout, switches=switches)
+    cuts = done.mesh.cuts
+    cuts = cuts if model.layout.end is None else np.interp(cuts, breaks[[0, -1]], edges[[0, -1]])
+    return replace(readout, switches=switches, cuts=cuts, degree=done.mesh.degree)
+
+
+def _kinks_by_term(
+    model: ProblemModel, x: Element, error: float, breaks: Array
+) -> dict[int, Array]:
     kinks = {}
-    for selection in model.structure.selections if math.isfinite(done.better_error) else ():
-        if not selection.is_number:
-            own = model.with_only(selection)
-            solution = Solution(own, Progress(done.better), done.better_error, 0, None)
-            kinks[id(selection)] = _switching_points(
-                Kinks(own, solution, breaks), done.better[0], breaks
-            )
-    return read_out(model, done.x, done.better, kinks, done.estimate)
+    for selection in (f for f in model.structure.selections if not f.is_number):
+        own = model.with_only(selection)
+        found = Kinks(own, Solution(own, Progress(x), error, 0, None), breaks)
+        kinks[id(selection)] = _switching_points(found, x[0], breaks)
+    return kinks
+
+
+def _with_edges_at(kinks: dict[int, Array], model: ProblemModel, x: Element) -> Element:
+    """x, solved once more. A point force that is misplaced by δ leaves a couple to the next node,
+    which changes its mass by δ over their distance."""
+    mesh: Any = interval_of(x[0].space)
+    edges, points = mesh.panel_edges().copy(), np.concatenate(list(kinks.values()))
+    cells, closest = locate(edges, points), nearest(edges, points)
+    is_near = np.abs(edges[closest] - points) < SLIVER * np.diff(edges)[cells]
+    is_near &= (closest > 0) & (closest < len(edges) - 1)
+    edges[closest[is_near]] = points[is_near]
+    start = model.carried(x, model.layout.space(PiecewisePolynomial(1, mesh.degree, edges)))
+    solved = solve_to(lambda y: SOLVED * model.judged(y).norm(), model, start)
+    return x if solved.has_failed else solved.x
+
+
+def _with_touches(switches: Array, supports: Array, edges: Array) -> Array:
+    """An inner point with a mass is a switch too, unless one is in a cell beside it already."""
+    places = np.searchsorted(edges, supports[(edges[0] < supports) & (supports < edges[-1])])
+    beside = np.searchsorted(switches, edges[[places - 1, np.minimum(places + 1, len(edges) - 1)]])
+    return np.union1d(switches, edges[places[beside[0] == beside[1]]])
 
 
 def _switching_points(kinks: Kinks, u: Element, breaks: Array) -> Array:

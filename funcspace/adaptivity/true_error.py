@@ -1,7 +1,9 @@
 """The distance from any element to the true solution."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from funcspace.adaptivity.convergence import Round, Tolerance
 from funcspace.adaptivity.loop import Adaptation
 from funcspace.adaptivity.nearest import drawn, other_choice, towards
 from funcspace.adaptivity.solves import solve_to
+from funcspace.adaptivity.stated import adaptation_of, domain_of, guesses_from, model_on
+from funcspace.formulas import Problem
+from funcspace.formulas.problem import end_of
 from funcspace.methods.fixed_points import conflict, merged
 from funcspace.model import InclusionModel
 from funcspace.newton import NewtonRun
@@ -32,7 +37,7 @@ _BEST_FALL, _NO_FALL = 0.25, 0.95  # the ratio of two gaps: at order 2, and with
 _MOST_UNKNOWNS, _MOST_ROUNDS = 100_000, 60
 
 
-def estimate_error(problem: Inclusion, x: Element) -> float:
+def estimate_error(problem: Inclusion | Problem, x: Any) -> float:
     """The distance from the element x to the nearest true solution, the mesh's error included.
 
     The problem is solved from x on finer meshes, until the solution is known well enough to measure
@@ -41,10 +46,11 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
 
     Parameters
     ----------
-    problem : Inclusion
+    problem : Inclusion or Problem
         The problem.
     x : Element
-        Any approximation, from any method.
+        Any approximation, from any method. For a `Problem`, it is a result, or has the form of its
+        `x`.
 
     Returns
     -------
@@ -64,6 +70,8 @@ def estimate_error(problem: Inclusion, x: Element) -> float:
     >>> round(fs.estimate_error(problem, fs.L2(Chebyshev(4))(0)), 3)  # the norm of t
     0.577
     """
+    if isinstance(problem, Problem):
+        return _of_stated(problem, x)
     check_problem(problem)
     if not isinstance(x, Element):
         raise TypeError(f"estimate_error needs an element, such as result.x, not {x!r:.60}")
@@ -128,20 +136,57 @@ def _by_halving(problem: Inclusion, x: Element) -> float:
 
 
 def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:
-    distances: dict[int, tuple[Element, float]] = {}  # each keeps its element, and so its id
-
-    def away(done: Round) -> float:
-        if id(better := done.better) not in distances:
-            distances[id(better)] = better, distance(judged(problem, x), judged(problem, better))
-        return distances[id(better)][1]
-
-    def tolerance(done: Round) -> float:
-        return _SHARE * away(done) + 10 * EPS * done.x.norm()
-
+    away = _remembered(lambda y: distance(judged(problem, x), judged(problem, y)))
     edges = function.breakpoints
     ends, cuts = (float(edges[0]), float(edges[-1])), edges[:: -(-len(edges) // _FIRST_CELLS)]
     model, space = InclusionModel(merged(problem, x)), partial(like, x.space)
-    adaptation = Adaptation(model, space, ends, x, Tolerance(tolerance), _MOST_UNKNOWNS, cuts=cuts)
+    best = _best(Adaptation(model, space, ends, x, _enough(away), _MOST_UNKNOWNS, cuts=cuts))
+    if best.estimate == math.inf or conflict(problem, best.better, best.estimate):
+        return math.inf
+    return _measured(away, best)
+
+
+def _measured(away: Callable[[Element], float], best: Round) -> float:
+    """The richer solution is the nearer of the two, so little of the estimate is left in it."""
+    is_enough = best.estimate <= _enough(away).error(best)
+    return away(best.better) if is_enough else math.hypot(away(best.better), best.estimate)
+
+
+def _of_stated(problem: Problem, given: Any) -> float:
+    x = getattr(given, "x", given)
+    if not (isinstance(x, Element) and functions_in(x)):
+        raise TypeError(f"estimate_error needs a result or its x, not {given!r:.60}")
+    if not x.is_finite():
+        return math.inf
+    begin_solve()
+    own = None if end_of(problem) else tuple(functions_in(x)[0].breakpoints[[0, -1]].tolist())
+    domain = domain_of(problem, own, given)
+    model = model_on(problem, domain, relative=False)
+    guesses = guesses_from(model.structure, given).values
+    unknowns = [guesses[f.name] for f in (*model.structure.unknowns, *model.structure.numbers)]
+    away = _remembered(lambda y: math.hypot(*map(distance, model.unknowns_in(y), unknowns)))
+    with np.errstate(all="ignore"):
+        best = _best(adaptation_of(model, given, domain, _enough(away), _MOST_UNKNOWNS))
+        return _measured(away, best) if best.estimate < math.inf else math.inf
+
+
+def _remembered(away: Callable[[Element], float]) -> Callable[[Element], float]:
+    known: dict[int, tuple[Element, float]] = {}  # each keeps its element, and so its id
+
+    def remembering(y: Element) -> float:
+        if id(y) not in known:
+            known[id(y)] = y, away(y)
+        return known[id(y)][1]
+
+    return remembering
+
+
+def _enough(away: Callable[[Element], float]) -> Tolerance:
+    """The solution need only be known to a share of its distance from x."""
+    return Tolerance(lambda done: _SHARE * away(done.better) + 10 * EPS * done.x.norm())
+
+
+def _best(adaptation: Adaptation) -> Round:
     try:
         _ = adaptation.estimator
     except ValueError as error:
@@ -152,7 +197,4 @@ def _by_refinement(problem: Inclusion, x: Element, function: Element) -> float:
     _, best, ending = adaptation.run(_MOST_ROUNDS)
     if ending.outcome is Outcome.INTERRUPTED and best.estimate == math.inf:
         raise KeyboardInterrupt
-    if best.estimate == math.inf or conflict(problem, best.better, best.estimate):
-        return math.inf
-    # The richer solution is the nearer of the two, so little of the estimate is left in it.
-    return math.hypot(away(best), best.estimate) if best.estimate > tolerance(best) else away(best)
+    return best

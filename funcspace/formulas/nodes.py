@@ -8,9 +8,10 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
+from discretizations import PiecewisePolynomial
 from discretizations.support.arguments import SuggestsKeywords, integer, real
 from discretizations.support.graphs import in_order
-from funcspace.spaces import Element, Function
+from funcspace.spaces import L2, Element, Euclidean, Function
 from funcspace.spaces.abilities import Symbolic
 from funcspace.spaces.pointwise import PointwiseArithmetic, is_plain_call
 
@@ -69,8 +70,16 @@ class Formula(PointwiseArithmetic, Symbolic):
         raised = self if lower is None else self._ufunc(np.maximum, self, lower)
         return raised if upper is None else self._ufunc(np.minimum, raised, upper)
 
-    def under_operator(self, T: Any) -> Formula:
-        return Image(T, self)
+    def under_operator(self, T: Any) -> Formula | tuple[Formula, ...]:
+        """An image in ℝⁿ is a tuple of numbers, or for n = 1 the number."""
+        try:
+            target = T.range(L2(PiecewisePolynomial(1, 1)))
+        except (TypeError, ValueError):  # it needs its own interval
+            return Image(T, self)
+        if not isinstance(target, Euclidean):
+            return Image(T, self)
+        entries = tuple(Image(T, self, index) for index in range(len(target.weights)))
+        return entries if len(entries) > 1 else entries[0]
 
     def under_graph(self, B: Any) -> Formula:
         return Selection(B, self)
@@ -224,10 +233,11 @@ class Integral(Formula):
 
 
 class Image(Formula):
-    """T(f), for a linear operator."""
+    """T(f), for a linear operator; or if that is a vector, its `entry` of this index."""
 
-    def __init__(self, T: Any, function: Formula) -> None:
-        self.T, self.operands = T, (function,)
+    def __init__(self, T: Any, function: Formula, entry: int | None = None) -> None:
+        self.T, self.operands, self.entry = T, (function,), entry
+        self.is_number = entry is not None
 
 
 class Selection(Formula):

@@ -91,7 +91,7 @@ class _Printer:
     def plain(self, part: _Text, binding: _Binding = _Binding.RELATION) -> str:
         """The text, in brackets unless it holds together as tightly as this."""
         if part.primes:
-            base = self.plain(part._replace(primes=0), _Binding.ATOM)
+            base = self.plain(_Text(part.text, part.binding), _Binding.ATOM)
             marks = "'" * part.primes if part.primes < 4 else f"^{{({part.primes})}}"
             return f"{{{base}{marks}}}" if self._is_latex else primed(base, part.primes)
         if part.binding >= binding:
@@ -118,14 +118,15 @@ class _Printer:
         if isinstance(node, Pointwise):
             return self._pointwise(node.function, parts)
         if isinstance(node, Derivative):
-            return parts[0]._replace(primes=parts[0].primes + 1)
+            return _Text(parts[0].text, parts[0].binding, parts[0].primes + 1)
         if isinstance(node, Value):
             return _Text(f"{self.plain(parts[0], _Binding.ATOM)}({self.plain(parts[1])})")
         if isinstance(node, Integral):
             sign = r"\int " if self._is_latex else "∫"
             return _Text(sign + self.plain(parts[0], _Binding.POWER), _Binding.PRODUCT)
         if isinstance(node, Image):
-            return self._call(repr(node.T).removesuffix("()"), *parts)
+            image = self._call(repr(node.T).removesuffix("()"), *parts)
+            return image if node.entry is None else _Text(f"{image.text}[{node.entry}]")
         if isinstance(node, Selection):
             return self._call(repr(node.B).removesuffix("()"), *parts)
         if isinstance(node, Function):

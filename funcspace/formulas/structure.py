@@ -9,7 +9,9 @@ a chain of its own, with the equation that defines it. That takes the place of o
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ from funcspace.formulas.nodes import (
     Value,
     nodes_of,
 )
+from funcspace.formulas.printing import primed
 from funcspace.spaces import Function
 from funcspace.spaces.function import key_of
 
@@ -129,6 +132,25 @@ class Structure:
             self.chains.append(chain)
             self.place |= {id(link): (chain, k) for k, link in enumerate(chain.links)}
 
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """Those of the unknowns, their derivatives and the terms B(f), by their ids."""
+        counts, names = Counter[str](), {id(f): f.name for f in self.numbers}
+        for f in self.selections:
+            counts[text := str(f)] += 1
+            names[id(f)] = text if counts[text] == 1 else f"{text} ({counts[text]})"
+        for unknown, chain in zip(self.unknowns, self.chains, strict=False):
+            names |= {id(f): primed(unknown.name, k) for k, f in enumerate(chain.links)}
+        return names
+
+    @cached_property
+    def differentiated(self) -> list[Formula]:
+        """The formulas that the equations differentiate cell by cell, and so assume continuous."""
+        nodes = nodes_of((e.residual for e in self.equations), lambda f: f.is_number)
+        return [
+            f.operands[0] for f in nodes if isinstance(f, Derivative) and not self.is_variable(f)
+        ]
+
     def is_variable(self, node: Formula) -> bool:
         return id(node) in self.place or isinstance(node, Selection | UnknownNumber)
 
@@ -222,24 +244,17 @@ class Structure:
     @property
     def is_linear(self) -> bool:
         """Whether it is, apart from its terms B(f)."""
-        residuals = (equation.residual for equation in self.equations if not equation.is_flux)
-        fluxes = (f for e in self.equations if e.is_flux for f in e.residual.operands)
-        has_plain_fluxes = all(
-            not isinstance(e.residual, Pointwise)
-            or _is_linear(e.residual, [bool(self._variables(f)) for f in e.residual.operands])
-            for e in self.equations
-            if e.is_flux
-        )
-        return has_plain_fluxes and all(
-            map(self.is_affine, (*residuals, *fluxes, *self.conditions))
-        )
+        residuals = [*(equation.residual for equation in self.equations), *self.conditions]
+        return self.end is None and all(map(self.is_affine, residuals))
 
     def is_affine(self, formula: Formula) -> bool:
+        """If it is a flux, whether its definition is."""
         varying = set[int]()
-        for node in nodes_of([formula], self.is_variable):
+        for node in nodes_of([formula], lambda f: f is not formula and self.is_variable(f)):
             held = [id(f) in varying for f in node.operands]
+            is_opened = node is formula or not self.is_variable(node)
             if (
-                not self.is_variable(node)
+                is_opened
                 and any(held)
                 and isinstance(node, Pointwise)
                 and not _is_linear(node, held)
@@ -256,7 +271,9 @@ def _label(node: Any) -> object:
         return key_of(node.value) if isinstance(node.value, Function) else node.value
     if isinstance(node, Pointwise):
         return node.function
-    return id(node.T) if isinstance(node, Image) else id(node) if isinstance(node, Selection) else 0
+    if isinstance(node, Image):
+        return id(node.T), node.entry
+    return id(node) if isinstance(node, Selection) else None
 
 
 def _is_linear(node: Formula, varying: list[bool]) -> bool:

@@ -110,6 +110,10 @@ class Blocks:
         )
         return Units(units, units, is_multiplier)
 
+    def load(self) -> Element | None:
+        """A smooth force whose response shows a resonance, if F may have one."""
+        return None
+
     def split(self, z: Element) -> Sequence[Element]:
         return tuple(z) if len(self.spaces) > 1 else (z,)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from discretizations import Discretization, PiecewisePolynomial
 from discretizations.support.arrays import Array
-from funcspace.formulas.nodes import Formula, Selection, nodes_of
+from funcspace.formulas.nodes import Formula, Known, Selection, nodes_of
 from funcspace.formulas.structure import Equation, Structure
 from funcspace.model.evaluation import Evaluation, operator_at
 from funcspace.model.reactions import Holding, Reaction, Supports, reaction_of
@@ -54,6 +54,13 @@ class Layout:
         spare = (e for e in structure.equations if e.solved_for is None)
         solved = {id(e.solved_for): e for e in structure.equations}
         self.equations = {id(c.top): solved.get(id(c.top)) or next(spare) for c in structure.chains}
+
+    def is_initial_value_problem(self, start: float) -> bool:
+        """Whether it can be solved on one stretch of the domain after another."""
+        structure = self.structure
+        points = {point.value if isinstance(point, Known) else None for point in structure.points}
+        is_plain = not (self.numbers or self.reactions or structure.has_integrals)
+        return is_plain and structure.is_local and points <= {start}
 
     def space(self, mesh: Discretization) -> Space:
         H, count = L2(mesh), len(self.numbers) + len(self.constants)

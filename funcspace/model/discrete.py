@@ -99,6 +99,12 @@ class DiscreteModel:
         return self.by_part(np.array(is_own, float))
 
     @cached_property
+    def load(self) -> Vector | None:
+        """A force that is the same function on every mesh."""
+        load = self._blocks.load()
+        return None if load is None else self._row_units * self.coordinates.pack(load)
+
+    @cached_property
     def has_corners(self) -> bool:
         return self.graph is not None and bool(self.graph.corners.any())
 

@@ -70,6 +70,8 @@ class Evaluation:
             return self.at(node.operands[0], self._place(node.operands[1]))
         if isinstance(node, Integral):
             return self.stretched(self.function(node.operands[0]).integral())
+        if isinstance(node, Image) and node.entry is not None:
+            return self._operator(node)(self.function(node.operands[0]))[node.entry]
         if isinstance(node, Image):
             return self.stretched(self._operator(node)(self.function(node.operands[0]), self.space))
         if isinstance(node, Derivative):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +22,7 @@ from funcspace.formulas.nodes import (
 from funcspace.formulas.printing import primed
 from funcspace.model.collocation import Collocation
 from funcspace.model.evaluation import Evaluation
+from funcspace.model.starts import Guesses
 from funcspace.model.stated import ProblemModel
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import adopt, interval_of, sampled, view
@@ -33,7 +33,8 @@ class Readout:
     """The `functions` and `numbers` by name: the `unknowns`, their derivatives, and the terms B(f).
 
     A term's name is its text. It has `switches`, and `masses` in two rows, the points and their
-    masses. `terms` tells apart terms of one text, for as long as the result is in memory.
+    masses. `terms` tells apart terms of one text, for as long as the result is in memory. If the
+    library has picked the mesh, then the `degree`, the `cuts` and the switches are what it needed.
     """
 
     unknowns: list[str]
@@ -41,6 +42,8 @@ class Readout:
     numbers: dict[str, float]
     switches: dict[str, Array]
     masses: dict[str, Array]
+    cuts: Array = field(default_factory=lambda: np.empty(0))
+    degree: int | None = None
     terms: list[tuple[Formula, str]] = field(default_factory=list)
 
     @property
@@ -53,11 +56,11 @@ class Readout:
         return own[0] if len(own) == 1 else Product(*(part.space for part in own))(own)
 
     @property
-    def guesses(self) -> dict[str, Any]:
-        return {**self.functions, **self.numbers}
+    def guesses(self) -> Guesses:
+        return Guesses({**self.functions, **self.numbers}, self.masses)
 
     def value(self, formula: object) -> Any:
-        stored = self.guesses
+        stored = self.guesses.values
         if isinstance(formula, str):
             if formula not in stored:
                 raise KeyError(unknown_name("unknown", formula, self.unknowns))
@@ -117,58 +120,43 @@ class Readout:
         return str(term)
 
 
-def read_out(
-    model: ProblemModel, x: Element, finer: Element, kinks: dict[int, Array], error: float
-) -> Readout:
-    """The read-outs of a solution x. The switching points, by their term's id, and the point masses
-    are those of the finer solution."""
-    layout, structure = model.layout, model.structure
+def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: float) -> Readout:
+    """The read-outs of a solution x with this error. `kinks` are by the id of their term."""
+    layout, structure, names = model.layout, model.structure, model.structure.names
     own = Collocation(layout, x)
     space: Space = own.space
     stretch = 1.0 if own.stretch is None else float(own.stretch)
-    if own.stretch is not None and 0 < stretch < np.inf:
-        space = L2(on_interval(interval_of(space), (own.start, own(layout.end))))  # type: ignore[arg-type]
+    if layout.end is not None and 0 < stretch < np.inf:
+        space = L2(on_interval(interval_of(space), (own.start, own(layout.end))))
 
     def placed(t: Array) -> Array:
         return t if own.stretch is None else own.start + stretch * (t - own.start)
 
-    counts, names = Counter[str](), dict[int, str]()
-    for f in structure.selections:
-        counts[text := str(f)] += 1
-        names[id(f)] = text if counts[text] == 1 else f"{text} ({counts[text]})"
-    for chain in structure.chains[: len(structure.unknowns)]:
-        names |= {id(f): primed(str(chain.links[0]), k) for k, f in enumerate(chain.links)}
-    names |= {id(f): f.name for f in layout.numbers if isinstance(f, UnknownNumber)}
     values = {id(f): own(f) for f in (*layout.functions, *layout.numbers) if id(f) in names}
-
     masses = {names[id(f)]: np.empty((2, 0)) for f in structure.selections}
-    better = Collocation(layout, finer)
-    for reaction, coarse, fine in zip(
-        layout.reactions, *(layout.parts(z)[-1] for z in (x, finer)), strict=True
-    ):
-        density = sampled(own.space, layout.supports(own.space).split(view(coarse))[0]) / stretch
-        values[id(reaction.selection)] = density / abs(own.ratio(reaction))
+    relative = min(error / (model.judged(x).norm() or 1.0), 1.0)
+    for reaction, measure in zip(layout.reactions, layout.parts(x)[-1], strict=True):
+        supports, ratio = layout.supports(own.space), abs(own.ratio(reaction))
+        series, at_edges = supports.split(view(measure))
+        density = sampled(own.space, series) / stretch
+        values[id(reaction.selection)] = density / ratio
         if id(reaction.chain.top) in values:
             values[id(reaction.chain.top)] -= reaction.sign * density
-        supports = layout.supports(better.space)
-        at_edges = supports.split(view(fine))[1]
         # What is left at an edge by the errors of the solution is no point force.
-        relative = min(error / (model.judged(x).norm() or 1.0), 1.0)
-        is_mass = np.abs(at_edges) > (relative**0.5 / 10 + 1e-9) * np.abs(view(fine)).sum()
+        is_mass = np.abs(at_edges) > (relative**0.5 / 10 + 1e-9) * np.abs(view(measure)).sum()
         points = supports.edges[is_mass]
-        at_edges = (
-            at_edges[is_mass] / np.abs(better.ratio(reaction)(points)) if len(points) else points
+        masses[names[id(reaction.selection)]] = np.array(
+            [placed(points), at_edges[is_mass] / ratio(points)]
         )
-        masses[names[id(reaction.selection)]] = np.array([placed(points), at_edges])
 
     typed: list[tuple[Formula, str]] = [
         (f, names[id(structure.shared[id(f)])]) for f in structure.typed if isinstance(f, Selection)
     ]
     return Readout(
-        [names[id(f)] for f in (*structure.unknowns, *layout.numbers[: layout.unknown_numbers])],
+        [names[id(f)] for f in (*structure.unknowns, *structure.numbers)],
         {names[key]: adopt(space, view(v)) for key, v in values.items() if isinstance(v, Element)},
         {names[key]: float(v) for key, v in values.items() if not isinstance(v, Element)},
         {names[id(f)]: placed(kinks.get(id(f), np.empty(0))) for f in structure.selections},
         masses,
-        typed,
+        terms=typed,
     )

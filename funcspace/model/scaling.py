@@ -12,7 +12,7 @@ from funcspace.model.units import block_gains
 from funcspace.operators.derivative import Derivative
 from funcspace.operators.krylov import Map
 from funcspace.spaces import Element, Space
-from funcspace.spaces.access import interval_of
+from funcspace.spaces.access import interval_of, sampled
 
 _SMALLEST = 1e-5  # an unknown's unit beside the largest: one that is smaller may be only rounding
 
@@ -43,6 +43,16 @@ class ScaledBlocks(Blocks):
         rows = 1 / np.where(terms > 0, terms, 1.0)
         columns, rows = 2.0 ** np.round(np.log2([columns, rows]))
         return Units(columns, rows, np.zeros(len(rows), bool))
+
+    def load(self) -> Element | None:
+        """eˢ in each equation, for s from 0 to 1: no mode is orthogonal to that by symmetry."""
+        layout, H = self._layout, self.spaces[0]
+        start, *_, end = interval_of(H).domain
+        if layout.structure.selections or layout.is_initial_value_problem(start):
+            return None
+        force = sampled(H, lambda t: np.exp((t - start) / (end - start)))
+        rows = [force * (id(f) in layout.equations) for f in layout.functions]
+        return self.join([*rows, *[0] * (len(self.spaces) - len(rows))])
 
     def _sizes_of_unknowns(self, sizes: Array) -> Array:
         """They are 0 for forces. A derivative is at least the link before it over the length."""

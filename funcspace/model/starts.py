@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from discretizations.polynomials.energy import slope
+from discretizations.support.arrays import Array
 from funcspace.formulas.nodes import Formula, Unknown, UnknownNumber
 from funcspace.formulas.printing import primed
 from funcspace.formulas.structure import Chain
@@ -16,27 +17,60 @@ from funcspace.operators import Volterra
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import interval_of, sampled, series_of
 
-Guesses: TypeAlias = Mapping[str, Any]  # by the name of an unknown, or of its derivative
-
 _V = Volterra()
 
 
+class Guesses(NamedTuple):
+    """`values` by the name of an unknown, of its derivative or of a term, and the terms'
+    `masses`.
+
+    An unknown of which nothing is known starts as a constant, unless the start `is_curved`.
+    """
+
+    values: Mapping[str, Any]
+    masses: Mapping[str, Array] = {}
+    is_curved: bool = False
+
+
 def first_x(layout: Layout, guesses: Guesses, space: Any, level: float = 0.0) -> Element:
+    """The start. `level` is the value of an unknown of which nothing is known."""
+    x = _without_reactions(layout, guesses.values, space, level, guesses.is_curved)
+    functions, numbers, constants, measures = layout.parts(x)
+    for index, reaction in enumerate(layout.reactions):
+        if (name := layout.structure.names[id(reaction.selection)]) in guesses.masses:
+            own, (points, masses) = Collocation(layout, x), guesses.masses[name]
+            ratio, supports = abs(own.ratio(reaction)), layout.supports(own.space)
+            density = ratio * sampled(own.space, guesses.values[name])
+            joined = supports.joined(
+                series_of(own.stretched(density)), points, masses * ratio(points)
+            )
+            top = next(i for i, f in enumerate(layout.functions) if f is reaction.chain.top)
+            functions[top] += reaction.sign * density
+            measures[index] = supports.space(joined)
+    return x.space([*functions, *numbers, *constants, *measures])
+
+
+def _without_reactions(
+    layout: Layout, guesses: Mapping[str, Any], space: Any, level: float, is_curved: bool
+) -> Element:
     """An unknown with no guess is the polynomial nearest to the level that meets the linear
     conditions."""
     structure, H = layout.structure, space.spaces[0]
     start, *_, end = interval_of(H).domain
     given: dict[int, Any] = {id(f): 0.0 for f in (*layout.functions, *layout.numbers)}
+    given |= {id(f): guesses.get(structure.names[id(f)], 0.0) for f in structure.selections}
     for number in layout.numbers:
         if isinstance(number, UnknownNumber):
             guess = guesses.get(number.name, number.start)
             given[id(number)] = end if number is layout.end else level if guess is None else guess
-    free = []
+    free, blank = [], H(level)
+    if is_curved:  # like the lowest mode under most conditions, but not symmetric
+        blank += sampled(H, lambda t: np.sin(2 * (t - start) / (end - start)))
     for chain in structure.chains:
         if isinstance(base := chain.links[0], Unknown):
             if (guess := guesses.get(base.name, base.start)) is None:
                 free.append(chain)
-            given |= _links(chain, sampled(H, level if guess is None else guess), guesses)
+            given |= _links(chain, blank if guess is None else sampled(H, guess), guesses)
 
     def packed(values: dict[int, Any]) -> Any:
         blocks = [values[id(f)] for f in (*layout.functions, *layout.numbers)]
@@ -73,7 +107,7 @@ def first_x(layout: Layout, guesses: Guesses, space: Any, level: float = 0.0) ->
     return polynomials(np.linalg.lstsq(matrix, -at_level, rcond=1e-10)[0])
 
 
-def _links(chain: Chain, first: Element, guesses: Guesses) -> dict[int, Element]:
+def _links(chain: Chain, first: Element, guesses: Mapping[str, Any]) -> dict[int, Element]:
     """The derivatives are guessed too, or else taken within each cell."""
     base: Formula = chain.links[0]
     space: Space = first.space

@@ -11,7 +11,7 @@ import numpy as np
 
 from discretizations import Discretization
 from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
-from funcspace.formulas.nodes import Formula, Known, Selection
+from funcspace.formulas.nodes import Formula, Selection
 from funcspace.formulas.structure import Structure
 from funcspace.model.collocation import Collocation, Layout, Variation
 from funcspace.model.discrete import DiscreteModel
@@ -19,7 +19,7 @@ from funcspace.model.gaps import ContactBlock, Gap
 from funcspace.model.model import SWITCH_ROUNDING, Model, SpaceMaker, Switches
 from funcspace.model.reactions import Reaction, graph_of
 from funcspace.model.scaling import ScaledBlocks
-from funcspace.model.starts import first_x
+from funcspace.model.starts import Guesses, first_x
 from funcspace.operators.solves import Solver
 from funcspace.resolvents.base import Continuous, switches
 from funcspace.resolvents.graphs import is_number
@@ -86,13 +86,16 @@ class ProblemModel(Model):
         count, root = len(self.structure.unknowns), math.sqrt(abs(stretch or 1.0))
         weights = np.where(np.arange(len(self._unknowns)) < count, root, 1.0)
         if self.is_relative:
-            sizes = weights * [x[index].norm() for index in self._unknowns]
+            sizes = weights * [u.norm() for u in self.unknowns_in(x)]
             is_sized = sizes > SWITCH_ROUNDING * sizes.max()  # the others may be zero
             weights[is_sized] *= sizes.max() / sizes[is_sized]
         self._weights = weights.tolist()
 
+    def unknowns_in(self, x: Element) -> list[Element]:
+        return [x[index] for index in self._unknowns]
+
     def judged(self, x: Element) -> Element:
-        blocks = [w * x[index] for w, index in zip(self._weights, self._unknowns, strict=True)]
+        blocks = [w * u for w, u in zip(self._weights, self.unknowns_in(x), strict=True)]
         return blocks[0] if len(blocks) == 1 else Product(*(b.space for b in blocks))(blocks)
 
     def size(self, x: Element) -> float:
@@ -103,7 +106,7 @@ class ProblemModel(Model):
     # Starts
 
     def start(self, x0: Any, space: Space) -> Element:
-        """x0 is a dict of guesses, or an x on another mesh."""
+        """x0 has `Guesses`, or is an x on another mesh."""
         if isinstance(x0, Element):
             return self.carried(x0, space)
         x = first_x(self.layout, x0, space)
@@ -126,13 +129,6 @@ class ProblemModel(Model):
         )
         return moved
 
-    def is_initial_value_problem(self, start: float) -> bool:
-        """Whether it can be solved on one stretch of the domain after another."""
-        structure = self.structure
-        points = {point.value if isinstance(point, Known) else None for point in structure.points}
-        is_plain = not (self.layout.numbers or self.layout.reactions or structure.has_integrals)
-        return is_plain and structure.is_local and points <= {start}
-
     def final_values(self, x: Element) -> list[float]:
         """Those of the continuous links at the right end."""
         own = Collocation(self.layout, x)
@@ -142,7 +138,8 @@ class ProblemModel(Model):
 
     def data(self, domain: tuple[float, ...], space: SpaceMaker) -> list[Sighting]:
         def take_in(mesh: Discretization) -> None:
-            x = first_x(self.layout, {f.name: 1.0 for f in self.structure.unknowns}, space(mesh))
+            ones = Guesses({f.name: 1.0 for f in self.structure.unknowns})
+            x = first_x(self.layout, ones, space(mesh))
             self.force(x)
             for selection in self.structure.selections:
                 if not selection.is_number:
@@ -170,6 +167,10 @@ class ProblemModel(Model):
                     found.append(
                         Continuous(u, (left, right), derivative=orders[base] + k, is_damped=False)
                     )
+        for formula in self.structure.differentiated:
+            f = own.function(formula)
+            f = self.judged(x).norm() / (f.norm() or 1.0) * f
+            found.append(Continuous(f, (None, None), is_damped=False))
         return found
 
     def sources(self, x: Element, finer: Element) -> list[Element]:

@@ -104,6 +104,11 @@ class Correction:
         error = norm(P(self.change)) / (1 - rate) + norm(P(self._floor)) + EPS * norm(self.point.z)
         return error if error >= 0 else math.inf
 
+    def compliance(self) -> float:
+        """The size of x's response to the model's load, or 0 if it has none."""
+        load = self._model.load
+        return 0.0 if load is None else self._model.error_norm(self.K.solve(load, roughly=True))
+
     @property
     def limit(self) -> Outcome:
         """What keeps the error from falling, once the residual is rounding."""

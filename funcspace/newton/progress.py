@@ -25,6 +25,7 @@ class Progress(NamedTuple):
     multipliers: Callable[[], list[Element]] = list  # a start for those of a solve on another mesh
     residual: float = math.inf  # that of the normal map, if it is known
     setback: Ending | None = None  # why Newton's method has failed, if it has
+    compliance: float = 0.0  # the response to a fixed load, which is unbounded at a resonance
 
     @property
     def terms(self) -> float:

@@ -51,7 +51,8 @@ def newton_steps(point: Point, scale: Scale, *, full_steps: int = 0) -> Phase:
 
         rate = _steady_rate(lengths)
         if _is_final(correction, is_halved, rate):
-            yield point.progress(correction.error(), model.norm(correction.noise) / EPS)
+            found = point.progress(correction.error(), model.norm(correction.noise) / EPS)
+            yield found._replace(compliance=correction.compliance())
             # Rounding may be far less where it matters, so a step that gains is still taken.
             if not (is_halved and correction.length > EPS * model.norm(point.w)):
                 return correction.limit

@@ -1,7 +1,10 @@
 """Affine operators, whose resolvents are linear solves."""
 
+from typing import Any
+
 from funcspace.operators.algebra import LinearOperator, check_linear
 from funcspace.spaces import Datum, Element
+from funcspace.spaces.abilities import Symbolic
 
 
 class Affine:
@@ -22,8 +25,10 @@ class Affine:
     def offset(self) -> object:
         return self._offset.value
 
-    def __call__(self, x: Element) -> Element:
-        image = self.T(x)
+    def __call__(self, x: Any) -> Any:
+        image: Any = self.T(x)
+        if isinstance(image, Symbolic):
+            return image + self.offset
         if not isinstance(image, Element):  # the offset says where, or else x does
             offset = self._offset.value
             image = self.T(x, offset.space if isinstance(offset, Element) else x.space)

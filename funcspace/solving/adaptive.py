@@ -22,7 +22,7 @@ from discretizations.support.arguments import (
     positive,
 )
 from funcspace.adaptivity import Adaptation, Round, Tolerance
-from funcspace.adaptivity.loop import EARLY
+from funcspace.adaptivity.loop import EARLY, Growing
 from funcspace.adaptivity.mesh import FIRST_DEGREE
 from funcspace.adaptivity.solves import Solution
 from funcspace.formulas import Problem
@@ -38,7 +38,7 @@ from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.solving.accuracy import ADAPTIVE_TOL, AccuracyWarning, with_warning
 from funcspace.solving.driver import check_options, method_name, solve
 from funcspace.solving.result import Result
-from funcspace.solving.stated import check_method, solve_adaptively
+from funcspace.solving.stated import checked_method, solve_adaptively
 from funcspace.spaces import L2, Element, Product, Space, as_space
 from funcspace.spaces.abilities import not_an_interval
 from funcspace.spaces.memo import begin_solve
@@ -52,10 +52,6 @@ _RESIDUAL_SHARE = 0.01  # of the error that is sought, for a method that has no 
 _UNIT_INTERVAL = (0, 1)  # this very object says that no domain was given
 
 
-class _Growing(int):
-    """A limit on unknowns that the caller left out, and that may grow."""
-
-
 def solve_adaptive(
     problem: Inclusion | Problem,
     *,
@@ -67,7 +63,7 @@ def solve_adaptive(
     x0: object = 0,
     max_iter: int = 10_000,
     max_rounds: int = 80,
-    max_unknowns: int = _Growing(20_000),
+    max_unknowns: int = Growing(20_000),
     **unknown: object,
 ) -> Result:
     """Solve 0 ∈ A x + B x on L²(domain) to a given accuracy, on a mesh that the library picks.
@@ -141,12 +137,11 @@ def solve_adaptive(
     integer("max_unknowns", max_unknowns, 4 * (len(domain) - 1))
     begin_solve()
     if isinstance(problem, Problem):
-        check_method(method)
         if space is not L2:
             raise TypeError("a Problem takes no `space`: its unknowns say what it needs")
-        limits = max_iter, max_rounds, max_unknowns, isinstance(max_unknowns, _Growing)
-        own = domain if has_domain else None
-        return solve_adaptively(problem, x0, own, given_tol, rtol, limits, method_name(method))
+        limits = {"max_iter": max_iter, "max_rounds": max_rounds, "max_unknowns": max_unknowns}
+        own, name = domain if has_domain else None, str(checked_method(method))
+        return solve_adaptively(problem, x0, own, given_tol, rtol, method=name, **limits)
     x0 = x0.x if isinstance(x0, Result) else x0
     began, A = time.perf_counter(), CountedOperator(problem.A)
     plain = problem.base if isinstance(problem, WithFixedPoint) else problem
@@ -163,7 +158,6 @@ def solve_adaptive(
 
     model, tolerance = InclusionModel(problem), Tolerance(allowed_error, allowed_residual)
     adaptation = Adaptation(model, make, domain, x0, tolerance, max_unknowns, max_iter=max_iter)
-    adaptation.may_grow = isinstance(max_unknowns, _Growing)
     if method is not None and not isinstance(method, Automatic):
         adaptation.solver = partial(_by_method, given, method, max_iter)
     with np.errstate(all="ignore"):

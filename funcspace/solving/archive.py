@@ -48,6 +48,8 @@ class Archive:
             "numbers": readout.numbers,
             "switches": {name: self.add(points) for name, points in readout.switches.items()},
             "masses": {name: self.add(rows) for name, rows in readout.masses.items()},
+            "cuts": self.add(readout.cuts),
+            "degree": readout.degree,
         }
 
     def readout(self, record: dict[str, Any]) -> Readout:
@@ -56,7 +58,8 @@ class Archive:
             {name: self.arrays[key] for name, key in record[kind].items()}
             for kind in ("switches", "masses")
         )
-        return Readout(record["unknowns"], functions, record["numbers"], switches, masses)
+        mesh = self.arrays[record["cuts"]], record["degree"]
+        return Readout(record["unknowns"], functions, record["numbers"], switches, masses, *mesh)
 
     def write(self, path: PathLike, kind: str, content: dict[str, Any]) -> None:
         header = {

@@ -28,7 +28,7 @@ from funcspace.solving.judges import AnchorJudge, ErrorJudge, Judge
 from funcspace.solving.loop import Run, State
 from funcspace.solving.recorder import Measure, Recorder
 from funcspace.solving.result import Result
-from funcspace.solving.stated import check_method, solve_on_mesh
+from funcspace.solving.stated import checked_method, solve_on_mesh
 from funcspace.spaces import Element, SpaceLike, as_space
 from funcspace.spaces.memo import begin_solve
 
@@ -119,9 +119,20 @@ def solve(
     )
     begin_solve()
     if isinstance(problem, Problem):
-        check_method(method)
-        recording, named = (measure, keep_iterates), (method, method_name(method))
-        return solve_on_mesh(problem, space, x0, (tol, rtol), max_iter, stop, recording, named)
+        if x1 is not None:
+            raise TypeError("a Problem takes no x1: Newton's method needs only the start x0")
+        method, recorder = checked_method(method), Recorder(measure, keep_iterates)
+        return solve_on_mesh(
+            problem,
+            space,
+            x0,
+            tol,
+            rtol,
+            max_iter=max_iter,
+            stop=stop,
+            recorder=recorder,
+            method=method,
+        )
     x0 = x0.x if isinstance(x0, Result) else x0
     method, H = Automatic() if method is None else method, as_space(space)
     x_prev = H(x0)
@@ -196,7 +207,9 @@ def method_name(method: AnyMethod | None) -> str:
 
 def check_options(problem: object, **options: Any) -> None:
     """Refuse a bad problem or a bad option of `solve`, before any work is done."""
-    if not isinstance(problem, Problem):
+    if isinstance(problem, Problem):
+        checked_method(options.get("method"))
+    else:
         check_problem(problem)
     check_keywords("solve", options, SOLVE_DEFAULTS)
     for name in ("tol", "rtol"):

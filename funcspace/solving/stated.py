@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ import numpy as np
 from discretizations import Discretization
 from discretizations.protocol.interval import on_interval
 from discretizations.support.arrays import HALF_PRECISION, Array
-from funcspace.adaptivity import Round
+from funcspace.adaptivity import Round, Tolerance
 from funcspace.adaptivity.loop import STAGE_STEPS
-from funcspace.adaptivity.marching import with_fading_inertia
-from funcspace.adaptivity.stated import adaptation_of, domain_of, guesses_from, readout_of
+from funcspace.adaptivity.marching import from_an_easier_problem
+from funcspace.adaptivity.stated import adaptation_of, domain_of, guesses_from, model_on, readout_of
 from funcspace.formulas import Problem
 from funcspace.formulas.problem import end_of, structure_of
 from funcspace.methods import Automatic, Newton
@@ -26,7 +25,7 @@ from funcspace.newton import NewtonRun, Progress
 from funcspace.outcomes import Ending, Outcome
 from funcspace.solving.accuracy import is_left_out, with_warning
 from funcspace.solving.loop import State
-from funcspace.solving.recorder import Measure, Recorder
+from funcspace.solving.recorder import Recorder
 from funcspace.solving.result import Result
 from funcspace.spaces import L2, Element, SpaceLike, as_space
 from funcspace.spaces.access import interval_of
@@ -35,12 +34,13 @@ _DEFAULT_SHARE = 1e-6  # of each unknown's size: the error that is sought if no 
 _JUMP_SHARE = 1e-4  # the same, up to which rounding in the place of a jump is no failure
 
 
-def check_method(method: object) -> None:
+def checked_method(method: object) -> Newton | Automatic:
     if not (method is None or isinstance(method, Automatic | Newton)):
         raise TypeError(
             f"a Problem is solved by the default method or Newton, not by {method!r:.60}, which "
             "needs the A and B of an fs.Inclusion"
         )
+    return Automatic() if method is None else method
 
 
 def solve_adaptively(
@@ -49,28 +49,30 @@ def solve_adaptively(
     domain: tuple[float, ...] | None,
     tol: float,
     rtol: float,
-    limits: tuple[int, int, int, bool],
+    *,
+    max_iter: int,
+    max_rounds: int,
+    max_unknowns: int,
     method: str,
 ) -> Result:
-    """The `limits` are max_iter, max_rounds, max_unknowns, and whether that may grow."""
-    began, guesses = time.perf_counter(), guesses_from(problem, x0)
-    is_default = is_left_out(tol) and not rtol
+    """`domain` is None unless the solve was given one."""
+    began, is_default = time.perf_counter(), is_left_out(tol) and not rtol
     tol, rtol = 0.0 if is_left_out(tol) else tol, _DEFAULT_SHARE if is_default else rtol
 
-    def allowed(model: ProblemModel, done: Round) -> float:
+    def allowed(done: Round) -> float:
         return max(tol, rtol * model.size(done.x))
 
-    domain = domain_of(problem, domain, guesses)
-    adaptation = adaptation_of(problem, guesses, domain, allowed, limits[2], relative=is_default)
-    adaptation.max_iter, adaptation.may_grow = limits[0], limits[3]
-    model: Any = adaptation.model
+    domain = domain_of(problem, domain, x0)
+    model = model_on(problem, domain, relative=is_default)
+    adaptation = adaptation_of(model, x0, domain, Tolerance(allowed), max_unknowns)
+    adaptation.max_iter = max_iter
     with np.errstate(all="ignore"):
-        rounds, best, ending = adaptation.run(limits[1])
+        rounds, best, ending = adaptation.run(max_rounds)
         breaks = np.array(domain) if best.estimate == math.inf else adaptation.estimator.given
         readout = readout_of(model, best, breaks)
     if ending.outcome is Outcome.ROUNDING and best.estimate <= _JUMP_SHARE * model.size(best.x):
         ending = Ending(Outcome.CONVERGED) if is_default else with_warning(ending, best.estimate)
-    tolerance = allowed(model, best)
+    tolerance = allowed(best)
     return Result(
         x=readout.x,
         status=ending.status,
@@ -89,7 +91,7 @@ def solve_adaptively(
     )
 
 
-def mesh_for(problem: Problem, space: SpaceLike, guesses: Mapping[str, Any]) -> Discretization:
+def mesh_for(problem: Problem, space: SpaceLike, x0: object) -> Discretization:
     """The user's mesh. For an unknown end, it is carried to the guessed domain."""
     H = as_space(space)
     if not isinstance(H, L2) or H.size is None:
@@ -99,8 +101,8 @@ def mesh_for(problem: Problem, space: SpaceLike, guesses: Mapping[str, Any]) -> 
         )
     mesh = interval_of(H, "a Problem")
     if end_of(problem) is not None:
-        return on_interval(mesh, domain_of(problem, None, guesses))
-    domain_of(problem, mesh.domain, guesses)
+        return on_interval(mesh, domain_of(problem, None, x0))
+    domain_of(problem, mesh.domain, x0)
     return mesh
 
 
@@ -108,25 +110,23 @@ def solve_on_mesh(
     problem: Problem,
     space: SpaceLike,
     x0: object,
-    tolerances: tuple[float, float],
+    tol: float,
+    rtol: float,
+    *,
     max_iter: int,
     stop: Callable[[State], object] | None,
-    recording: tuple[Measure | Mapping[str, Measure] | None, bool],
-    method: tuple[Any, str],
+    recorder: Recorder,
+    method: Newton | Automatic,
 ) -> Result:
     """Newton's method until its error estimate is within the tolerances `tol` and `rtol`."""
-    guesses, (tol, rtol) = guesses_from(problem, x0), tolerances
-    mesh = mesh_for(problem, space, guesses)
+    guesses, mesh = guesses_from(structure_of(problem), x0), mesh_for(problem, space, x0)
     is_default = is_left_out(tol) and not rtol
     tol, rtol = 0.0 if is_left_out(tol) else tol, float(tol) if is_default else rtol
-    model, recorder = (
-        ProblemModel(structure_of(problem), mesh, relative=is_default),
-        Recorder(*recording),
-    )
-    solver = getattr(method[0], "solver", "automatic")
+    model = ProblemModel(structure_of(problem), mesh, relative=is_default)
+    solver = getattr(method, "solver", "automatic")
 
     def unknowns(x: Element) -> Element:
-        return read_out(model, x, x, {}, 0.0).x
+        return read_out(model, x, {}, 0.0).x
 
     def stage(
         model: Model, x0: Any, accuracy: float, cuts: Array, ends: Any = None
@@ -157,7 +157,7 @@ def solve_on_mesh(
             recorder.add(unknowns(x), math.nan)
             ending, last = Ending(Outcome.BAD_START), Progress(x)
         if ending.outcome.is_setback and not model.structure.is_linear:
-            if (eased := with_fading_inertia(model, guesses, stage)) is not None:
+            if (eased := from_an_easier_problem(model, guesses, stage)) is not None:
                 ending, last = run(eased)
         elif ending.outcome is Outcome.ROUNDING:  # the units of the start may have been poor
             ending, last = run(last.x)
@@ -170,8 +170,9 @@ def solve_on_mesh(
         ending = Ending(Outcome.CONVERGED)
     elif ending.outcome is Outcome.ROUNDING and estimate <= math.sqrt(HALF_PRECISION) * size:
         ending, tolerance = with_warning(ending, estimate), estimate
-    result = Result(
+    return Result(
         x=readout.x,
+        readout=readout,
         status=ending.status,
         message=ending.message,
         converged=estimate <= tolerance,
@@ -179,7 +180,6 @@ def solve_on_mesh(
         error_estimate=estimate,
         tolerance=tolerance,
         evaluations=model.evaluations[0],
-        method=method[1],
+        method=str(method),
         **recorder.fields("residual"),
     )
-    return replace(result, readout=readout)

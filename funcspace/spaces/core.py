@@ -439,6 +439,13 @@ class Element(PointwiseArithmetic):
         """⟨x, 1⟩: the integral of a function, or the sum of a vector."""
         return self._space._vectors.integral(self._data)
 
+    def diff(self, k: int = 1) -> Element:
+        """An element of L² has no derivative, so this raises a `TypeError`."""
+        raise TypeError(
+            f"an element of {self._space} has no derivative, since nothing makes it continuous. "
+            "State the equation as an fs.Problem in an fs.Unknown u, and read result[u.diff()]"
+        )
+
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest value; on a fixed mesh, among the nodes."""
         return self._space._vectors.extremes(self._data)

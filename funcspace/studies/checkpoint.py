@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from discretizations.support.arguments import user_stack_level
+from funcspace.formulas import Problem
 from funcspace.methods.fixed_points import with_conditions
 from funcspace.methods.settings import Method
 from funcspace.output.files import PathLike, atomic_write
 from funcspace.problems import Inclusion
-from funcspace.solving import Result
+from funcspace.solving import Result, solve
 from funcspace.solving.archive import FORMAT_VERSION, describe_space, reading, restore_space
 from funcspace.solving.driver import SOLVE_DEFAULTS
 from funcspace.spaces import SpaceLike
+from funcspace.spaces.access import adopt, view
 from funcspace.studies.fingerprints import describe, fingerprints
 from funcspace.studies.identity import agree, behaviour
 from funcspace.studies.runs import Outcome
@@ -31,7 +33,11 @@ class Checkpoint:
     """A manifest that tells this study from any other, and a file for each of its spaces."""
 
     def __init__(
-        self, folder: PathLike, problem: Inclusion, spaces: list[SpaceLike], options: dict[str, Any]
+        self,
+        folder: PathLike,
+        problem: Inclusion | Problem,
+        spaces: list[SpaceLike],
+        options: dict[str, Any],
     ) -> None:
         self._folder, self._options = Path(folder), SOLVE_DEFAULTS | options
         self._problem, self._has_warned, self._is_outdated = problem, False, False
@@ -110,6 +116,13 @@ class Checkpoint:
 
     def _holds(self, index: int, result: Result) -> bool:
         """Whether the present problem gives the stored x the stored residual."""
+        if isinstance(self._problem, Problem):  # which has no residual but Newton's correction
+            again = solve(self._problem, restore_space(self._spaces[index]), x0=result, max_iter=3)
+            allowed = 10 * (result.residual + again.residual)
+            return (
+                again.converged
+                and (again.x - adopt(again.x.space, view(result.x))).norm() <= allowed
+            )
         if describe_space(result.x.space) != self._spaces[index]:
             return False
         with np.errstate(all="ignore"):

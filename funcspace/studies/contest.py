@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from discretizations.support.arguments import check_keywords
+from funcspace.formulas import Problem
 from funcspace.methods.settings import AnyMethod
 from funcspace.problems import Inclusion
 from funcspace.solving import Result, solve
@@ -86,10 +87,11 @@ def compare(
     return Comparison(dict(zip(tasks, run_all(list(tasks.values()), n_jobs, {}), strict=True)))
 
 
-def _run(problem: Inclusion, H: Space, start: Any, **options: Any) -> Result:
+def _run(problem: Inclusion | Problem, H: Space, start: Any, **options: Any) -> Result:
     options |= _as_options(start, H)
-    with np.errstate(all="ignore"):  # so that the first method does not pay for the assembly
-        problem.A(H(options.get("x0", 0)))
+    if isinstance(problem, Inclusion):
+        with np.errstate(all="ignore"):  # so that the first method does not pay for the assembly
+            problem.A(H(options.get("x0", 0)))
     return solve(problem, H, **options)
 
 

@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 
 from discretizations import PiecewisePolynomial
+from funcspace.adaptivity.stated import guesses_from
+from funcspace.formulas import Problem
+from funcspace.formulas.problem import structure_of
+from funcspace.model import ProblemModel
 from funcspace.problems import Inclusion
 from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
+from funcspace.solving.stated import mesh_for
 from funcspace.spaces import L2, Element, Space
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import adopt, interval_of
@@ -18,11 +23,15 @@ from funcspace.spaces.access import adopt, interval_of
 _SCALES = (1e-6, 1e-3, 1.0, 1e3, 1e6, 1e12)
 
 
-def behaviour(problem: Inclusion, space: Space, options: dict[str, Any]) -> dict[str, list[float]]:
+def behaviour(
+    problem: Inclusion | Problem, space: Space, options: dict[str, Any]
+) -> dict[str, list[float]]:
     """What A, B, the starts and the method give on a few fixed elements.
 
     Checkpoints hold these numbers, so a new probe needs a new key.
     """
+    if isinstance(problem, Problem):
+        return _of_stated(problem, space, options["x0"])
     if is_interval := bool(has_series(space)):
         space = L2(PiecewisePolynomial(3, 5, interval_of(space).domain))  # small, for any study
     weight = space(np.cos) if is_interval else space.random(1)
@@ -57,6 +66,27 @@ def behaviour(problem: Inclusion, space: Space, options: dict[str, Any]) -> dict
         ),
         "method": summary(lambda: list(islice(method(counted, noise, noise), 3)) if method else []),
     }
+
+
+def _of_stated(problem: Problem, space: Space, x0: object) -> dict[str, list[float]]:
+    """Each row of its model at a few fixed values of x, and its start."""
+    mesh = PiecewisePolynomial(3, 5, mesh_for(problem, space, x0).domain)
+    model = ProblemModel(structure_of(problem), mesh, relative=False)
+    whole = model.layout.space(mesh)
+    noise = adopt(whole, np.sin(np.arange(len(whole.weights)) ** 2.0))
+    points = [sign * scale * (noise + 2) for scale in _SCALES for sign in (1, -1)]
+    G = model.layout.graphs(whole)
+
+    def summary(images: list[Element]) -> list[float]:
+        pairs = (pair for x in images for pair in zip(x, noise, strict=True))
+        return [n for row, weight in pairs for n in (row.norm(), row.inner(weight))]
+
+    with np.errstate(all="ignore"):
+        return {
+            "equations": summary([model.force(x) for x in points]),
+            "set-valued terms": summary([G.resolvent(x, 1.0) for x in points]),
+            "starts": summary([model.start(guesses_from(model.structure, x0), whole)]),
+        }
 
 
 def _images(maps: list[Any], points: list[Element]) -> list[Element]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from funcspace.output.figures import finish, line_style, plot_histories
 from funcspace.solving import Result
+from funcspace.spaces.product import atoms
 from funcspace.studies.analysis import dimension
 from funcspace.studies.runs import finished, space_label
 
@@ -99,5 +100,6 @@ def solutions(ax: Axes, levels: list[Level]) -> Axes:
     if levels and dimension(levels[0].result) == 2:  # colour maps cannot lie on one another
         return max(levels, key=lambda level: level.size).result.x.plot(ax)
     for index, level in enumerate(levels):
-        level.result.x.plot(ax, label=space_label(level.result.x.space), **line_style(index))
+        x = level.result.x if level.result.readout is None else atoms(level.result.x)[0]
+        x.plot(ax, label=space_label(x.space), **line_style(index))
     return finish(ax, ax.get_xlabel(), "$x$")

@@ -1,13 +1,16 @@
 """Solving one problem on a sequence of discretizations."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from discretizations.support.arguments import check_keywords
 from funcspace.adaptivity import estimate_error
+from funcspace.adaptivity.stated import guesses_from
+from funcspace.formulas import Problem
+from funcspace.formulas.problem import structure_of
 from funcspace.methods.fixed_points import with_conditions
 from funcspace.output.files import PathLike
 from funcspace.problems import Inclusion
@@ -22,7 +25,7 @@ from funcspace.studies.workers import attempts, check_jobs
 
 
 def refine(
-    problem: Inclusion,
+    problem: Inclusion | Problem,
     spaces: Iterable[SpaceLike],
     *,
     exact: object = None,
@@ -35,12 +38,13 @@ def refine(
 
     Parameters
     ----------
-    problem : Inclusion
+    problem : Inclusion or Problem
         The problem.
     spaces : iterable of Space or discretization
         The levels.
     exact : callable, number or element, optional
         The true solution, to which errors are measured. By default they come from `estimate_error`.
+        For a `Problem`, it is a dict from some of the unknowns, or their names, to their values.
     n_jobs : int
         The number of worker processes, or −1 for one on each core. joblib runs them.
     warm_start : bool
@@ -84,7 +88,9 @@ def refine(
     warm_start, smallest = bool(warm_start), as_space(min(levels, key=lambda H: H.size or 0))
     if warm_start and n_jobs != 1:
         raise ValueError("warm_start solves the levels in turn, so it needs n_jobs=1")
-    if exact is not None:
+    if exact is not None and isinstance(problem, Problem):
+        exact = _by_name(problem, exact)
+    elif exact is not None:
         exact = Datum("exact", exact).value
         distance(smallest(0), exact)  # a bad one is refused now, not after the work
 
@@ -93,7 +99,7 @@ def refine(
     done: dict[int, Outcome] = folder.finished() if folder else {}
 
     def solve_warm(index: int) -> Result:
-        earlier = [r.x for i in range(index) if (r := done[i].result) and r.status != "diverged"]
+        earlier = [r for i in range(index) if (r := done[i].result) and r.status != "diverged"]
         start: dict[str, Any] = {"x0": earlier[-1], "x1": None} if earlier else {}
         return solve(problem, levels[index], **solve_options | start)
 
@@ -109,6 +115,8 @@ def refine(
         errors: list[float] | None = _errors(results, exact)
     elif any(outcome.failure == INTERRUPTED for outcome in outcomes):
         errors = None
+    elif isinstance(problem, Problem):
+        errors = _estimates(problem, results, n_jobs)
     else:
         errors = _estimates(with_conditions(problem, solve_options.get("method")), results, n_jobs)
     return Study(
@@ -143,14 +151,34 @@ def _errors(results: list[Result | None], exact: object) -> list[float]:
     errors = [math.nan] * len(results)
     for index, result in enumerate(results):
         with suppress(MemoryError):
-            errors[index] = distance(result.x, exact) if result else math.nan
+            errors[index] = _error(result, exact) if result else math.nan
     return errors
 
 
-def _estimates(problem: Inclusion, results: list[Result | None], n_jobs: int) -> list[float] | None:
+def _by_name(problem: Problem, exact: object) -> dict[str, Any]:
+    structure = structure_of(problem)
+    if not isinstance(exact, Mapping) and len(structure.unknowns) + len(structure.numbers) > 1:
+        raise TypeError("with several unknowns, exact must be a dict, as in exact={u: np.sin}")
+    if not (
+        known := guesses_from(structure, exact if isinstance(exact, Mapping) else (exact,)).values
+    ):
+        raise ValueError("exact names no unknown")
+    return {name: Datum("exact", value).value for name, value in known.items()}
+
+
+def _error(result: Result, exact: object) -> float:
+    if not isinstance(exact, Mapping):
+        return distance(result.x, exact)
+    pairs = ((result[name], value) for name, value in exact.items())
+    return math.hypot(*(a - b if isinstance(a, float) else distance(a, b) for a, b in pairs))
+
+
+def _estimates(
+    problem: Inclusion | Problem, results: list[Result | None], n_jobs: int
+) -> list[float] | None:
     """By `estimate_error`, or None if the true solution cannot be found."""
     tasks = [
-        (index, partial(estimate_error, problem, result.x))
+        (index, partial(estimate_error, problem, result if result.readout else result.x))
         for index, result in enumerate(results)
         if result and result.status != "diverged"
     ]
