@@ -79,7 +79,7 @@ class Outcome(Enum):
     )
     BREAKDOWN = (
         "stalled",
-        "the solution could be followed only up to t = {:.6g}: it may blow up or cease to exist there",
+        "the solution could be followed only up to t = {:.6g}: it may blow up or end there",
     )
     UNUSABLE_MESH = "stalled", "the next mesh could not be used: {}"
 

@@ -23,9 +23,13 @@ class RunningSum:
     widths: Array
     nodes: Array | None = None
     damping: Array | float = 0.0  # a self-adjoint block, which is added to that of each panel
+    local: Array | None = None  # in place of the rule's matrix, to integrate up to other points
 
     def block(self, adjoint: bool) -> Array:
         """The part of V, or of V† = J − V, within a panel of width 1."""
+        if self.local is not None:
+            weights = self.rule.weights
+            return np.asarray(self.local.T * weights / weights[:, None]) if adjoint else self.local
         local = self.rule.volterra(np.eye(self.rule.size)).T
         return np.asarray((self.rule.weights - local if adjoint else local) + self.damping)
 

@@ -11,11 +11,11 @@ from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.energy import slope
-from discretizations.polynomials.meshes import locate
-from discretizations.polynomials.roots import derivative, roots, sign_changes
+from discretizations.polynomials.meshes import locate, nearest
+from discretizations.polynomials.roots import sign_changes
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
-from funcspace.model.gaps import ContactBlock
+from funcspace.model.gaps import ContactBlock, Gap
 from funcspace.model.graphs import NO_BOUND
 from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
@@ -31,40 +31,80 @@ _AT_A_BREAK = 1e-3  # a contact's distance from it, relative to that from the no
 
 def contacts(part: ContactBlock, breaks: Array) -> Array:
     """Where u meets or leaves its corners. At the `breaks`, the data change their formula."""
-    found = _ends_of_runs(part, breaks)
-    return np.append(found, _touches(part, breaks)) if part.has_point_contacts else found
+    gaps = [gap for gap in part.gaps if gap.contact]
+    touches = [_touches(part, gap, breaks) for gap in gaps]
+    ends = _ends_of_runs(part, breaks)
+    for gap in gaps if part.is_beam else ():
+        spans, centres = _pairs(gap)
+        touches.append(centres)
+        ends = ends[np.searchsorted(spans.ravel("F"), ends) % 2 == 0]
+    return np.concatenate([ends, *touches])
 
 
-def _touches(part: ContactBlock, breaks: Array) -> Array:
-    """Where a beam reaches a bound between two free nodes, as it does beside a support."""
-    found, nodes = [np.empty(0)], nodes_of(part.space)
-    level = part.level + TOUCHING * np.abs(view(part.u)).max()
-    for own in part.gaps:
-        side, gap = own.side, own.size
-        series = series_of(-side * gap)
-        lowest = sign_changes(slope(series), 0.0)
-        after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
-        is_free = (-side * view(gap)[[after - 1, after]]).min(axis=0) > level
-        is_free &= ~part.rests(own)[[after - 1, after]].any(axis=0)
-        is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
-        has_full_degree = series.length == len(nodes) // len(series.widths)
-        doubts = np.abs(series.coefficients[:, -1]) * has_full_degree
-        is_low = series(lowest) <= level + TRUNCATION_MARGIN * doubts[locate(series.edges, lowest)]
-        found.append(lowest[is_free & is_smooth & is_low])
-    return np.concatenate(found)
+def _pairs(gap: Gap) -> tuple[Array, Array]:
+    """Two supports with no loaded neighbour share a beam's point force, which belongs at their
+    centre of mass. In two rows, the free supports on either side; and the centres."""
+    _, points, masses = gap.contact or ((), np.empty(0), np.empty(0))
+    first = np.array([a for a, b in _runs(1 * (masses > 0)) if b - a == 2], int)
+    pairs, beside = first + np.array([[0], [1]]), first + np.array([[-1], [2]])
+    centres = (points * masses)[pairs].sum(axis=0) / masses[pairs].sum(axis=0)
+    return points[beside.clip(0, len(points) - 1)], centres
 
 
-def penetration(part: ContactBlock) -> float:
-    """The L² size of the deepest dip through a bound, between the points at which that holds."""
-    depths = [0.0]
+def _lowest_points(part: ContactBlock, gap: Gap) -> tuple[Series, Array]:
+    """The gap, as a height, and its local minima that may reach the bound."""
+    series = series_of(-gap.side * gap.size)
+    sizes = np.abs(series.coefficients)
+    has_full_degree = series.length == len(part.space.weights) // len(series.widths)
+    doubts = TRUNCATION_MARGIN * sizes[:, -1] * has_full_degree
+    doubts += part.level + TOUCHING * np.abs(view(part.u)).max()
+    is_near = (sizes[:, 0] < sizes[:, 1:].sum(axis=1) + doubts) & (sizes.max(axis=1) < NO_BOUND)
+    turns = sign_changes(slope(Series(series.edges, series.coefficients * is_near[:, None])), 0.0)
+    cells = locate(series.edges, turns)
+    is_low = is_near[cells] & (series(turns) <= doubts[cells])
+    return series, turns[is_low]
+
+
+def _touches(part: ContactBlock, gap: Gap, breaks: Array) -> Array:
+    """Where u reaches a bound away from any stretch of contact, as it does beside a support."""
+    lowest, nodes = _lowest_points(part, gap)[1], nodes_of(part.space)
+    after = np.searchsorted(nodes, lowest).clip(1, len(nodes) - 1)
+    is_smooth = np.diff(np.searchsorted(breaks, nodes[[after - 1, after]]), axis=0)[0] == 0
+    is_free = ~part.rests(gap)[[after - 1, after]].any(axis=0)
+    if part.is_beam and gap.contact:  # beside a lone support, nodes may be as good as in contact
+        _, points, masses = gap.contact
+        is_free |= np.convolve(masses > 0, np.ones(5), "same")[nearest(points, lowest)] == 1
+        is_free &= np.searchsorted(_pairs(gap)[0].ravel("F"), lowest) % 2 == 0
+    return np.asarray(lowest[is_free & is_smooth])
+
+
+def penetration(part: ContactBlock, breaks: Array) -> float:
+    """The L² error that dips through a bound show, between the points at which that holds.
+
+    A beam that is not tangent to a smooth bound at a lone support is tilted along its whole length.
+    """
+    depths, root = [0.0], part.space(1).norm()
     for gap in part.gaps:
-        if gap.rests is not None:
-            series = series_of(-gap.side * gap.size)
-            sizes = np.abs(series.coefficients)
-            is_near = (sizes[:, 0] < sizes[:, 1:].sum(axis=1)) & (sizes.max(axis=1) < NO_BOUND)
-            lowest = roots(derivative(Series(series.edges, series.coefficients * is_near[:, None])))
+        if gap.contact is not None:
+            series, lowest = _lowest_points(part, gap)
             depths.append(-series(lowest).min(initial=0) - part.level)
-    return max(depths) * part.space(1).norm()
+            lone, slopes = lone_supports(gap)
+            is_smooth = ~np.isin(lone, breaks) & part.is_beam
+            depths.append(np.abs(slopes[is_smooth]).max(initial=0) * root**2 / 4)
+    return max(depths) * root
+
+
+def lone_supports(gap: Gap) -> tuple[Array, Array]:
+    """Those that are loaded while their neighbours are not, and the gap's slope in the wider
+    cell."""
+    _, points, masses = gap.contact or ((), np.empty(0), np.empty(0))
+    lone, series = (
+        points[[a for a, b in _runs(1 * (masses > 0)) if b - a == 1]],
+        series_of(gap.size),
+    )
+    beside = np.nextafter(lone, [[-np.inf], [np.inf]]).clip(*series.edges[[0, -1]])
+    widths = series.widths[locate(series.edges, beside)]
+    return lone, slope(series)(beside[widths.argmax(axis=0), np.arange(len(lone))])
 
 
 def brackets(gap: Element, found: Array) -> Array:

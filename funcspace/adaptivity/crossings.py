@@ -21,7 +21,7 @@ from funcspace.spaces.product import atoms
 def crossings(block: ContactBlock, solution: Solution) -> Array:
     """The points at which a gap changes sign, with at most one node at rest on the way."""
     found, nodes = [np.empty(0)], nodes_of(block.space)
-    for gap in (gap for gap in block.gaps if gap.rests is None):
+    for gap in (gap for gap in block.gaps if gap.contact is None):
         signs = np.sign(view(gap.size)) * ~block.rests(gap)
         before = np.flatnonzero(signs[:-1] * signs[1:] < 0)
         resting = 1 + np.flatnonzero((signs[:-2] * signs[2:] < 0) & (signs[1:-1] == 0))

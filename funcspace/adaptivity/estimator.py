@@ -28,20 +28,19 @@ from discretizations.polynomials.poles import doubt_in_masses
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
 from funcspace.adaptivity.contacts import brackets, penetration
-from funcspace.adaptivity.kinks import Kinks, by_secants
-from funcspace.adaptivity.layers import (
-    Layers,
+from funcspace.adaptivity.grazing import short_arcs
+from funcspace.adaptivity.jumps import (
+    EdgeErrors,
     ahead_of_a_wave,
     are_lost,
     damped_waves,
-    hidden_layers,
-    resistances,
     steepest_rise,
     steepness,
+    thin_layers,
 )
+from funcspace.adaptivity.kinks import Kinks, by_secants
 from funcspace.adaptivity.mesh import NEARLY_TINIEST, SLIVER, Mesh, joined, without_slivers
 from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
-from funcspace.adaptivity.unseen import differential_order, unseen
 from funcspace.model import Continuous, InclusionModel, Model, SpaceMaker
 from funcspace.model.model import SWITCH_ROUNDING
 from funcspace.newton.run import MOST_STEPS
@@ -150,13 +149,14 @@ class Estimator:
     def __init__(
         self, model: Model, space: SpaceMaker, domain: tuple[float, ...], max_iter: int
     ) -> None:
-        self._model, self._space, self._max_iter = model, space, max(max_iter, MOST_STEPS)
+        self._space, self._max_iter = space, max(max_iter, MOST_STEPS)
         self._data = model.data(domain, space)
         named = breakpoints_of(self._data)
         hidden = breaks((f for f, _ in self._data), with_points(np.array(domain), named))
         named, self._unsure = np.union1d(named, hidden.points), hidden.unsure
         self.named = named[(domain[0] < named) & (named < domain[-1])]
         self.given = np.union1d(domain, self.named)
+        self.model = model.on_supports(len(self.given) > 2)
         self._of_poles = sum(doubt_in_masses(f, self.given) for f, _ in self._data)
         self._secants, self._feedback = (_none(), _none()), 1.0
 
@@ -165,18 +165,21 @@ class Estimator:
     ) -> Iterator[Estimate]:
         """An estimate, and more on ever richer meshes while a switch may hide between two nodes."""
         # A switch in A may hold both solutions in the wrong place, which only its kinks show.
-        follows_kinks |= self._model.may_switch
-        kinks = None if own.has_failed else Kinks(self._model, own, self.given)
+        follows_kinks |= self.model.may_switch
+        kinks = None if own.has_failed else Kinks(self.model, own, self.given)
         raw, closer = kinks.points() if kinks and follows_kinks else _none(), _none()
         placed, self._secants = by_secants(mesh.kinks, raw, self._secants)
 
         def compare(placed: Array) -> tuple[Estimate, Kinks | None]:
             richer = self._richer(mesh, own.x, kinks, placed, closer)
-            estimate = self._solve(mesh, richer, own, placed, accuracy)
+            estimate = self._solve(richer, own, placed, accuracy)
             if estimate.finer.has_failed:
                 return estimate, None
-            found = Kinks(self._model, estimate.finer, self.given)
-            estimate = replace(estimate, kinks=found.points() if follows_kinks else _none())
+            found = Kinks(self.model, estimate.finer, self.given)
+            moved = found.points() if follows_kinks else _none()
+            if self.model.has_contacts and len(raw) == len(mesh.kinks):
+                moved, _ = by_secants(placed, moved, (mesh.kinks, raw - mesh.kinks))
+            estimate = replace(estimate, kinks=moved)
             estimate = self._with_hidden_errors(estimate, mesh, own.x, raw, found, accuracy)
             return _with_resonance(estimate, own), found
 
@@ -184,7 +187,7 @@ class Estimator:
             estimate, found = compare(placed)
             if look and CLEARLY * estimate.finer.error > max(estimate.distance, accuracy):
                 return  # too close for the solver, whose rounding is all that this look shows
-            may_switch = self._model.may_switch
+            may_switch = self.model.may_switch
             yield self._with_feedback(estimate, lambda t: compare(t)[0]) if may_switch else estimate
             grazes = found.grazes(max(estimate.bound, estimate.finer.error)) if found else _none()
             if not len(grazes) and len(estimate.kinks) <= len(placed):
@@ -197,7 +200,7 @@ class Estimator:
         blocks = kinks.contact_blocks if kinks else []
         around = [brackets(gap, placed) for block in blocks for gap in block.resting_gaps()]
         points = np.concatenate([placed, *around, mesh.beside_kinks() if around else [], closer])
-        may_jump = not self._model.has_contacts
+        may_jump = not self.model.has_contacts
         richer = mesh.richer(self._series(x), points, self._data, self.named, may_jump=may_jump)
         if may_jump:
             return richer
@@ -210,11 +213,10 @@ class Estimator:
         )
 
     def _solve(
-        self, mesh: Mesh, richer: PiecewisePolynomial, own: Solution, placed: Array, accuracy: float
+        self, richer: PiecewisePolynomial, own: Solution, placed: Array, accuracy: float
     ) -> Estimate:
         """Newton's correction on the richer mesh, repeated until its own error hardly counts."""
-        contacts = np.intersect1d(richer.domain, np.append(mesh.kinks, placed))
-        model = self._model.with_supports(contacts, own.x)
+        model = self.model
         x = model.carried(own.x, self._space(richer))
 
         def enough(y: Element) -> float:
@@ -242,7 +244,9 @@ class Estimator:
         """The estimate, with bounds on all the errors that both meshes may share."""
         blocks = estimate.model.continuous(estimate.finer.x)
         # Poles at which floats allow no finer cell, and jumps that may be slightly misplaced.
-        factors = [f for f, _ in self._data] + list(map(series_of, resistances(blocks)))
+        factors = [f for f, _ in self._data] + [
+            series_of(b.resistance) for b in blocks if b.resistance is not None
+        ]
         rounded, blurred = self._misplaced_jumps(mesh, own, raw, estimate.kinks)
         estimate = replace(
             estimate,
@@ -250,10 +254,10 @@ class Estimator:
             floor=estimate.floor + rounded + sum(b.doubt * b.u.space(1).norm() for b in blocks),
             gaps=[gap.size for block in found.contact_blocks for gap in block.gaps],
         )
-        dips = map(penetration, found.contact_blocks)
+        dips = (penetration(block, self.given) for block in found.contact_blocks)
         estimate = replace(estimate, bound=max(estimate.bound, *dips, 0.0))
-        estimate = _with_unseen_contacts(estimate, found.contact_switches, blocks)
-        estimate = _with_layers(estimate, hidden_layers(blocks, found.contact_blocks), accuracy)
+        estimate = _with_short_arcs(estimate, found.contact_switches, blocks)
+        estimate = _with_layers(estimate, thin_layers(blocks), accuracy)
         return self._with_damped_features(estimate, own, blocks, accuracy)
 
     def _with_damped_features(
@@ -264,7 +268,7 @@ class Estimator:
         A dissipative problem magnifies nothing, and with one function it has no waves either. Any
         other may make much of a tiny seed, so that must be known to a digit or so, whatever tol is.
         """
-        model, finer = self._model, estimate.finer
+        model, finer = self.model, estimate.finer
         is_dissipative = cache(lambda: model.is_dissipative(finer.x))
         is_blurred = estimate.distance > model.judged(finer.x).norm() / 4 + CLEARLY * finer.error
         estimate = replace(estimate, is_unresolved=is_blurred and not is_dissipative())
@@ -297,7 +301,7 @@ class Estimator:
         ]
 
     def _series(self, x: Element) -> list[Series]:
-        return [series_of(f) for f in functions_in(self._model.judged(x))]
+        return [series_of(f) for f in functions_in(self.model.judged(x))]
 
     def _with_feedback(self, estimate: Estimate, again: Callable[[Array], Estimate]) -> Estimate:
         """A feedback that has shown itself once is assumed to act on every later error."""
@@ -321,20 +325,21 @@ def _with_resonance(estimate: Estimate, own: Solution) -> Estimate:
     return replace(estimate, may_resonate=True, cuts=np.array(estimate.richer.domain))
 
 
-def _with_unseen_contacts(
+def _with_short_arcs(
     estimate: Estimate, switches: list[Element], blocks: list[Continuous]
 ) -> Estimate:
     """Count the contacts and slips that lie between two nodes."""
     if not switches:
         return estimate
     least, size = max(estimate.bound, estimate.finer.error) / POLLUTED, estimate.size
-    missed, hidden = unseen(switches, least, differential_order(blocks))
+    order = max((1 if b.resistance is None else 2 * b.order for b in blocks), default=2)
+    missed, hidden = short_arcs(switches, least, order)
     hidden = min(hidden, size) if size > SOLVED * hidden else hidden  # x may be 0 but for rounding
     kinks = np.union1d(estimate.kinks, missed)
     return replace(estimate, kinks=kinks, bound=max(estimate.bound, hidden))
 
 
-def _with_layers(estimate: Estimate, layers: Layers, accuracy: float) -> Estimate:
+def _with_layers(estimate: Estimate, layers: EdgeErrors, accuracy: float) -> Estimate:
     """Count the layers between an edge and its nearest node, and close in on them."""
     bound = max(estimate.bound, layers.error)
     cuts = layers.beyond(max(bound / POLLUTED, estimate.finer.error, accuracy))

@@ -7,15 +7,15 @@ from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.contacts import contacts
 from funcspace.adaptivity.crossings import crossings
-from funcspace.adaptivity.layers import grazes
+from funcspace.adaptivity.grazing import grazes, without_blind_mode
 from funcspace.adaptivity.solves import Solution
-from funcspace.adaptivity.unseen import without_blind_mode
 from funcspace.model import Model
 from funcspace.model.gaps import ContactBlock
+from funcspace.model.graphs import NO_BOUND
 from funcspace.model.model import SWITCH_ROUNDING, Switches
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
-from funcspace.spaces.access import nodes_of, series_of, view
+from funcspace.spaces.access import adopt, nodes_of, series_of, view
 
 # Roots this close, relative to the interval, are one kink; or the two sides of one jump.
 _SAME_KINK, _SAME_JUMP = 1e-10, 1e-5
@@ -28,10 +28,18 @@ class Kinks:
         self._breaks, self._ends = breaks, (breaks[0], breaks[-1])
         self._solution = solution
         self._switches = model.switches(solution.x, solution.error, solution.progress.gain)
-        self.contact_blocks = model.contact_blocks(solution.x, solution.error)
+        self.contact_blocks = model.contact_blocks(
+            solution.x, solution.error, solution.progress.multipliers()
+        )
         # The solver's own switches, for those bounds whose switching points have no formula.
         own = model.contact_switches(solution.x, solution.progress.switches())
         self.contact_switches: list[Element] = [f for f in own if has_series(f.space)]
+        self.contact_switches += [
+            -gap.side * gap.size * adopt(block.space, 1.0 - gap.contact.rests)
+            for block in self.contact_blocks
+            for gap in block.gaps
+            if gap.contact and np.abs(view(gap.size)).max() < NO_BOUND
+        ]
 
     def points(self) -> Array:
         found = [self._roots(group) for group in self._switches if group.functions]

@@ -126,7 +126,7 @@ class Adaptation:
             if earlier is None
             else self.model.carried(earlier.x, space)
         )
-        model = self.model.with_supports(np.intersect1d(mesh.kinks, mesh.edges), x)
+        model = self.estimator.model
         if self.solver is not None:
             return self.solver(model, x, accuracy)
         return solve_to(

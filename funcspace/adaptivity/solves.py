@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from funcspace.adaptivity.contacts import lone_supports
 from funcspace.methods import Automatic
 from funcspace.methods.estimating import from_start
 from funcspace.model import InclusionModel, Model
+from funcspace.model.elastic import Elastic
 from funcspace.newton import NewtonRun, Progress
 from funcspace.newton.run import MOST_STEPS
 from funcspace.operators import ConvergenceError
 from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import Element
+from funcspace.spaces.access import sampled
 
 SOLVED = 1e-10  # a relative residual or error that may be a long solve's rounding
 
@@ -72,10 +75,27 @@ def solve_to(
             allowed = accuracy(latest.x)
             is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
             if is_worth_asking and (error := latest.estimate()) <= allowed:
-                return Solution(model, latest.detached(error), error, n, None)
+                return Solution(model, _upright(model, latest.detached(error)), error, n, None)
     except ConvergenceError as error:  # another mesh may do better
         return Solution(model, first, math.inf, n, Ending(Outcome.INNER_FAILURE, (str(error),)))
     except StopIteration as end:
         left = latest.estimate()
-        return Solution(model, latest.detached(left), left, n, end.value)
+        return Solution(model, _upright(model, latest.detached(left)), left, n, end.value)
     return Solution(model, latest, math.inf, n, Ending(Outcome.LIMIT, ("max_iter", n)))
+
+
+def _upright(model: Model, progress: Progress) -> Progress:
+    """On a mesh, a free beam that balances on one support can rock. Between the supports it would
+    then dip through the bound, unless it is tangent to that."""
+    B, x = getattr(getattr(model, "problem", None), "B", None), progress.x
+    if not (isinstance(B, Elastic) and B.is_free_beam):
+        return progress
+    (block,) = model.contact_blocks(x, 0.0, progress.multipliers())
+    loaded = [gap for gap in block.gaps if gap.contact for mass in gap.contact.masses if mass]
+    if len(loaded) != 1:
+        return progress
+    (pivot,), (tilt,) = lone_supports(loaded[0])
+    upright = x - sampled(x.space, lambda t: tilt * (t - pivot))
+    is_inside = x.breakpoints[0] < pivot < x.breakpoints[-1]
+    is_solution = is_inside and not (model.force(upright) - model.force(x)).norm()
+    return progress._replace(x=upright) if is_solution else progress

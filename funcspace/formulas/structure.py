@@ -187,14 +187,15 @@ class Structure:
             for equation, column in zip(self.equations, columns, strict=True):
                 equation.solved_for = self.chains[column].top if column >= 0 else None
 
-    def integrations(self, selection: Selection) -> tuple[Equation, int] | None:
-        """The one equation of a selection, and the least number of integrations by which it acts on
+    def integrations(self, selection: Selection) -> tuple[list[Equation], int] | None:
+        """The equations of a selection, and the least number of integrations by which it acts on
         its own argument: 1 for friction, 2 for a membrane and 4 for a beam."""
         homes = [e for e in self.equations if any(f is selection for f in e.variables)]
-        if len(homes) != 1 or homes[0].solved_for is None:
+        level = [home.solved_for for home in homes if home.solved_for is not None]
+        if not homes or len(level) < len(homes):
             return None
         wanted, seen = set(map(id, self.arguments_of(selection))), set[int]()
-        level, count = [homes[0].solved_for], 0
+        count = 0
         while level:
             for link in level:  # the list grows: an equation passes a change on at once
                 seen.add(id(link))
@@ -206,7 +207,7 @@ class Structure:
                     if f is not None and id(f) not in seen and all(f is not g for g in level):
                         level.append(f)
             if wanted & seen:
-                return homes[0], count
+                return homes, count
             places = (self.place[id(link)] for link in level)
             level = [
                 chain.links[k - 1]
@@ -216,20 +217,20 @@ class Structure:
             count += 1
         return None
 
-    def enters_linearly(self, variable: Formula, equation: Equation) -> bool:
-        """Whether the variable stands in that equation alone, and there as a factor of one term."""
-        others = [e.residual for e in self.equations if e is not equation] + self.conditions
+    def enters_linearly(self, variable: Formula, homes: list[Equation]) -> bool:
+        """Whether the variable stands in these equations alone, and there as a factor of a term."""
+        others = [e.residual for e in self.equations if e not in homes] + self.conditions
         others += [f.operands[0] for f in self.selections]
         if any(f is variable for f in nodes_of(others, self.is_variable)):
             return False
         holding = {id(variable)}
-        for node in nodes_of([equation.residual], self.is_variable):
+        for node in nodes_of((home.residual for home in homes), self.is_variable):
             held = [id(f) in holding for f in node.operands]
             if any(held) and not self.is_variable(node):
                 if not _is_linear(node, held):
                     return False
                 holding.add(id(node))
-        return not equation.is_flux
+        return not any(home.is_flux for home in homes)
 
     @property
     def is_local(self) -> bool:

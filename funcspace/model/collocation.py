@@ -8,22 +8,24 @@ collocation.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from discretizations import Discretization, PiecewisePolynomial
-from discretizations.support.arrays import Array
+from discretizations import Discretization
+from discretizations.support.arrays import HALF_PRECISION
 from funcspace.formulas.nodes import Formula, Known, Selection, nodes_of
 from funcspace.formulas.structure import Equation, Structure
-from funcspace.model.evaluation import Evaluation, operator_at
-from funcspace.model.reactions import Holding, Reaction, Supports, reaction_of
+from funcspace.model.evaluation import Evaluation, Points
+from funcspace.model.reactions import Holding, Reaction, reaction_of
+from funcspace.model.supports import INTEGRALS, Contact, Measure, Supports
 from funcspace.operators import Volterra
 from funcspace.operators.upwind import UpwindVolterra
 from funcspace.resolvents import Inverse, SeparableSum
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
-from funcspace.spaces.access import cached
+from funcspace.spaces.access import view
 
 _V, _UPWIND = Volterra(), UpwindVolterra()
 _LARGE = 2.0**100  # a value of a term that outweighs the rest of its equation
@@ -34,12 +36,13 @@ class Layout:
 
     `constants` has the links that are integrals. An odd number of integrations between a force and
     its argument makes a nonsmooth evolution. That would rebound from its corners for ever, so the
-    first integration is `damped`, as in Radau's method.
+    first integration is `damped`, as in Radau's method. All are if an equation has none of the
+    highest derivatives, since Gauss collocation is unstable at a higher index.
     """
 
     def __init__(self, structure: Structure, mesh: Discretization) -> None:
         self.structure, self.end = structure, structure.end
-        has_supports = isinstance(mesh, PiecewisePolynomial)
+        has_supports = Supports.exist_on(L2(mesh))
         found = (reaction_of(f, structure, L2(mesh)) for f in structure.selections if has_supports)
         self.reactions: list[Reaction] = list(filter(None, found))
         held = {id(reaction.selection) for reaction in self.reactions}
@@ -50,7 +53,10 @@ class Layout:
         self.unknown_numbers = len(structure.numbers)
         self.constants = [link for chain in structure.chains for link in chain.links[:-1]]
         self.orders = {id(f): structure.integrations(f) for f in selections if not f.is_number}
-        self.damped = {id(own[0].solved_for) for own in self.orders.values() if own and own[1] % 2}
+        evolutions = (own[0] for own in self.orders.values() if own and own[1] % 2)
+        self.damped = {id(home.solved_for) for homes in evolutions for home in homes}
+        if any(equation.solved_for is None for equation in structure.equations):
+            self.damped = set(map(id, self.functions))
         spare = (e for e in structure.equations if e.solved_for is None)
         solved = {id(e.solved_for): e for e in structure.equations}
         self.equations = {id(c.top): solved.get(id(c.top)) or next(spare) for c in structure.chains}
@@ -64,17 +70,19 @@ class Layout:
 
     def space(self, mesh: Discretization) -> Space:
         H, count = L2(mesh), len(self.numbers) + len(self.constants)
-        masses = [self.supports(H).space for _ in self.reactions]
+        masses = [own for _ in self.reactions for own in (Euclidean(1), Supports(H))]
         return Product(*[H] * len(self.functions), *[Euclidean(1)] * count, *masses)
 
-    def supports(self, space: Space) -> Supports:
-        return cached(space, self, "supports", Supports)
-
-    def parts(self, x: Element) -> tuple[list[Element], ...]:
+    def parts(
+        self, x: Element
+    ) -> tuple[list[Element], list[Element], list[Element], list[Measure]]:
         """The four kinds of block."""
         blocks = list(x)
         ends = np.cumsum([len(self.functions), len(self.numbers), len(self.constants)])
-        return tuple(blocks[a:b] for a, b in zip([0, *ends], [*ends, None], strict=True))
+        functions, numbers, constants, masses = (
+            blocks[a:b] for a, b in zip([0, *ends], [*ends, None], strict=True)
+        )
+        return functions, numbers, constants, list(map(Measure, masses[::2], masses[1::2]))
 
     def graphs(self, space: Space) -> SeparableSum:
         """G. The row of a selection λ ∈ B(f) is 0 ∈ −f + B⁻¹(λ)."""
@@ -83,11 +91,8 @@ class Layout:
             Inverse(f.B) if isinstance(f, Selection) else None
             for f in (*self.functions, *self.numbers)
         ]
-        supports = [self.supports(H)] * len(self.reactions) if self.reactions else []
-        holding = (
-            Holding(s.space, *s.bounds(r.selection.B, H))
-            for s, r in zip(supports, self.reactions, strict=True)
-        )
+        bounds = (Supports(H).bounds(reaction.selection.B)[:2] for reaction in self.reactions)
+        holding = (Holding(cone) for pair in bounds for cone in Supports(H).graphs(*pair))
         return SeparableSum(*own, *[None] * len(self.constants), *holding)
 
 
@@ -122,18 +127,19 @@ class Collocation(Evaluation):
         chain, k = self._layout.structure.place[id(link)]
         return chain.links[k + 1]
 
-    def _breaking(self, link: Formula) -> list[tuple[float, Element]]:
-        """The signs and the masses of the reactions that make this link jump."""
-        return [(own.sign, masses) for own, masses in self._masses if own.chain.links[-2] is link]
+    def _breaking(self, link: Formula) -> list[tuple[float, Measure]]:
+        """The factors and the masses of the reactions that make this link jump."""
+        loads = ((load, masses) for own, masses in self._masses for load in own.loads)
+        return [(load.factor, masses) for load, masses in loads if load.chain.links[-2] is link]
 
-    def _leaf_at(self, node: Formula, points: float | Array) -> Any:
+    def _leaf_at(self, node: Formula, points: Points) -> Any:
         if id(node) not in self._constants:
             return super()._leaf_at(node, points)
         constant, slope = self._constants[id(node)], self(self._next(node))
-        if np.array_equal(points, self.start):
+        if points == self.start:
             return constant
-        if np.array_equal(points, self.end):
-            jumps = (sign * masses.integral() for sign, masses in self._breaking(node))
+        if points == self.end:
+            jumps = (c * (first[0] + rest.integral()) for c, (first, rest) in self._breaking(node))
             return constant + self.stretched(slope.integral()) - sum(jumps)
         if self._breaking(node):
             return super()._leaf_at(node, points)
@@ -143,9 +149,8 @@ class Collocation(Evaluation):
         following = self._next(link)
         V = _UPWIND if id(following) in self._layout.damped else _V
         row: Element = self(link) - self.stretched(V(self(following))) - self._constants[id(link)]
-        for sign, masses in self._breaking(link):
-            before = operator_at(_V, self.space, self._layout.supports(self.space).points).adjoint
-            row = row - sign * (before(masses, self.space) - masses.integral())
+        for factor, (first, rest) in self._breaking(link):  # the masses up to each node
+            row = row + factor * (first[0] + rest.integral() - INTEGRALS.adjoint(rest))
         return row
 
     def equation_row(self, equation: Equation, changed: dict[int, Any] | None = None) -> Element:
@@ -184,16 +189,39 @@ class Collocation(Evaluation):
         selected = [-self(f.operands[0]) for f in layout.numbers[count:]]
         rows += [*conditions[:count], *selected, *conditions[count:]]
         for reaction in layout.reactions:
-            rows.append(
-                -self.at(reaction.selection.operands[0], layout.supports(self.space).points)
-            )
+            rows += [-values for values in self._on_supports(reaction)]
         return self._x.space(rows)
 
-    def ratio(self, reaction: Reaction) -> Element:
-        """b / a, for the reaction's equation a w + b λ + … = 0."""
-        top, force = id(reaction.chain.top), id(reaction.selection)
+    def ratio(self, reaction: Reaction, index: int = 0) -> Element:
+        """b / a, for one of the reaction's equations a w + b λ + … = 0."""
+        load = reaction.loads[index]
+        top, force = id(load.chain.top), id(reaction.selection)
         rest, with_top, with_force = (
-            self.equation_row(reaction.equation, {top: self.space(w), force: own})
+            self.equation_row(load.equation, {top: self.space(w), force: own})
             for w, own in ((0, 0.0), (_LARGE, 0.0), (0, _LARGE))
         )
         return (with_force - rest) / (with_top - rest)
+
+    def find_factors(self) -> None:
+        """Those of the reactions' loads, which must be numbers."""
+        for reaction in self._layout.reactions:
+            unit = abs(self.ratio(reaction))
+            for index, load in enumerate(reaction.loads):
+                least, most = (self.ratio(reaction, index) / unit).extremes()
+                if most - least > HALF_PRECISION * abs(most):
+                    raise ValueError(
+                        f"the factor of {reaction.selection}, over that of {load.chain.top}, must "
+                        "keep one sign, and one proportion to that in any other equation"
+                    )
+                load.factor = most if math.isfinite(most) else 1.0
+
+    def contact(self, reaction: Reaction, side: int, level: float) -> Contact:
+        masses = next(measure.masses for own, measure in self._masses if own is reaction)
+        first, rest = self._on_supports(reaction)
+        values = np.append(first, view(rest))
+        return Supports(self.space).contact(reaction.selection.B, side, values, masses, level)
+
+    def _on_supports(self, reaction: Reaction) -> tuple[Any, Element]:
+        """Its argument, at the left end and at the other supports."""
+        argument, supports = reaction.selection.operands[0], Supports(self.space)
+        return self.at(argument, self.start), supports(self.at(argument, supports))

@@ -225,7 +225,8 @@ class DiscreteModel:
     def has_measures(self) -> bool:
         """Whether a multiplier for a bound is a function, which may then have point masses."""
         parts = list(zip(self._terms, self.is_multiplier, self._blocks.spaces, strict=True))
-        return any(is_dual and G.has_corners and has_series(H) for G, is_dual, H in parts[1:])
+        duals = (G for G, is_dual, H in parts[1:] if is_dual and has_series(H))
+        return any(isinstance(G, Graph) and G.has_corners for G in duals)
 
     def switches(self, z: Vector, v: Vector, step: float, gain: float) -> list[Element]:
         """For v ∈ G z, functions in the units of x that are negative where a corner holds z."""

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import operator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from discretizations.support.arrays import Array
 from funcspace.formulas.nodes import (
     Derivative,
     Formula,
@@ -18,11 +17,14 @@ from funcspace.formulas.nodes import (
     Value,
     nodes_of,
 )
+from funcspace.model.supports import INTEGRALS, VALUES, Supports
 from funcspace.operators import Identity, LinearOperator, Volterra
 from funcspace.operators.slopes import CellDerivative
-from funcspace.spaces import Element, Euclidean, Function, Space
+from funcspace.spaces import Element, Function, Space
 from funcspace.spaces.access import adopt, cached, interval_of, mapped, sampled
 from funcspace.spaces.function import needs_mesh
+
+Points: TypeAlias = float | Supports
 
 _IDENTITY, _CELL_DERIVATIVE = Identity(), CellDerivative()
 # Python's own operators keep a recorded sum linear, and are quicker.
@@ -104,8 +106,8 @@ class Evaluation:
         t: Element = self.stretch * offsets + self.start
         return t.map(f)
 
-    def at(self, formula: Formula, points: float | Array) -> Any:
-        """A number for one point, and a vector for an array of them."""
+    def at(self, formula: Formula, points: Points) -> Any:
+        """A number for one point, and a vector for the supports."""
         values: dict[int, Any] = {}
 
         def is_leaf(f: Formula) -> bool:
@@ -120,12 +122,12 @@ class Evaluation:
                 values[id(node)] = self._leaf_at(node, points)
         return values[id(formula)]
 
-    def _leaf_at(self, node: Formula, points: float | Array) -> Any:
+    def _leaf_at(self, node: Formula, points: Points) -> Any:
         if isinstance(node, Known) and isinstance(f := node.value, Function) and not needs_mesh(f):
-            if self.stretch is None or np.array_equal(points, self.start):
+            if self.stretch is None or points == self.start:
                 return (
-                    adopt(Euclidean(len(points)), f(points))
-                    if isinstance(points, np.ndarray)
+                    adopt(points, f(points.points[1:]))
+                    if isinstance(points, Supports)
                     else f(points)
                 )
         elif isinstance(node, Image) and id(node) not in self._given:
@@ -133,17 +135,19 @@ class Evaluation:
             return self.stretched(self.image_at(self._operator(node), argument, points))
         return self.image_at(_IDENTITY, self(node), points)
 
-    def image_at(self, T: LinearOperator, x: Element, points: float | Array) -> Any:
-        values = operator_at(T, self.space, np.atleast_1d(points))(x)
-        return values if isinstance(points, np.ndarray) else values[0]
+    def image_at(self, T: LinearOperator, x: Element, points: Points) -> Any:
+        if isinstance(points, Supports):
+            is_integral = isinstance(T, Volterra) and T.is_integration
+            return INTEGRALS(x) if is_integral else VALUES(T(x, self.space))
+        return operator_at(T, self.space, points)(x)[0]
 
 
-def operator_at(T: LinearOperator, space: Space, points: Array) -> LinearOperator:
-    """T.at(points). It is kept, so that the space keeps its matrix."""
-    known = cached(space, T, "at points", lambda _: dict[bytes, LinearOperator]())
-    if points.tobytes() not in known:
-        known[points.tobytes()] = T.at(points)
-    return known[points.tobytes()]
+def operator_at(T: LinearOperator, space: Space, point: float) -> LinearOperator:
+    """T.at(point). It is kept, so that the space keeps its matrix."""
+    known = cached(space, T, "at points", lambda _: dict[float, LinearOperator]())
+    if point not in known:
+        known[point] = T.at(point)
+    return known[point]
 
 
 def _pointwise(function: Any, operands: list[Any]) -> Any:

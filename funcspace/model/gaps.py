@@ -7,8 +7,17 @@ import numpy as np
 
 from discretizations.support.arrays import Array
 from funcspace.model.blocks import factors
+from funcspace.model.elastic import Elastic
+from funcspace.model.supports import Contact, Supports
 from funcspace.operators.blocks import Factor
-from funcspace.resolvents.base import Continuous, cone_of, continuous_parts, needs_newton, terms_of
+from funcspace.resolvents.base import (
+    Continuous,
+    cone_of,
+    continuous_parts,
+    limits_of,
+    needs_newton,
+    terms_of,
+)
 from funcspace.resolvents.graphs import Graph, is_number
 from funcspace.spaces import L2, Element, Space
 from funcspace.spaces.access import adopt, view
@@ -26,7 +35,7 @@ class Gap(NamedTuple):
     size: Element
     function: Element
     threshold: Element | None = None
-    rests: Array | None = None  # at each node, if the corner holds at other points than those
+    contact: Contact | None = None  # if the corner holds at the supports, and not at the nodes
 
 
 class ContactBlock(NamedTuple):
@@ -46,14 +55,9 @@ class ContactBlock(NamedTuple):
     def is_beam(self) -> bool:
         return any(block.order > 1 for block in self.continuous)
 
-    @property
-    def has_point_contacts(self) -> bool:
-        """Whether u may touch a corner at an edge alone."""
-        return self.is_beam or any(gap.rests is not None for gap in self.gaps)
-
     def rests(self, gap: Gap) -> Array:
         """Whether each node is on the gap's corner."""
-        return np.abs(view(gap.size)) <= self.level if gap.rests is None else gap.rests
+        return np.abs(view(gap.size)) <= self.level if gap.contact is None else gap.contact.rests
 
     def resting_gaps(self) -> list[Element]:
         """The gaps to those corners on which u rests, with exact zeros there."""
@@ -61,15 +65,25 @@ class ContactBlock(NamedTuple):
         return [gap for gap in rounded if not view(gap).all()]
 
 
-def contact_blocks(B: object, x: Element, error: float) -> Iterator[ContactBlock]:
-    """Those of a solution x that is known to within the error."""
+def contact_blocks(
+    B: object, x: Element, error: float, multipliers: list[Element]
+) -> Iterator[ContactBlock]:
+    """Those of a solution x that is known to within the error, with the solver's multipliers."""
     remaining = iter(atoms(x))
+    measures = (i for i, y in enumerate(multipliers) if isinstance(y.space, Supports))
     for space, own in factors(B, x.space) if needs_newton(B) else ():
         u = from_atoms(space, remaining)
         mesh, *others = {function.space for function in atoms(u)}
         if needs_newton(own) and isinstance(mesh, L2) and not others:
             level = error / mesh(1).norm() if error < np.inf else 0
-            yield ContactBlock(u, continuous_parts(own, u), list(_gaps(own, u)), level)
+            gaps = list(_gaps(own.plain if isinstance(own, Elastic) else own, u))
+            if isinstance(own, Elastic) and limits_of(own.plain) and (index := next(measures, 0)):
+                contacts = own.contacts(multipliers[: index + 1], level)
+                gaps = [
+                    gap._replace(contact=contacts[gap.side > 0]) if gap.side else gap
+                    for gap in gaps
+                ]
+            yield ContactBlock(u, continuous_parts(own, u), gaps, level)
 
 
 def _gaps(B: object, u: Element) -> Iterator[Gap]:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
 
 from discretizations import Discretization
-from discretizations.support.arrays import NEAR_ROUNDING, Array
+from discretizations.support.arrays import NEAR_ROUNDING
 from funcspace.model.blocks import Blocks, factors
 from funcspace.model.discrete import DiscreteModel
+from funcspace.model.elastic import on_supports
 from funcspace.model.gaps import ContactBlock, contact_blocks
 from funcspace.model.model import SWITCH_ROUNDING, Model, SpaceMaker, Switches
-from funcspace.model.propping import with_supports
 from funcspace.operators import Abel, Convolution, Volterra
 from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.operators.solves import Solver
@@ -58,10 +59,10 @@ class InclusionModel(Model):
     def _blocks(self, space: Space) -> Blocks:
         return Blocks(self.problem.A, self.problem.B, space)
 
-    def with_supports(self, contacts: Array, x: Element) -> Model:
-        return (
-            InclusionModel(with_supports(self.problem, contacts, x)) if self.has_contacts else self
-        )
+    def on_supports(self, has_breakpoints: bool) -> Model:
+        problem = copy.copy(self.problem)
+        problem.B = on_supports(problem.B, has_breakpoints)
+        return InclusionModel(problem) if self.has_contacts else self
 
     def with_springs(self, index: int, stiffness: Element, rest: Element) -> Model:
         """The model on one mesh, with the further force stiffness · (u − rest) on one block u."""
@@ -133,8 +134,10 @@ class InclusionModel(Model):
     def continuous(self, x: Element) -> list[Continuous]:
         return continuous_parts(self.problem.B, x)
 
-    def contact_blocks(self, x: Element, error: float) -> list[ContactBlock]:
-        return list(contact_blocks(self.problem.B, x, error))
+    def contact_blocks(
+        self, x: Element, error: float, multipliers: list[Element]
+    ) -> list[ContactBlock]:
+        return list(contact_blocks(self.problem.B, x, error, multipliers))
 
     def _linearized(self, x: Element) -> Derivative:
         """A′ at x. An affine A has the same form on every mesh, which is all that is asked."""

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from discretizations import Discretization
-from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
+from discretizations.support.arrays import EPS, NEAR_ROUNDING
 from funcspace.model.discrete import DiscreteModel
 from funcspace.model.gaps import ContactBlock
 from funcspace.operators.krylov import Map
@@ -73,7 +73,9 @@ class Model(ABC):
         """The functions in x that may not jump, with their orders and their end values."""
 
     @abstractmethod
-    def contact_blocks(self, x: Element, error: float) -> list[ContactBlock]:
+    def contact_blocks(
+        self, x: Element, error: float, multipliers: list[Element]
+    ) -> list[ContactBlock]:
         """The gaps to G's corners under a derivative, for a solution x with this error."""
 
     @abstractmethod
@@ -100,8 +102,8 @@ class Model(ABC):
         """A solution on another mesh."""
         return sampled(space, x)
 
-    def with_supports(self, contacts: Array, x: Element) -> Model:
-        """The model on the mesh of x, with an unknown for the point force at each contact."""
+    def on_supports(self, has_breakpoints: bool) -> Model:
+        """The model for meshes that the library picks, on which a bound's force is a measure."""
         return self
 
     def imbalance(self, x: Element) -> Ending | None:

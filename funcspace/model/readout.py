@@ -24,6 +24,7 @@ from funcspace.model.collocation import Collocation
 from funcspace.model.evaluation import Evaluation
 from funcspace.model.starts import Guesses
 from funcspace.model.stated import ProblemModel
+from funcspace.model.supports import Supports
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import adopt, interval_of, sampled, view
 
@@ -136,14 +137,14 @@ def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: fl
     masses = {names[id(f)]: np.empty((2, 0)) for f in structure.selections}
     relative = min(error / (model.judged(x).norm() or 1.0), 1.0)
     for reaction, measure in zip(layout.reactions, layout.parts(x)[-1], strict=True):
-        supports, ratio = layout.supports(own.space), abs(own.ratio(reaction))
-        series, at_edges = supports.split(view(measure))
+        supports, ratio = Supports(own.space), abs(own.ratio(reaction))
+        series, at_edges = supports.split(measure.masses)
         density = sampled(own.space, series) / stretch
         values[id(reaction.selection)] = density / ratio
-        if id(reaction.chain.top) in values:
-            values[id(reaction.chain.top)] -= reaction.sign * density
+        for load in (load for load in reaction.loads if id(load.chain.top) in values):
+            values[id(load.chain.top)] -= load.factor * density
         # What is left at an edge by the errors of the solution is no point force.
-        is_mass = np.abs(at_edges) > (relative**0.5 / 10 + 1e-9) * np.abs(view(measure)).sum()
+        is_mass = np.abs(at_edges) > (relative**0.5 / 10 + 1e-9) * np.abs(measure.masses).sum()
         points = supports.edges[is_mass]
         masses[names[id(reaction.selection)]] = np.array(
             [placed(points), at_edges[is_mass] / ratio(points)]

@@ -13,6 +13,7 @@ from funcspace.formulas.nodes import Formula, Unknown, UnknownNumber
 from funcspace.formulas.printing import primed
 from funcspace.formulas.structure import Chain
 from funcspace.model.collocation import Collocation, Layout
+from funcspace.model.supports import Supports
 from funcspace.operators import Volterra
 from funcspace.spaces import Element, Space
 from funcspace.spaces.access import interval_of, sampled, series_of
@@ -39,15 +40,15 @@ def first_x(layout: Layout, guesses: Guesses, space: Any, level: float = 0.0) ->
     for index, reaction in enumerate(layout.reactions):
         if (name := layout.structure.names[id(reaction.selection)]) in guesses.masses:
             own, (points, masses) = Collocation(layout, x), guesses.masses[name]
-            ratio, supports = abs(own.ratio(reaction)), layout.supports(own.space)
+            own.find_factors()
+            ratio = abs(own.ratio(reaction))
             density = ratio * sampled(own.space, guesses.values[name])
-            joined = supports.joined(
-                series_of(own.stretched(density)), points, masses * ratio(points)
-            )
-            top = next(i for i, f in enumerate(layout.functions) if f is reaction.chain.top)
-            functions[top] += reaction.sign * density
-            measures[index] = supports.space(joined)
-    return x.space([*functions, *numbers, *constants, *measures])
+            series = series_of(own.stretched(density))
+            measures[index] = Supports(own.space).joined(series, points, masses * ratio(points))
+            for load in reaction.loads:
+                top = next(i for i, f in enumerate(layout.functions) if f is load.chain.top)
+                functions[top] += load.factor * density
+    return x.space([*functions, *numbers, *constants, *(part for own in measures for part in own)])
 
 
 def _without_reactions(
@@ -75,7 +76,7 @@ def _without_reactions(
     def packed(values: dict[int, Any]) -> Any:
         blocks = [values[id(f)] for f in (*layout.functions, *layout.numbers)]
         constants = [H(values[id(link)])(start) for link in layout.constants]
-        return space([*blocks, *constants, *[0] * len(layout.reactions)])
+        return space([*blocks, *constants, *[0, 0] * len(layout.reactions)])
 
     def assembled(values: dict[int, Any]) -> Element:
         for chain in structure.chains[len(structure.unknowns) :]:  # fluxes, from what is inside

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from discretizations import Discretization
-from discretizations.support.arrays import EPS, NEAR_ROUNDING, Array
+from discretizations.support.arrays import EPS, NEAR_ROUNDING
 from funcspace.formulas.nodes import Formula, Selection
 from funcspace.formulas.structure import Structure
 from funcspace.model.collocation import Collocation, Layout, Variation
@@ -20,11 +20,12 @@ from funcspace.model.model import SWITCH_ROUNDING, Model, SpaceMaker, Switches
 from funcspace.model.reactions import Reaction, graph_of
 from funcspace.model.scaling import ScaledBlocks
 from funcspace.model.starts import Guesses, first_x
+from funcspace.model.supports import Supports
 from funcspace.operators.solves import Solver
 from funcspace.resolvents.base import Continuous, switches
 from funcspace.resolvents.graphs import is_number
 from funcspace.spaces import Element, Product, Space
-from funcspace.spaces.access import adopt, sampled, view
+from funcspace.spaces.access import view
 from funcspace.spaces.product import atoms
 from funcspace.spaces.survey import Sighting, functions_used
 
@@ -65,14 +66,7 @@ class ProblemModel(Model):
         return Collocation(self.layout, x).rows(self.variation)
 
     def on_mesh_of(self, x: Element, solver: Solver = "automatic") -> DiscreteModel:
-        for reaction in self.layout.reactions:
-            least, most = Collocation(self.layout, x).ratio(reaction).extremes()
-            if least < 0 < most:
-                raise ValueError(
-                    f"the factors of {reaction.selection} and {reaction.chain.top} must each keep "
-                    "one sign, or the bound would pull where it should push"
-                )
-            reaction.sign = -1.0 if least < 0 else 1.0
+        Collocation(self.layout, x).find_factors()
         self._weigh(x)
         return DiscreteModel(ScaledBlocks(self.layout, self.force, x.space), x, self.judged, solver)
 
@@ -116,19 +110,6 @@ class ProblemModel(Model):
     def admissible(self, x: Element) -> Element:
         return x
 
-    def carried(self, x: Element, space: Any) -> Element:
-        functions, numbers, constants, reactions = self.layout.parts(x)
-        old, new = functions[0].space, space.spaces[0]
-        masses = []
-        for own in reactions:
-            before, after = self.layout.supports(old), self.layout.supports(new)
-            density, at_edges = before.split(view(own))
-            masses.append(adopt(after.space, after.joined(density, before.edges, at_edges)))
-        moved: Element = space(
-            [*(sampled(new, f) for f in functions), *numbers, *constants, *masses]
-        )
-        return moved
-
     def final_values(self, x: Element) -> list[float]:
         """Those of the continuous links at the right end."""
         own = Collocation(self.layout, x)
@@ -151,7 +132,7 @@ class ProblemModel(Model):
         """Each link that is an integral, in the units in which its unknown's error counts."""
         own, found = Collocation(self.layout, x), []
         weights = dict(zip(map(id, self.structure.unknowns), self._weights, strict=False))
-        broken = {id(reaction.chain.links[-2]) for reaction in self.layout.reactions}
+        broken = {id(load.chain.links[-2]) for own in self.layout.reactions for load in own.loads}
         orders = dict.fromkeys(weights, 0)
         for chain in self.structure.chains:
             base = id(chain.links[0])
@@ -167,6 +148,10 @@ class ProblemModel(Model):
                     found.append(
                         Continuous(u, (left, right), derivative=orders[base] + k, is_damped=False)
                     )
+        for reaction in self.layout.reactions:  # a cusp's tip may lie between two floats
+            f = own.function(reaction.selection.operands[0])
+            doubt = Supports(own.space).doubt(reaction.selection.B, f)
+            found[0] = found[0]._replace(doubt=max(found[0].doubt, doubt))
         for formula in self.structure.differentiated:
             f = own.function(formula)
             f = self.judged(x).norm() / (f.norm() or 1.0) * f
@@ -210,7 +195,9 @@ class ProblemModel(Model):
             for f in switches(selection.B, argument + step * force, step)
         ]
 
-    def contact_blocks(self, x: Element, error: float) -> list[ContactBlock]:
+    def contact_blocks(
+        self, x: Element, error: float, multipliers: list[Element]
+    ) -> list[ContactBlock]:
         selections = [
             (r.selection, r.order, r)
             for r in self.layout.reactions
@@ -243,18 +230,6 @@ class ProblemModel(Model):
         gaps = []
         for side, corner in corners:
             if isinstance(corner, Element) or math.isfinite(corner):
-                rests = self._rests(own, selection, side, level / scale) if reaction else None
-                gaps.append(Gap(side, scale * (f - corner), f, rests=rests))
+                contact = own.contact(reaction, side, level / scale) if reaction else None
+                gaps.append(Gap(side, scale * (f - corner), f, contact=contact))
         return ContactBlock(scale * f, [Continuous(f, (None, None), order=order // 2)], gaps, level)
-
-    def _rests(self, own: Collocation, selection: Selection, side: int, level: float) -> Array:
-        """Whether each node is in contact. It lies between two supports, which tell.
-
-        A lone edge in contact is where a point force belongs, so it marks no node.
-        """
-        supports = self.layout.supports(own.space)
-        bound = supports.bounds(selection.B, own.space)[side > 0]
-        gaps = view(own.at(selection.operands[0], supports.points)) - bound
-        is_held = supports.by_cell(np.abs(gaps) <= level)
-        is_held[:, [0, -1]] &= is_held[:, [1, -2]]
-        return np.asarray((is_held[:, :-1] | is_held[:, 1:]).ravel())

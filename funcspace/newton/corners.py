@@ -12,7 +12,7 @@ Eliminating the changes of the pairs from Newton's equations leaves v = value + 
 
 import numpy as np
 
-from discretizations.support.arrays import Array
+from discretizations.support.arrays import NEAR_ROUNDING, Array
 from funcspace.model.graphs import NodalGraph
 
 
@@ -37,7 +37,7 @@ class Corners:
         self.kinds = np.repeat(np.arange(4), [len(below), len(above), *[len(self._kinked)] * 2])
 
         slacks = self._signs * (u[self._bounded] - self._bounds)
-        slacks = np.where(slacks > 0, slacks, size[self._bounded])
+        slacks = np.where(slacks > NEAR_ROUNDING * size[self._bounded], slacks, size[self._bounded])
         of_kinks = (product / size)[self._kinked] + self._weights
         least, offset = product[self._kinked] / of_kinks, u[self._kinked] - self._centers
         self.slack = np.concatenate([slacks, least + offset.clip(0), least + (-offset).clip(0)])

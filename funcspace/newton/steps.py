@@ -52,6 +52,8 @@ def newton_steps(point: Point, scale: Scale, *, full_steps: int = 0) -> Phase:
         rate = _steady_rate(lengths)
         if _is_final(correction, is_halved, rate):
             found = point.progress(correction.error(), model.norm(correction.noise) / EPS)
+            if correction.rank is Rank.REGULAR and model.has_measures:  # forces may dwarf x
+                found = found._replace(x=model.x_of(point.moved(correction.change).z))
             yield found._replace(compliance=correction.compliance())
             # Rounding may be far less where it matters, so a step that gains is still taken.
             if not (is_halved and correction.length > EPS * model.norm(point.w)):

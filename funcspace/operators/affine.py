@@ -27,7 +27,7 @@ class Affine:
 
     def __call__(self, x: Any) -> Any:
         image: Any = self.T(x)
-        if isinstance(image, Symbolic):
+        if isinstance(x, Symbolic):
             return image + self.offset
         if not isinstance(image, Element):  # the offset says where, or else x does
             offset = self._offset.value

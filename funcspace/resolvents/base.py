@@ -29,9 +29,8 @@ class Continuous(NamedTuple):
     """A function u that a derivative forbids to jump, with its values at the `ends` that are held.
 
     Its energy has the derivative of this `order`, so no lower one may jump. If there is a
-    `resistance`, that derivative over it is a flux or a moment. Only a point force can break it or
-    its next `order` − 1 derivatives, and then only the last. At the other ends they are zero.
-    `doubt` is that in the height of a point on which u rests.
+    `resistance`, that derivative over it is a flux or a moment. `doubt` is that in the height of a
+    point on which u rests.
     """
 
     u: Element

@@ -16,7 +16,7 @@ import numpy as np
 from discretizations.polynomials.energy import energy
 from discretizations.support.arguments import integer, nonnegative, real
 from discretizations.support.arrays import Array
-from funcspace.operators import Affine, ConvergenceError, Identity, Linear, LinearOperator, Volterra
+from funcspace.operators import Affine, ConvergenceError, LinearOperator, Volterra
 from funcspace.operators.algebra import Square
 from funcspace.operators.green import Conduction, less_a_multiple
 from funcspace.operators.upwind import UpwindVolterra
@@ -189,9 +189,9 @@ class Diffusion(_Differential):
 
         return cached_element(space, self, "rest", ramp)
 
-    def _factors(self) -> tuple[LinearOperator, LinearOperator]:
-        """The integral from slope to u, and the map from flux to slope."""
-        return self._conduction.integral, Linear(self._conduction.slope, self._conduction.slope)
+    def stiffness(self, space: Space) -> Element:
+        """The factor of the squared derivative in the energy."""
+        return 1 / self._conduction.resistance(space)
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return [Continuous(x, self.ends, self._conduction.resistance(x.space))]
@@ -238,8 +238,9 @@ class Roughness(_Differential):
         constraints = AffineSet(self.null_space(space), np.zeros(self.order))
         return [Term(None, Inverse(Sum(self._compressed / self.weight, constraints)))]
 
-    def _factors(self) -> tuple[LinearOperator, LinearOperator]:
-        return _V, (Identity() if self.order == 1 else _V @ _V.adjoint) / self.weight
+    def stiffness(self, space: Space) -> Element:
+        """The factor of the squared derivative in the energy."""
+        return space(self.weight)
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return [Continuous(x, self.ends, x.space(1), self.order)] if self.weight else []

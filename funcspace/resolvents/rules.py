@@ -70,7 +70,7 @@ class Shifted(_Derived, _MaybeSet):
 
     def __init__(self, B: object, shift: object) -> None:
         super().__init__(B)
-        self._shift, self._is_set = Datum("shift", shift), has_projection(self.B)
+        self.shift, self._is_set = Datum("shift", shift), has_projection(self.B)
 
     def _resolvent(self, x: Element, step: Step) -> Element:
         shift = self._moved(x.space)
@@ -78,13 +78,13 @@ class Shifted(_Derived, _MaybeSet):
 
     def ends_on(self, space: Space) -> Array | None:
         ends = ends_of(self.B, space)
-        return None if ends is None else ends + np.mean(self._shift.at_ends(space), axis=0)
+        return None if ends is None else ends + np.mean(self.shift.at_ends(space), axis=0)
 
     def _limits(self) -> list[Bound]:
-        return [Bound(sign, (*data, self._shift)) for sign, data in limits_of(self.B)]
+        return [Bound(sign, (*data, self.shift)) for sign, data in limits_of(self.B)]
 
     def _share(self, index: int, count: int) -> SetValued | None:
-        B, shift = share_of(self.B, index, count), self._shift.share(index, count)
+        B, shift = share_of(self.B, index, count), self.shift.share(index, count)
         # A function is sampled for a pointwise operator, and projected for any other.
         is_alike = is_pointwise(B) == self.pointwise or isinstance(shift, float | int)
         return Shifted(B, shift) if B and is_alike else None
@@ -98,7 +98,7 @@ class Shifted(_Derived, _MaybeSet):
 
     def _moved(self, space: Space) -> Element:
         """A pointwise operator's shift moves its bounds and kinks, so it is sampled as they are."""
-        return space(self._shift.pointwise(space)) if self.pointwise else self._shift.on(space)
+        return space(self.shift.pointwise(space)) if self.pointwise else self.shift.on(space)
 
     def _terms(self, space: Space) -> list[Term]:
         def moved(G: object, shift: Element) -> object:
@@ -117,7 +117,7 @@ class Shifted(_Derived, _MaybeSet):
 
 
 def is_piecewise_linear(B: object) -> bool:
-    """Whether B is made of affine operators, affine sets and supports."""
+    """Whether B is made of affine operators and affine sets."""
     if type(B) is Sum:
         return all(map(is_piecewise_linear, B.terms))
     return isinstance(B, LinearOperator | Affine) or hasattr(B, "stretched")
@@ -156,7 +156,7 @@ class Scaled(_Derived):
 
     def __init__(self, B: object, factor: float) -> None:
         super().__init__(B)
-        self._factor = positive("factor", factor)
+        self.factor = positive("factor", factor)
 
     def ends_on(self, space: Space) -> Array | None:
         return ends_of(self.B, space)
@@ -165,11 +165,11 @@ class Scaled(_Derived):
         return limits_of(self.B)
 
     def _share(self, index: int, count: int) -> SetValued | None:
-        return (B := share_of(self.B, index, count)) and Scaled(B, self._factor)
+        return (B := share_of(self.B, index, count)) and Scaled(B, self.factor)
 
     def _cone(self, space: Space) -> Cone | None:
         cone = cone_of(self.B, space)
-        return cone and Cone(self._factor * cone.weight, cone.center)
+        return cone and Cone(self.factor * cone.weight, cone.center)
 
     def _continuous(self, x: Element) -> list[Continuous]:
         return continuous_parts(self.B, x)
@@ -178,16 +178,16 @@ class Scaled(_Derived):
         return self.B.null_space(space) if isinstance(self.B, SetValued) else []
 
     def _resolvent(self, x: Element, step: Step) -> Element:
-        return x.space(self.B.resolvent(x, self._factor * step))
+        return x.space(self.B.resolvent(x, self.factor * step))
 
     def _terms(self, space: Space) -> list[Term]:
-        return [Term(T, _scaled(G, self._factor)) for T, G in terms_of(self.B, space)]
+        return [Term(T, _scaled(G, self.factor)) for T, G in terms_of(self.B, space)]
 
     def switches(self, x: Element, step: float) -> list[Element]:
-        return switches(self.B, x, self._factor * step)
+        return switches(self.B, x, self.factor * step)
 
     def value(self, x: Element) -> float:
-        return self._factor * float(self.B.value(x))
+        return self.factor * float(self.B.value(x))
 
 
 SetValued._multiple = Scaled
@@ -273,7 +273,7 @@ def separated(B: Any) -> Any:
 def summands(B: Any) -> Iterator[Any]:
     """The terms of a sum, and of the sums in it."""
     if type(B) is Scaled and type(B.B) is Sum:
-        B = Sum(*(Scaled(term, B._factor) for term in B.B.terms))
+        B = Sum(*(Scaled(term, B.factor) for term in B.B.terms))
     if type(B) is not Sum:
         yield B
         return

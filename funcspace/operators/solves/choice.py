@@ -89,7 +89,8 @@ def _suits_cells(network: Network, large: list[int], forms: dict[int, Any]) -> b
     if not all(isinstance(form, tuple) and form[0].nodes is None for form in forms.values()):
         return False
     nodes = max((layout.rule.size for layout, _ in forms.values()), default=1)
-    one_mesh = len({network.spaces[slot] for slot in (*large, *forms)}) == 1
+    spaces = (network.spaces[slot] for slot in (*large, *forms))
+    one_mesh = len({H.discretization if isinstance(H, L2) else H for H in spaces}) == 1
     return one_mesh and len(large) * nodes + len(forms) <= _LARGEST_BLOCK
 
 

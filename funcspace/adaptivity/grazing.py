@@ -1,29 +1,47 @@
-"""Contacts and slips so short that no node has them, from the polynomials of their switches."""
+"""Switching functions that change sign between two nodes, as their polynomials show."""
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
 from discretizations.polynomials.meshes import locate, with_points
-from discretizations.polynomials.roots import roots
+from discretizations.polynomials.roots import derivative, roots
 from discretizations.polynomials.rules import gauss, legendre_basis
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.contacts import NOISE, TOUCHING, TRUNCATION_MARGIN
-from funcspace.model import Continuous
 from funcspace.spaces import Element
 from funcspace.spaces.access import nodes_of, series_of, view
 
-
-def differential_order(blocks: list[Continuous]) -> int:
-    """The number of integrals between a force and x. With no derivative, 2 is assumed."""
-    orders = (1 if p.resistance is None else 2 * p.order for p in blocks)
-    return max(orders, default=2)
+_ROUNDED = 1e-10  # a distance of nodes, relative to their place, at which a turn is only noise
+_TAIL_FACTOR = 1.5  # times the last coefficients: what a polynomial may be off by
 
 
-def unseen(switches: list[Element], error: float, order: int) -> tuple[Array, float]:
+def grazes(switch: Series, nodes: Array, noise: float) -> Array:
+    """In two rows, the nodes between which a switch turns back so near zero that it may cross."""
+    sizes = np.abs(switch.coefficients)
+    doubts = _TAIL_FACTOR * sizes[:, len(nodes) // len(sizes) - 3 :].sum(axis=1)
+    rest = sizes[:, 1:].sum(axis=1)
+    is_near = (sizes[:, 0] < rest + doubts) & (doubts < rest)  # if not, it is far, or all noise
+    if not is_near.any():
+        return np.empty((2, 0))
+    slopes = derivative(Series(switch.edges, switch.coefficients * is_near[:, None]))
+    starts, stops = switch.edges[:-1][is_near], switch.edges[1:][is_near]
+    places = np.concatenate([roots(slopes), starts, np.nextafter(stops, starts)])
+    after = np.searchsorted(nodes, places)
+    beside = nodes[np.clip([after - 1, after], 0, len(nodes) - 1)]
+    values = switch(np.append(places, beside)).reshape(3, -1)
+    heights, *margins = values * np.sign(values[1])
+    turns_back = np.minimum(*margins) > np.maximum(heights, noise)
+    may_cross = heights + noise < doubts[locate(switch.edges, places)]
+    is_resolved = np.ptp(beside, axis=0) > _ROUNDED * np.abs(places)
+    return np.asarray(beside[:, turns_back & may_cross & is_resolved])
+
+
+def short_arcs(switches: list[Element], error: float, order: int) -> tuple[Array, float]:
     """The ends of the contacts and the slips that lie between two nodes, and the error they hide.
 
-    Only a cell whose polynomial has resolved the switch can tell. `order` is that of B.
+    Only a cell whose polynomial has resolved the switch can tell. `order` is the number of
+    integrations between a force and x.
     """
     found, hidden = [], 0.0
     for switch in switches:
