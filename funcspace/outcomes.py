@@ -52,6 +52,11 @@ class Outcome(Enum):
         "the solution is not isolated: the conditions leave a whole family, or the start is a "
         "trivial solution. Replace a condition by one that fixes the free constant, phase or scale",
     )
+    INCONSISTENT = (
+        "stalled",
+        "there is no solution: the equations make {} zero everywhere, but the conditions make it "
+        "{:.3g} at the left end",
+    )
     NO_LIMIT = (
         "stalled",
         "the residual vanishes but the iterates do not settle: there may be no solution",

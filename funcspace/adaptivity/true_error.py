@@ -159,7 +159,11 @@ def _of_stated(problem: Problem, given: Any) -> float:
     if not x.is_finite():
         return math.inf
     begin_solve()
-    own = None if end_of(problem) else tuple(functions_in(x)[0].breakpoints[[0, -1]].tolist())
+    own = (
+        None
+        if end_of(problem) is not None
+        else tuple(functions_in(x)[0].breakpoints[[0, -1]].tolist())
+    )
     domain = domain_of(problem, own, given)
     model = model_on(problem, domain, relative=False)
     guesses = guesses_from(model.structure, given).values

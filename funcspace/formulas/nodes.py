@@ -205,6 +205,12 @@ class Known(Formula):
         self.value, self.is_number = value, not isinstance(value, Function)
 
 
+class LeftEnd(Formula):
+    """That of the domain, as the point of a value."""
+
+    is_number = True
+
+
 class Pointwise(Formula):
     """A ufunc or `np.where` of the operands."""
 

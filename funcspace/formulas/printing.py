@@ -16,6 +16,7 @@ from funcspace.formulas.nodes import (
     Image,
     Integral,
     Known,
+    LeftEnd,
     Pointwise,
     Selection,
     Unknown,
@@ -115,6 +116,8 @@ class _Printer:
             return _Text(self._name(node.name))
         if isinstance(node, Known):
             return parts[0]
+        if isinstance(node, LeftEnd):
+            return _Text("t_0" if self._is_latex else "t₀")
         if isinstance(node, Pointwise):
             return self._pointwise(node.function, parts)
         if isinstance(node, Derivative):

@@ -10,6 +10,7 @@ import numpy as np
 
 from discretizations.polynomials.meshes import check_domain
 from discretizations.support.arguments import SuggestsKeywords
+from funcspace.formulas.index import with_lowest_index
 from funcspace.formulas.nodes import (
     COMPARISONS,
     Flattened,
@@ -56,7 +57,7 @@ class Problem(SuggestsKeywords):
         given = list(subject_to) if is_many else [subject_to]
         self.subject_to = tuple(_condition(item, index) for index, item in enumerate(given))
         self.domain = None if domain is None else _domain(domain)
-        self._structure = structure = Structure(list(self.subject_to), end_of(self))
+        self._structure = structure = with_lowest_index(list(self.subject_to), end_of(self))
         _check_names(structure)
         _check_counts(structure)
         if self.domain is not None:
@@ -174,8 +175,13 @@ def _check_counts(structure: Structure) -> None:
     numbers = [number.name for number in structure.numbers]
     needs = [f"{chain.order} for {chain.top}" for chain in structure.chains if chain.order]
     needs += [f"1 for {name}" for name in numbers]
-    needed = sum(chain.order for chain in structure.chains) + len(numbers)
-    if (count := len(structure.conditions)) != needed:
+    needs += [f"less {structure.implied} that the algebraic equations fix"] * bool(
+        structure.implied
+    )
+    count, needed = (
+        n - structure.implied for n in (len(structure.conditions), structure.needed_conditions)
+    )
+    if count != needed:
         has_hidden = any(equation.solved_for is None for equation in structure.equations)
         reasons = f" ({', '.join(needs)})" if needs else ""
         advice = ". An equation has none of the highest derivatives: differentiate it until it has"

@@ -10,6 +10,7 @@ a chain of its own, with the equation that defines it. That takes the place of o
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ from funcspace.formulas.nodes import (
     Image,
     Integral,
     Known,
+    LeftEnd,
     Pointwise,
     Selection,
     Unknown,
@@ -68,8 +70,13 @@ class Structure:
     """A problem's conditions, in which formulas that were typed alike are one node.
 
     `conditions` are the residuals of those between numbers. `shared` maps the id of each node that
-    was typed to the one that stands for it. `end` is that of the domain, if it is unknown.
+    was typed to the one that stands for it. `end` is that of the domain, if it is unknown. Of the
+    conditions, so many are `implied` by equations; and `invariants` are numbers that should be
+    zero.
     """
+
+    implied = 0
+    invariants: Sequence[Formula] = ()
 
     def __init__(self, conditions: list[Formula], end: UnknownNumber | None = None) -> None:
         self.shared, self._by_key = dict[int, Formula](), dict[object, Formula]()
@@ -86,11 +93,18 @@ class Structure:
         self.numbers = [f for f in self.nodes if isinstance(f, UnknownNumber) and f is not end]
         self.numbers += [] if end is None else [end]
         self.selections = [f for f in self.nodes if isinstance(f, Selection)]
-        self.points = [f.operands[1] for f in self.nodes if isinstance(f, Value)]
+        points = (f.operands[1] for f in self.nodes if isinstance(f, Value))
+        self.points = [point for point in points if not isinstance(point, LeftEnd)]
         self.chains: list[Chain] = []
         self.place: dict[int, tuple[Chain, int]] = {}  # of each link, by its id
         self._find_chains()
         self._match()
+
+    def stand_for(self, other: Structure) -> None:
+        """Take over the unknowns' order and the typed nodes of one from which this was derived."""
+        self.unknowns = other.unknowns
+        self.shared |= {key: self.shared.get(id(node), node) for key, node in other.shared.items()}
+        self.typed = self.typed + other.typed
 
     def _share(self, node: Formula) -> Formula:
         if isinstance(node, Unknown | UnknownNumber):
@@ -119,7 +133,7 @@ class Structure:
             while id(chain.top) in next_link:
                 chain.links.append(next_link[id(chain.top)])
             if not isinstance(base, Unknown):
-                if not (tops := [f for f in self._variables(base) if self._is_top(f)]):
+                if not (tops := [f for f in self._variables(base) if self.is_top(f)]):
                     continue  # it is as smooth as its data, so cells can be differentiated
                 if not (free := [f for f in tops if id(f) not in claimed]):
                     raise ValueError(
@@ -132,6 +146,10 @@ class Structure:
             self.chains.append(chain)
             self.place |= {id(link): (chain, k) for k, link in enumerate(chain.links)}
 
+    @property
+    def needed_conditions(self) -> int:
+        return sum(chain.order for chain in self.chains) + len(self.numbers)
+
     @cached_property
     def names(self) -> dict[int, str]:
         """Those of the unknowns, their derivatives and the terms B(f), by their ids."""
@@ -139,8 +157,9 @@ class Structure:
         for f in self.selections:
             counts[text := str(f)] += 1
             names[id(f)] = text if counts[text] == 1 else f"{text} ({counts[text]})"
-        for unknown, chain in zip(self.unknowns, self.chains, strict=False):
-            names |= {id(f): primed(unknown.name, k) for k, f in enumerate(chain.links)}
+        for unknown in self.unknowns:
+            links = self.place[id(unknown)][0].links
+            names |= {id(f): primed(unknown.name, k) for k, f in enumerate(links)}
         return names
 
     @cached_property
@@ -154,7 +173,7 @@ class Structure:
     def is_variable(self, node: Formula) -> bool:
         return id(node) in self.place or isinstance(node, Selection | UnknownNumber)
 
-    def _is_top(self, node: Formula) -> bool:
+    def is_top(self, node: Formula) -> bool:
         return id(node) in self.place and self.place[id(node)][0].top is node
 
     def _variables(self, formula: Formula, *, within: bool = False) -> list[Formula]:

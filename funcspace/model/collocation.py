@@ -36,8 +36,7 @@ class Layout:
 
     `constants` has the links that are integrals. An odd number of integrations between a force and
     its argument makes a nonsmooth evolution. That would rebound from its corners for ever, so the
-    first integration is `damped`, as in Radau's method. All are if an equation has none of the
-    highest derivatives, since Gauss collocation is unstable at a higher index.
+    first integration is `damped`, as in Radau's method.
     """
 
     def __init__(self, structure: Structure, mesh: Discretization) -> None:
@@ -55,8 +54,6 @@ class Layout:
         self.orders = {id(f): structure.integrations(f) for f in selections if not f.is_number}
         evolutions = (own[0] for own in self.orders.values() if own and own[1] % 2)
         self.damped = {id(home.solved_for) for homes in evolutions for home in homes}
-        if any(equation.solved_for is None for equation in structure.equations):
-            self.damped = set(map(id, self.functions))
         spare = (e for e in structure.equations if e.solved_for is None)
         solved = {id(e.solved_for): e for e in structure.equations}
         self.equations = {id(c.top): solved.get(id(c.top)) or next(spare) for c in structure.chains}

@@ -42,7 +42,7 @@ from funcspace.resolvents.graphs import FAR, Graph, Term
 from funcspace.resolvents.rules import separated
 from funcspace.resolvents.sums import by_newton
 from funcspace.spaces import Datum, Element, Euclidean, Product, Space
-from funcspace.spaces.access import interval_of, view
+from funcspace.spaces.access import adopt, nodes_of, view
 
 _V = Volterra()
 
@@ -146,6 +146,7 @@ class Elastic(SetValued):
         lower, upper, _ = (own.copy() for own in supports.bounds(self._bounded))
         is_held = np.array([0, -1])[~np.isnan(held)]
         lower[is_held], upper[is_held] = -FAR, FAR
+        clamps = supports.clamps(lower, upper) if self._order == 2 else []
         first, rest = supports.graphs(lower, upper)
         at_start, at_end = (_Link(space, self._order, 0, t) for t in supports.edges[[0, -1]])
         yield Term(at_start, first if math.isnan(held[0]) else Graph.point(held[0]))
@@ -153,6 +154,8 @@ class Elastic(SetValued):
             yield Term(_Link(space, self._order, 0, supports), rest)
         if not math.isnan(held[1]):
             yield Term(at_end, Graph.point(held[1]))
+        for point, slope in clamps:
+            yield Term(_Link(space, self._order, 1, point), Graph.point(slope))
         for summand in self._energies:
             link = _Link(space, self._order, summand.order)
             stiffness = Multiplication(summand.factor * summand.B.stiffness(space))
@@ -191,13 +194,14 @@ class _Terms(SetValued):
 
 
 class _Link(LinearOperator):
-    """y ↦ u⁽ᵏ⁾ for a chain of order m; or its values at an end or at the supports."""
+    """y ↦ u⁽ᵏ⁾ for a chain of order m; or its values at a point or at the supports."""
 
     def __init__(self, space: Space, m: int, k: int, points: Points | None = None) -> None:
         self._space, self._k, self._points = space, k, points
         self.source = Product(space, *[Euclidean(1)] * m)
-        self._start, *_, self._end = interval_of(space).domain
-        length = self._end - self._start
+        length = space(1).norm() ** 2
+        if isinstance(points, float):  # which is an edge
+            self._before = adopt(space, 1.0 * (nodes_of(space) < points))
         self.units = [length ** (m - j - 0.5) for j in range(m)]  # those of u⁽ᵐ⁾, for each cⱼ
 
     def apply(self, y: Element) -> Element:
@@ -207,7 +211,7 @@ class _Link(LinearOperator):
             if points is None or isinstance(points, Supports):
                 f = (_V if points is None else INTEGRALS)(f) + constant[0]
             else:
-                f = constant if points == self._start else constant + f.integral()
+                f = constant + f.inner(self._before)
         image: Element = f
         return image
 
@@ -221,5 +225,5 @@ class _Link(LinearOperator):
             if points is None or isinstance(points, Supports):
                 w = (_V if points is None else INTEGRALS).adjoint(w)
             else:
-                w = self._space(0 if points == self._start else w[0])
+                w = w[0] * self._before
         return self.source([w, *constants])

@@ -13,6 +13,7 @@ from funcspace.formulas.nodes import (
     Image,
     Integral,
     Known,
+    LeftEnd,
     Pointwise,
     Value,
     nodes_of,
@@ -86,9 +87,9 @@ class Evaluation:
         return integral if self.stretch is None else self.stretch * integral
 
     def _place(self, point: Formula) -> float:
-        return (
-            self.end if self.stretch is not None and not isinstance(point, Known) else self(point)
-        )
+        if isinstance(point, LeftEnd):
+            return self.start
+        return self(point) if self.stretch is None or isinstance(point, Known) else self.end
 
     def _operator(self, node: Image) -> LinearOperator:
         T: LinearOperator = node.T

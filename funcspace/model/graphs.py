@@ -44,9 +44,17 @@ class NodalGraph:
                 ]
             )
 
-        lower, upper, *others = (stack(field.name) for field in fields(cls))
-        lower[lower < -NO_BOUND], upper[upper > NO_BOUND] = -np.inf, np.inf
-        return cls(lower, upper, *others)
+        own = cls(*(stack(field.name) for field in fields(cls)))
+        # Bounds that meet have no interior, but they are the inverse of a constant.
+        is_point = own.lower == own.upper
+        own.offset[is_point], own.is_inverted[is_point] = (
+            own.lower[is_point],
+            ~own.is_inverted[is_point],
+        )
+        own.weight[is_point] = own.slope[is_point] = 0
+        own.lower[is_point | (own.lower < -NO_BOUND)] = -np.inf
+        own.upper[is_point | (own.upper > NO_BOUND)] = np.inf
+        return own
 
     def times(self, rows: Array | float) -> NodalGraph:
         """rows · G, for positive numbers."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from discretizations import Discretization
-from discretizations.support.arrays import EPS, NEAR_ROUNDING
-from funcspace.formulas.nodes import Formula, Selection
+from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING
+from funcspace.formulas.nodes import Formula, Selection, nodes_of
 from funcspace.formulas.structure import Structure
 from funcspace.model.collocation import Collocation, Layout, Variation
 from funcspace.model.discrete import DiscreteModel
@@ -22,6 +22,7 @@ from funcspace.model.scaling import ScaledBlocks
 from funcspace.model.starts import Guesses, first_x
 from funcspace.model.supports import Supports
 from funcspace.operators.solves import Solver
+from funcspace.outcomes import Ending, Outcome
 from funcspace.resolvents.base import Continuous, switches
 from funcspace.resolvents.graphs import is_number
 from funcspace.spaces import Element, Product, Space
@@ -109,6 +110,17 @@ class ProblemModel(Model):
 
     def admissible(self, x: Element) -> Element:
         return x
+
+    def contradiction(self, x: Element, error: float) -> Ending | None:
+        """The ending, if the user's initial values break an algebraic equation."""
+        own = Collocation(self.layout, x)
+        for invariant in self.structure.invariants:
+            formula = invariant.operands[0]
+            terms = (own.function(f).norm() for f in nodes_of([formula]))
+            relative = HALF_PRECISION + 100 * error / (self.judged(x).norm() or 1.0)
+            if abs(miss := own(invariant)) * own.space(1).norm() > relative * max(terms):
+                return Ending(Outcome.INCONSISTENT, (formula, miss))
+        return None
 
     def final_values(self, x: Element) -> list[float]:
         """Those of the continuous links at the right end."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev, chebyshev
 
 from discretizations import PiecewisePolynomial
 from discretizations.polynomials.layout import RunningSum
@@ -76,12 +76,15 @@ class Supports(L2):
 
     def contact(self, B: object, side: int, values: Array, masses: Array, level: float) -> Contact:
         """That of a function with these values with B's lower (−1) or upper (1) bound."""
-        gaps = side * (self.bounds(B)[side > 0] - values)
+        lower, upper, _ = self.bounds(B)
+        gaps = (upper - values if side > 0 else values - lower) * (lower < upper)
         is_held = self._by_cell(gaps <= level + 100 * EPS * np.abs(values).max())
         is_held[:, [0, -1]] &= is_held[:, [1, -2]]  # a lone edge bears a point force
         rests = (is_held[:, :-1] | is_held[:, 1:]).ravel()
-        is_loaded = side * masses > HALF_PRECISION * np.abs(masses).sum()
-        return Contact(rests, self.points, np.abs(masses) * is_loaded)
+        masses = side * masses * (lower < upper)  # where the bounds meet, no contact can move
+        return Contact(
+            rests, self.points, masses * (masses > HALF_PRECISION * np.abs(masses).sum())
+        )
 
     def split(self, masses: Array) -> tuple[Series, Array]:
         """The density that the inner points show, and the point masses that are left at edges."""
@@ -121,6 +124,26 @@ class Supports(L2):
             adopt(self, lower[1:]), adopt(self, upper[1:])
         )
 
+    def clamps(self, lower: Array, upper: Array) -> list[tuple[float, float]]:
+        """The edges at which a stretch ends where the bounds coincide, and their slope there.
+
+        A beam is held there by a moment, which is no measure. For each clamp but the first of a
+        stretch, the bounds are opened at one support, which the clamps then determine.
+        """
+        is_pinned = np.append(self._by_cell(lower == upper).all(axis=1), False)
+        heights, widths, found = self._by_cell(lower), np.diff(self.edges), []
+        points, middles = self._by_cell(self.points), self.edges[:-1] + widths / 2
+        for edge in np.flatnonzero(np.diff(is_pinned, prepend=False)):
+            if 0 < edge < len(widths):
+                # A sliver would give only noise, so a wider cell just beyond it is taken.
+                away = np.abs(middles - self.edges[edge]) / widths - 0.5
+                cell = np.argmax(widths * (is_pinned[:-1] & (away < 1 / self._stride**2)))
+                piece = Chebyshev.fit(points[cell], heights[cell], self._stride)
+                found.append((self.edges[edge], piece.deriv()(self.edges[edge])))
+                if not is_pinned[edge] and not is_pinned[:edge].all():
+                    lower[edge * self._stride - 1], upper[edge * self._stride - 1] = -FAR, FAR
+        return found
+
     def doubt(self, B: object, u: Element) -> float:
         """The largest in a tip on which u may rest."""
         lower, upper, doubts = self.bounds(B)
@@ -138,9 +161,12 @@ class Supports(L2):
         tops, doubts[:, :: self._stride] = _limits(B, L2(self.discretization), self.edges)
         tops[:, [0, -1]] = np.maximum(tops[:, [0, -1]], floors[:, [0, -1]])
         floors[:, :: self._stride] = tops
-        if (overlap := floors.sum(axis=0).clip(0)).any():  # by rounding, or the mesh's own error
+        lower, upper = floors[0], -floors[1]
+        if (lower > upper).any():  # which may be by rounding, or the mesh's own error
             _refuse_a_jump(B, self.edges)
-        return Bounds(floors[0] - overlap, overlap - floors[1], doubts.max(axis=0))
+        middle = (lower + upper) / 2
+        lower, upper = np.minimum(lower, middle), np.maximum(upper, middle)
+        return Bounds(lower, upper, doubts.max(axis=0))
 
 
 class Measure(NamedTuple):

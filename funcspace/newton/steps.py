@@ -105,11 +105,16 @@ def _is_caught(point: Point, lengths: list[float]) -> bool:
 
 
 def _damped(correction: Correction, full: Point) -> Point | None:
-    """The longest step λ dw for which ‖K⁻¹ residual‖ falls by the factor 1 − λ/4."""
-    point, norm = correction.point, correction.point.model.norm
+    """The longest step λ dw for which ‖K⁻¹ residual‖ falls by the factor 1 − λ/4.
+
+    If there is none, and no continuation to turn to, a like fall of the residual itself will do.
+    """
+    point, norm, second_best = correction.point, correction.point.model.norm, None
     for damping in _DAMPINGS if math.isfinite(correction.length) else ():
         trial = full if damping == 1 else point.moved(damping * correction.dw)
         after, before = trial.residual_norm, point.residual_norm
+        if not (second_best or point.model.is_monotone) and after < (1 - damping / 4) * before:
+            second_best = trial
         # A singular K is no measure, and a fall by half the digits needs none.
         if correction.rank is Rank.REGULAR and HALF_PRECISION * before <= after < math.inf:
             after, before = (
@@ -118,7 +123,7 @@ def _damped(correction: Correction, full: Point) -> Point | None:
             )
         if after < (1 - damping / 4) * before:
             return trial
-    return None
+    return second_best
 
 
 def _at_a_standstill(correction: Correction) -> Phase:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,8 @@ def solve_adaptively(
         readout = readout_of(model, best, breaks)
     if ending.outcome is Outcome.ROUNDING and best.estimate <= _JUMP_SHARE * model.size(best.x):
         ending = Ending(Outcome.CONVERGED) if is_default else with_warning(ending, best.estimate)
+    if clash := model.contradiction(best.better, best.estimate):
+        ending, best = clash, replace(best, estimate=math.inf)
     tolerance = allowed(best)
     return Result(
         x=readout.x,
@@ -165,6 +168,8 @@ def solve_on_mesh(
         readout = readout_of(
             model, Round(last.x, last.x, estimate, better_error=estimate), np.array(mesh.domain)
         )
+    if clash := model.contradiction(last.x, estimate):
+        ending, estimate = clash, math.inf
     tolerance = max(tol, rtol * size)
     if estimate <= tolerance and ending.outcome is not Outcome.RULE_MET:
         ending = Ending(Outcome.CONVERGED)
