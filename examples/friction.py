@@ -4,13 +4,12 @@ import numpy as np
 from matplotlib import pyplot as plt
 
 import funcspace as fs
-from discretizations import PiecewisePolynomial
 
-force = fs.Function(lambda t: 1.3 * np.sin(t))
-problem = fs.Inclusion(lambda u: -force, fs.Derivative(initial=2) + fs.L1Norm())
-result = fs.solve(problem, PiecewisePolynomial(300, domain=(0, 12)))
-print(result, f"u(1) = {result.x(1):.4f}", sep="\n")
+u, force = fs.Unknown("speed"), fs.Function(lambda t: 1.3 * np.sin(t))
+friction = fs.L1Norm()(u)
+result = fs.solve_adaptive(fs.Problem([u.diff() + friction == force, u(0) == 2], domain=(0, 12)))
+print(result, f"it sticks or slips at {result.switches(friction).round(4)}", sep="\n")
 
-ax = result.x.plot(label="speed")
-result.x.space(force).plot(ax, label="force", linestyle=":")
+ax = result.plot()
+result[force].plot(ax, label="force", linestyle=":")
 plt.savefig("friction.png")

@@ -4,11 +4,12 @@ from matplotlib import pyplot as plt
 
 import funcspace as fs
 
-problem = fs.Inclusion(lambda u: 8, fs.Diffusion() + fs.Box(lower=-0.5))
-result = fs.solve_adaptive(problem, tol=1e-6)
-print(result, f"u(¼) = {result.x(0.25):.6f}", sep="\n")
+u = fs.Unknown("u")
+floor = fs.Box(lower=-0.5)(u)
+result = fs.solve_adaptive(fs.Problem([-u.diff(2) + 8 + floor == 0, u(0) == 0, u(1) == 0]))
+print(result, f"it rests between {result.switches(floor).round(6)}", sep="\n")
 
-ax = result.x.plot(label="membrane")
+ax = result[u].plot(label="membrane")
 ax.axhline(-0.5, color="gray", linestyle=":", label="floor")
 ax.legend()
 plt.savefig("membrane.png")

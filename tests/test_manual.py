@@ -74,6 +74,8 @@ def test_a_page_runs_and_its_links_lead_somewhere(page):
 EXAMPLES = {
     "abel_inversion": lambda v: v["error"] < 0.01,
     "bang_bang": lambda v: (v["switch"], v["value"]) == pytest.approx((1.2, -1.2), abs=1e-6),
+    "beam": lambda v: sum(v["forces"].values()) == pytest.approx(-1e4 / 3 * (72 / 5000) ** 0.25),
+    "limit_cycle": lambda v: v["period"] == pytest.approx(19.0783695669, abs=1e-8),
     "bounded_control": lambda v: v["cost"] == pytest.approx(6.038763e-4, abs=1e-10),
     "elliptic_control": lambda v: v["cost"] == pytest.approx(0.128417412197, abs=1e-11),
     "friction": lambda v: v["result"].x(1) == pytest.approx(2.3 - 1.3 * math.cos(1), abs=1e-4),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,10 @@ class Readout:
     cuts: Array = field(default_factory=lambda: np.empty(0))
     degree: int | None = None
     terms: list[tuple[Formula, str]] = field(default_factory=list)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the `terms`, whose data may not pickle."""
+        return Readout, tuple(getattr(self, own.name) for own in fields(self)[:-1])
 
     @property
     def x(self) -> Element:

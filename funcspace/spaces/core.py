@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from discretizations.polynomials.chebpy_bridge import to_chebfun
+from discretizations.polynomials.roots import monotone_pieces
 from discretizations.protocol import Data, Discretization, Vectors
 from discretizations.support.arguments import check_callable, pair_hooks, real
 from discretizations.support.arrays import Array, finite_array, real_array
@@ -446,8 +447,14 @@ class Element(PointwiseArithmetic):
             "State the equation as an fs.Problem in an fs.Unknown u, and read result[u.diff()]"
         )
 
-    def extremes(self) -> tuple[float, float]:
-        """The least and the greatest value; on a fixed mesh, among the nodes."""
+    def extremes(self, *, between_nodes: bool = False) -> tuple[float, float]:
+        """The least and the greatest value; on a fixed mesh, among the nodes.
+
+        With `between_nodes`, they are those of its polynomials on an interval, ends included.
+        """
+        if between_nodes and self.is_finite():
+            values = monotone_pieces(self._functions().interval.series(self._data)).end_values()
+            return float(np.min(values)), float(np.max(values))
         return self._space._vectors.extremes(self._data)
 
     def is_finite(self) -> bool:

@@ -175,6 +175,13 @@ class Function(Meshless):
             self._ufunc(ufunc, *inputs) if is_plain_call(ufunc, method, options) else NotImplemented
         )
 
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        if any(issubclass(kind, Symbolic) for kind in types):
+            return NotImplemented
+        if function is np.where and len(inputs) == 3:
+            return self._ufunc(np.where, *inputs)
+        return np.ndarray.__array_function__(np.empty(0), function, (), inputs, options)
+
     def _element(self, space: Space, *, sampled: bool = False) -> Element:
         if sampled and space._projects:
             return cached_element(space, self, "samples", self._sample)

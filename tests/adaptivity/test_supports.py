@@ -215,3 +215,20 @@ def test_a_slender_beam_under_tension():
 def test_a_sum_of_separable_sums():
     B = fs.SeparableSum(fs.Diffusion(), None) + fs.SeparableSum(fs.Box(tent), None)
     check(fs.Inclusion(lambda x: (0, x[1] - x[0]), B), (STRETCHED, STRETCHED), x0=(0, 0))
+
+
+def test_a_bound_at_a_free_end_alone():
+    stop = fs.Box(upper=lambda t: np.where(t >= 1, 0.5, np.inf))
+    problem = fs.Inclusion(lambda u: u - 4, fs.Diffusion(boundary=(0, None)) + stop)
+    check(problem, 4 - (4 * np.sinh(1 - t) + 3.5 * np.sinh(t)) / np.sinh(1))
+
+
+@pytest.mark.parametrize("tol", [5e-5, 1e-8])
+def test_a_beam_that_two_bounds_clamp(tol):
+    is_inside = (t > 0) & (t < 1)
+    walls = fs.Box(np.where(is_inside, -1, 0), np.where(is_inside, np.inf, 0))
+    problem = fs.Inclusion(lambda u: 2000, fs.Roughness(1, 2) + walls)
+    result = fs.solve_adaptive(problem, domain=(-0.1, 0, 1, 1.1), tol=tol)
+    z = np.maximum(1 - np.minimum(t, 1 - t) / (72 / 2000) ** 0.25, 0)
+    error = fs.distance(result.x, is_inside * (-1 + 4 * z**3 - 3 * z**4))
+    assert result.converged and error < min(tol, 10 * result.error_estimate)

@@ -183,3 +183,9 @@ def test_logic_and_remainders(H):
     assert ((low & high) - low * high).norm() < 1e-7
     assert ((~low | ~high) - 1 + low * high).norm() < 1e-7
     assert ((x + 7) % 5)(places) == pytest.approx((x + 2)(places))
+
+
+def test_the_extremes_between_the_nodes():
+    x = fs.L2(Chebyshev(6))(lambda t: 1 - (t - 0.45) ** 2)
+    assert x.extremes()[1] < 1 - 1e-5
+    assert x.extremes(between_nodes=True) == pytest.approx((1 - 0.55**2, 1), abs=1e-14)
