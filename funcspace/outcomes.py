@@ -57,6 +57,11 @@ class Outcome(Enum):
         "there is no solution: the equations make {} zero everywhere, but the conditions make it "
         "{:.3g} at the left end",
     )
+    EMPTY_DOMAIN = (
+        "stalled",
+        "the end {} has come out as {:.6g}, which is not to the right of the start: it may need "
+        "another guess",
+    )
     NO_LIMIT = (
         "stalled",
         "the residual vanishes but the iterates do not settle: there may be no solution",

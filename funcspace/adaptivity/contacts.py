@@ -1,9 +1,10 @@
-"""Where the solution of a sum with derivatives comes to rest on a bound or a threshold's centre.
+"""Where a function under a derivative comes to rest on a bound or a threshold's centre.
 
-The resolvent of such a sum has no switches. But beside a contact point, the gap between x and the
+No formula gives these points. But beside a contact point, the gap between x and the
 corner is a smooth function that has a root there, which is simple in one of its derivatives.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -37,8 +38,13 @@ def contacts(part: ContactBlock, breaks: Array) -> Array:
     for gap in gaps if part.is_beam else ():
         spans, centres = _pairs(gap)
         touches.append(centres)
-        ends = ends[np.searchsorted(spans.ravel("F"), ends) % 2 == 0]
+        ends = ends[_is_outside(spans, ends)]
     return np.concatenate([ends, *touches])
+
+
+def _is_outside(intervals: Array, points: Array) -> Array:
+    """Whether each point is in none of the sorted intervals, whose ends are in two rows."""
+    return np.asarray(np.searchsorted(intervals.ravel("F"), points) % 2 == 0)
 
 
 def _pairs(gap: Gap) -> tuple[Array, Array]:
@@ -73,8 +79,9 @@ def _touches(part: ContactBlock, gap: Gap, breaks: Array) -> Array:
     is_free = ~part.rests(gap)[[after - 1, after]].any(axis=0)
     if part.is_beam and gap.contact:  # beside a lone support, nodes may be as good as in contact
         _, points, masses = gap.contact
-        is_free |= np.convolve(masses > 0, np.ones(5), "same")[nearest(points, lowest)] == 1
-        is_free &= np.searchsorted(_pairs(gap)[0].ravel("F"), lowest) % 2 == 0
+        loaded = np.convolve(masses > 0, np.ones(5), "same")  # among a support and two on each side
+        is_free |= loaded[nearest(points, lowest)] == 1
+        is_free &= _is_outside(_pairs(gap)[0], lowest)
     return np.asarray(lowest[is_free & is_smooth])
 
 
@@ -83,15 +90,15 @@ def penetration(part: ContactBlock, breaks: Array) -> float:
 
     A beam that is not tangent to a smooth bound at a lone support is tilted along its whole length.
     """
-    depths, root = [0.0], part.space(1).norm()
+    depths, length = [0.0], part.space(1).integral()
     for gap in part.gaps:
         if gap.contact is not None:
             series, lowest = _lowest_points(part, gap)
             depths.append(-series(lowest).min(initial=0) - part.level)
             lone, slopes = lone_supports(gap)
             is_smooth = ~np.isin(lone, breaks) & part.is_beam
-            depths.append(np.abs(slopes[is_smooth]).max(initial=0) * root**2 / 4)
-    return max(depths) * root
+            depths.append(np.abs(slopes[is_smooth]).max(initial=0) * length / 4)  # the mean lever
+    return max(depths) * math.sqrt(length)
 
 
 def lone_supports(gap: Gap) -> tuple[Array, Array]:
@@ -129,7 +136,7 @@ def _ends_of_runs(part: ContactBlock, breaks: Array) -> Array:
     at_rest = np.reshape([view(gap) == 0 for gap in gaps], (-1, *nodes.shape))
     # In a system, one function may rest all along a run of another.
     is_pure = (at_rest == at_rest[:, :, :1]).all(axis=(0, 2))
-    states = 2.0 ** np.arange(len(gaps)) @ at_rest[:, :, 0]
+    states = 2.0 ** np.arange(len(gaps)) @ at_rest[:, :, 0]  # each cell's active set, as bits
     formulas = np.searchsorted(breaks, nodes[:, 0])
     for gap, rests in zip(gaps, at_rest, strict=True):
         series = series_of(gap)

@@ -17,7 +17,7 @@ from discretizations.polynomials.meshes import with_points
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.convergence import History, Round, Tolerance, conclude, has_converged
 from funcspace.adaptivity.estimator import SOLVE_SHARE, Estimate, Estimator
-from funcspace.adaptivity.marching import better_start
+from funcspace.adaptivity.homotopy import better_start
 from funcspace.adaptivity.marking import mark
 from funcspace.adaptivity.mesh import FIRST_DEGREE, Mesh
 from funcspace.adaptivity.refinement import refine

@@ -53,7 +53,7 @@ def guesses_from(structure: Structure, x0: Any) -> Guesses:
             raise ValueError(f"x0 needs one part for each of {', '.join(names)}, not {len(parts)}")
         given = dict(zip(names, parts, strict=True))
     else:
-        is_left_out = type(x0) is int and x0 == 0
+        is_left_out = x0 is None or (type(x0) is int and x0 == 0)
         given = {} if is_left_out else dict.fromkeys(names[: len(structure.unknowns)], x0)
     of_numbers = {number.name for number in numbers}
     return Guesses({name: float(v) if name in of_numbers else v for name, v in given.items()})

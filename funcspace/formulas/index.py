@@ -18,6 +18,7 @@ from funcspace.formulas.nodes import (
     Derivative,
     Formula,
     Image,
+    Known,
     LeftEnd,
     Pointwise,
     Selection,
@@ -29,38 +30,40 @@ from funcspace.formulas.structure import Equation, Structure
 from funcspace.spaces.slopes import tabulated
 
 
-def with_lowest_index(conditions: list[Formula], end: UnknownNumber | None) -> Structure:
+def reduce_index(conditions: list[Formula], end: UnknownNumber | None) -> Structure:
     """The structure in which each equation has a highest derivative of its own, if there is one.
 
-    A user who gives all the initial values has no need of the conditions that the algebraic
-    equations become. They are then the structure's `invariants`.
+    Each equation that is differentiated leaves a hidden constraint on the initial values. If the
+    user has given them all, then the constraints from the algebraic equations are only checked.
     """
     structure = first = Structure(conditions, end)
     equations = [e.residual for e in first.equations if not e.is_flux]
-    algebraic, hidden, invariants = set[int](), list[Formula](), list[Formula]()
+    algebraic, imposed, checked = set[int](), list[Formula](), list[Formula]()
+
+    def rebuilt() -> Structure:
+        return Structure([f == 0 for f in (*equations, *first.conditions, *imposed)], end)
+
     for _ in range(sum(chain.order for chain in first.chains)):  # each round takes one order away
-        lacking = _overdetermined(structure)
-        if not lacking or not all(map(_is_differentiable, lacking)):
+        singular = _singular_subset(structure)
+        if not singular or not all(map(_is_differentiable, singular)):
             break
-        for index in map(structure.equations.index, lacking):
+        for index in map(structure.equations.index, singular):
             if not any(map(structure.is_top, structure.equations[index].variables)):
                 algebraic.add(index)
-            (invariants if index in algebraic else hidden).append(
-                Value(equations[index], LeftEnd())
-            )
+            (checked if index in algebraic else imposed).append(Value(equations[index], LeftEnd()))
             equations[index] = total_derivative(equations[index])
-        structure = Structure([f == 0 for f in (*equations, *first.conditions, *hidden)], end)
-    if structure is first or _overdetermined(structure):
+        structure = rebuilt()
+    if structure is first or _singular_subset(structure):
         return first
-    if len(structure.conditions) != structure.needed_conditions:
-        hidden, invariants = hidden + invariants, []
-        structure = Structure([f == 0 for f in (*equations, *first.conditions, *hidden)], end)
-    structure.implied, structure.invariants = len(hidden), invariants
+    if len(structure.conditions) != structure.needed_conditions:  # only the free ones were given
+        imposed, checked = imposed + checked, []
+        structure = rebuilt()
+    structure.implied, structure.invariants = len(imposed), structure.canonical(checked)
     structure.stand_for(first)
     return structure
 
 
-def _overdetermined(structure: Structure) -> list[Equation]:
+def _singular_subset(structure: Structure) -> list[Equation]:
     """The equations with no highest derivative of their own, and those with which they compete."""
     owners = {id(equation.solved_for): equation for equation in structure.equations}
     found = [equation for equation in structure.equations if equation.solved_for is None]
@@ -91,18 +94,18 @@ def total_derivative(formula: Formula) -> Formula:
         if not isinstance(node, Pointwise):
             slopes[id(node)] = Derivative(node)
             continue
-        terms: list[Any] = [
-            _partial(node, place) * slopes[id(operand)]
-            for place, operand in enumerate(node.operands)
-            if not operand.is_number
-        ]
-        slopes[id(node)] = reduce(add, terms)
+        varying = [(place, f) for place, f in enumerate(node.operands) if not f.is_number]
+        slopes[id(node)] = reduce(add, (_term(node, place, slopes[id(f)]) for place, f in varying))
     return slopes[id(formula)]
 
 
-def _partial(node: Pointwise, place: int) -> Any:
-    rule: Any = tabulated(node.function, place)
+def _term(node: Pointwise, place: int, slope: Formula) -> Any:
+    """The partial derivative by one operand, times that operand's slope."""
     if node.function is np.power and place == 0:  # the table's guard for 0⁻¹ would be a switch
         base, power = node.operands
-        return power * base ** (power - 1)
-    return rule.formula(*node.operands)
+        n: Any = power.value if isinstance(power, Known) and power.is_number else power
+        return n * (base if isinstance(n, float) and n == 2 else base ** (n - 1)) * slope
+    rule: Any = tabulated(node.function, place)
+    factor = rule.formula(*node.operands)
+    is_sign = isinstance(factor, float) and abs(factor) == 1
+    return (slope if factor > 0 else -slope) if is_sign else factor * slope

@@ -95,8 +95,8 @@ class Formula(PointwiseArithmetic, Symbolic):
         if function is np.where and len(inputs) == 3:
             return self._ufunc(np.where, *inputs)
         if function is np.clip:
-            bounds = (options.get(f"a_{end}", options.get(end)) for end in ("min", "max"))
-            return as_formula(inputs[0]).clip(*(inputs[1:] or bounds))
+            named = [options.get(f"a_{end}", options.get(end)) for end in ("min", "max")]
+            return as_formula(inputs[0]).clip(*inputs[1:], *named[len(inputs) - 1 :])
         raise TypeError(
             f"np.{function.__name__} does not take a formula. Ufuncs, np.where and np.clip do, and "
             "a formula has diff(), integral() and values at points"

@@ -126,7 +126,7 @@ class _Printer:
             return _Text(f"{self.plain(parts[0], _Binding.ATOM)}({self.plain(parts[1])})")
         if isinstance(node, Integral):
             sign = r"\int " if self._is_latex else "∫"
-            return _Text(sign + self.plain(parts[0], _Binding.POWER), _Binding.PRODUCT)
+            return _Text(sign + self.plain(parts[0], _Binding.POWER), _Binding.SUM)
         if isinstance(node, Image):
             image = self._call(repr(node.T).removesuffix("()"), *parts)
             return image if node.entry is None else _Text(f"{image.text}[{node.entry}]")

@@ -10,7 +10,7 @@ import numpy as np
 
 from discretizations.polynomials.meshes import check_domain
 from discretizations.support.arguments import SuggestsKeywords
-from funcspace.formulas.index import with_lowest_index
+from funcspace.formulas.index import reduce_index
 from funcspace.formulas.nodes import (
     COMPARISONS,
     Flattened,
@@ -57,7 +57,7 @@ class Problem(SuggestsKeywords):
         given = list(subject_to) if is_many else [subject_to]
         self.subject_to = tuple(_condition(item, index) for index, item in enumerate(given))
         self.domain = None if domain is None else _domain(domain)
-        self._structure = structure = with_lowest_index(list(self.subject_to), end_of(self))
+        self._structure = structure = reduce_index(list(self.subject_to), end_of(self))
         _check_names(structure)
         _check_counts(structure)
         if self.domain is not None:

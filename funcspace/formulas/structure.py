@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -66,6 +66,15 @@ class Equation:
     solved_for: Formula | None = None
 
 
+class Feedback(NamedTuple):
+    """The `equations` in which a term B(f) stands, and its `relative_degree`: the least number of
+    integrations by which it acts on f. That is 1 for friction, 2 for a membrane and 4 for a
+    beam."""
+
+    equations: list[Equation]
+    relative_degree: int
+
+
 class Structure:
     """A problem's conditions, in which formulas that were typed alike are one node.
 
@@ -80,10 +89,8 @@ class Structure:
 
     def __init__(self, conditions: list[Formula], end: UnknownNumber | None = None) -> None:
         self.shared, self._by_key = dict[int, Formula](), dict[object, Formula]()
-        self.typed = nodes_of(conditions)  # which keeps their ids in use
-        for node in self.typed:
-            self.shared[id(node)] = self._share(node)
-        sides = [self.shared[id(condition)].operands for condition in conditions]
+        self.typed: list[Formula] = []  # which keeps their ids in use
+        sides = [condition.operands for condition in self.canonical(conditions)]
         residuals = [Pointwise(np.subtract, pair) for pair in sides]
         self.nodes = nodes_of(residuals)
         self.conditions = [f for f in residuals if f.is_number]
@@ -105,6 +112,13 @@ class Structure:
         self.unknowns = other.unknowns
         self.shared |= {key: self.shared.get(id(node), node) for key, node in other.shared.items()}
         self.typed = self.typed + other.typed
+
+    def canonical(self, formulas: Sequence[Formula]) -> list[Formula]:
+        """The same formulas, made of this structure's nodes."""
+        for node in nodes_of(formulas):
+            self.shared[id(node)] = self._share(node)
+            self.typed.append(node)
+        return [self.shared[id(formula)] for formula in formulas]
 
     def _share(self, node: Formula) -> Formula:
         if isinstance(node, Unknown | UnknownNumber):
@@ -140,7 +154,10 @@ class Structure:
                         f"{tops[0]} stands under more than one derivative of a formula, as in "
                         f"{chain.links[1]}: join them into one, or name that formula as an unknown"
                     )
-                chain.claimed = max(free, key=lambda f: self.place[id(f)][1])
+                # A top that is the only variable of another flux is left to that one.
+                others = (self._variables(f) for f in fluxes if f is not base)
+                needed = {id(own[0]) for own in others if len(own) == 1}
+                chain.claimed = max(free, key=lambda f: (id(f) not in needed, self.place[id(f)][1]))
                 claimed.add(id(chain.claimed))
                 self.equations.append(Equation(base, is_flux=True))
             self.chains.append(chain)
@@ -206,9 +223,8 @@ class Structure:
             for equation, column in zip(self.equations, columns, strict=True):
                 equation.solved_for = self.chains[column].top if column >= 0 else None
 
-    def integrations(self, selection: Selection) -> tuple[list[Equation], int] | None:
-        """The equations of a selection, and the least number of integrations by which it acts on
-        its own argument: 1 for friction, 2 for a membrane and 4 for a beam."""
+    def feedback(self, selection: Selection) -> Feedback | None:
+        """By a breadth-first search, from the highest derivatives that the term determines."""
         homes = [e for e in self.equations if any(f is selection for f in e.variables)]
         level = [home.solved_for for home in homes if home.solved_for is not None]
         if not homes or len(level) < len(homes):
@@ -226,7 +242,7 @@ class Structure:
                     if f is not None and id(f) not in seen and all(f is not g for g in level):
                         level.append(f)
             if wanted & seen:
-                return homes, count
+                return Feedback(homes, count)
             places = (self.place[id(link)] for link in level)
             level = [
                 chain.links[k - 1]

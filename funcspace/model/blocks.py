@@ -110,7 +110,7 @@ class Blocks:
         )
         return Units(units, units, is_multiplier)
 
-    def load(self) -> Element | None:
+    def probe_force(self) -> Element | None:
         """A smooth force whose response shows a resonance, if F may have one."""
         return None
 

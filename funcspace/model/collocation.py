@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import view
 
 _V, _UPWIND = Volterra(), UpwindVolterra()
-_LARGE = 2.0**100  # a value of a term that outweighs the rest of its equation
+_LARGE = 2.0**100  # a step that outweighs the rest of a linear equation: its quotient is exact
 
 
 class Layout:
@@ -42,8 +43,10 @@ class Layout:
     def __init__(self, structure: Structure, mesh: Discretization) -> None:
         self.structure, self.end = structure, structure.end
         has_supports = Supports.exist_on(L2(mesh))
-        found = (reaction_of(f, structure, L2(mesh)) for f in structure.selections if has_supports)
-        self.reactions: list[Reaction] = list(filter(None, found))
+        reactions = (
+            reaction_of(f, structure, L2(mesh)) for f in structure.selections if has_supports
+        )
+        self.reactions: list[Reaction] = list(filter(None, reactions))
         held = {id(reaction.selection) for reaction in self.reactions}
         selections = [f for f in structure.selections if id(f) not in held]
         self.functions = [link for chain in structure.chains for link in chain.links]
@@ -51,12 +54,19 @@ class Layout:
         self.numbers: list[Formula] = [*structure.numbers, *(f for f in selections if f.is_number)]
         self.unknown_numbers = len(structure.numbers)
         self.constants = [link for chain in structure.chains for link in chain.links[:-1]]
-        self.orders = {id(f): structure.integrations(f) for f in selections if not f.is_number}
-        evolutions = (own[0] for own in self.orders.values() if own and own[1] % 2)
-        self.damped = {id(home.solved_for) for homes in evolutions for home in homes}
+        found = {id(f): structure.feedback(f) for f in selections if not f.is_number}
+        self.feedback = {key: feedback for key, feedback in found.items() if feedback}
+        evolutions = (own for own in self.feedback.values() if own.relative_degree % 2)
+        self.damped = {id(equation.solved_for) for own in evolutions for equation in own.equations}
+        self.index = {id(f): index for index, f in enumerate([*self.functions, *self.numbers])}
+
+    @cached_property
+    def equations(self) -> dict[int, Equation]:
+        """By the id of the highest derivative whose row each is."""
+        structure = self.structure
         spare = (e for e in structure.equations if e.solved_for is None)
         solved = {id(e.solved_for): e for e in structure.equations}
-        self.equations = {id(c.top): solved.get(id(c.top)) or next(spare) for c in structure.chains}
+        return {id(c.top): solved.get(id(c.top)) or next(spare) for c in structure.chains}
 
     def is_initial_value_problem(self, start: float) -> bool:
         """Whether it can be solved on one stretch of the domain after another."""
@@ -94,7 +104,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Variation:
+class Homotopy:
     """A problem on the way to the user's.
 
     Each highest derivative has the factor `inertia`, which widens layers and slows an evolution.
@@ -146,7 +156,7 @@ class Collocation(Evaluation):
         following = self._next(link)
         V = _UPWIND if id(following) in self._layout.damped else _V
         row: Element = self(link) - self.stretched(V(self(following))) - self._constants[id(link)]
-        for factor, (first, rest) in self._breaking(link):  # the masses up to each node
+        for factor, (first, rest) in self._breaking(link):  # all the mass, less that beyond t
             row = row + factor * (first[0] + rest.integral() - INTEGRALS.adjoint(rest))
         return row
 
@@ -162,11 +172,11 @@ class Collocation(Evaluation):
             own.definition(residual) - own(residual) if equation.is_flux else own(residual)
         )
 
-    def rows(self, variation: Variation) -> Element:
+    def rows(self, homotopy: Homotopy) -> Element:
         """F(x), with a row for each block."""
         layout, rows = self._layout, list[Any]()
-        chains = layout.structure.chains if variation.inertia != 1 else []
-        heavier = {id(c.top): variation.inertia * self(c.top) for c in chains if c.order}
+        chains = layout.structure.chains if homotopy.inertia != 1 else []
+        heavier = {id(c.top): homotopy.inertia * self(c.top) for c in chains if c.order}
         for f in layout.functions:
             if isinstance(f, Selection):
                 rows.append(-self(f.operands[0]))
@@ -175,14 +185,14 @@ class Collocation(Evaluation):
             else:
                 equation = layout.equations[id(f)]
                 rows.append(self.equation_row(equation, None if equation.is_flux else heavier))
-        if variation.initial:
+        if homotopy.initial:
             conditions = [
                 c - value
-                for c, value in zip(self._constants.values(), variation.initial, strict=True)
+                for c, value in zip(self._constants.values(), homotopy.initial, strict=True)
             ]
         else:
             conditions = list(map(self, layout.structure.conditions))
-        count = layout.unknown_numbers
+        count = layout.unknown_numbers  # the row of a selection must be that of its own block
         selected = [-self(f.operands[0]) for f in layout.numbers[count:]]
         rows += [*conditions[:count], *selected, *conditions[count:]]
         for reaction in layout.reactions:

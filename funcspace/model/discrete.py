@@ -99,9 +99,9 @@ class DiscreteModel:
         return self.by_part(np.array(is_own, float))
 
     @cached_property
-    def load(self) -> Vector | None:
+    def probe_force(self) -> Vector | None:
         """A force that is the same function on every mesh."""
-        load = self._blocks.load()
+        load = self._blocks.probe_force()
         return None if load is None else self._row_units * self.coordinates.pack(load)
 
     @cached_property

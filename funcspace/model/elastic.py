@@ -1,4 +1,4 @@
-"""`Diffusion` and `Roughness` in a sum, on the blocks that a stated problem has.
+"""For an `Inclusion`: `Diffusion` and `Roughness` in a sum, on a chain of integrals and supports.
 
 u is the chain u⁽ᵏ⁾ = cₖ + V u⁽ᵏ⁺¹⁾, so u = L y for y = (u⁽ᵐ⁾, c). The energies add up to one
 function E of y, in which the bounds hold at the `Supports`, and B = (L ∂E⁻¹ L*)⁻¹. Point forces,

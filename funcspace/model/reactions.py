@@ -2,7 +2,11 @@
 
 Such a force is a measure on the `Supports`. The function that it breaks gets the projection of the
 masses' steps, which is the adjoint of integrating up to those points. So the discrete problem is as
-symmetric as the true one.
+symmetric as the true one. For u⁗ + 2000 + λ = 0 with λ ∈ N(u), the rows are
+
+    w + 2000 = 0,    u‴ = c + V w − μ[0, t],    u(s) ∈ N⁻¹(μ{s}) at each support s.
+
+So the block of the highest derivative holds w = u⁗ + λ, and λ counts as 0 in its equation.
 """
 
 from __future__ import annotations
@@ -19,7 +23,10 @@ from funcspace.spaces import Element, Space
 
 @dataclass(eq=False)
 class Load:
-    """An `equation` a w + b λ + … = 0 on which a force λ acts, where w is the `chain`'s top."""
+    """An `equation` a w + b λ + … = 0 on which a force λ acts, where w is the `chain`'s top.
+
+    Each solve finds the `factor` at its start, with `Collocation.find_factors`.
+    """
 
     equation: Equation
     chain: Chain
@@ -42,8 +49,8 @@ class Reaction:
 
 def reaction_of(selection: Selection, structure: Structure, space: Space) -> Reaction | None:
     """The selection as a measure, if it is a bound's force that acts by 2 or 4 integrations."""
-    found = None if selection.is_number else structure.integrations(selection)
-    if found is None or found[1] == 0 or found[1] % 2:
+    found = None if selection.is_number else structure.feedback(selection)
+    if found is None or found.relative_degree == 0 or found.relative_degree % 2:
         return None
     (homes, order), graph = found, graph_of(selection, space)
     if not graph or graph.slope or not (is_number(graph.weight, 0) and is_number(graph.offset, 0)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 
 from discretizations.protocol.interval import on_interval
 from discretizations.support.arguments import unknown_name
-from discretizations.support.arrays import Array
+from discretizations.support.arrays import EPS, Array
 from funcspace.formulas.nodes import (
     Derivative,
     Formula,
+    Image,
+    Integral,
     Selection,
     Unknown,
     UnknownNumber,
@@ -85,17 +88,18 @@ class Readout:
                 name, k = orders[id(node.operands[0])]
                 if primed(name, k + 1) in stored:
                     orders[id(node)], given[id(node)] = (name, k + 1), stored[primed(name, k + 1)]
-        self._refuse_point_masses(root, names)
+        self._refuse_point_masses(root, {key: primed(*own) for key, own in orders.items()})
         with np.errstate(all="ignore"):
             value = Evaluation(self.functions[self.unknowns[0]].space, given)(root)
         return float(value) if root.is_number else value
 
     def _refuse_point_masses(self, root: Formula, names: dict[int, str]) -> None:
-        for name in names.values() if root.is_number else ():
-            if name in self.masses and self.masses[name].size:
+        integrands = (f.operands[0] for f in nodes_of([root]) if isinstance(f, Integral | Image))
+        for node in nodes_of(integrands, lambda f: id(f) in names):
+            if (name := names.get(id(node))) in self.masses and self.masses[name].size:
                 raise ValueError(
-                    f"{name} has point masses, which no number taken from it would count: use "
-                    "result[term] for its density, and result.point_masses(term)"
+                    f"{name} has point masses, which an integral of it would not count: use "
+                    "result[term] for a term's density, and result.point_masses(term)"
                 )
 
     def name_of(self, term: object) -> str:
@@ -125,6 +129,14 @@ class Readout:
         return str(term)
 
 
+def noise_in_masses(error: float) -> float:
+    """The share of a measure that an edge may get from this relative error of the solution.
+
+    A contact point that is off by δ moves a mass of order δ to the edge, and u by about (10 δ)².
+    """
+    return math.sqrt(max(error, EPS)) / 10
+
+
 def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: float) -> Readout:
     """The read-outs of a solution x with this error. `kinks` are by the id of their term."""
     layout, structure, names = model.layout, model.structure, model.structure.names
@@ -147,12 +159,14 @@ def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: fl
         values[id(reaction.selection)] = density / ratio
         for load in (load for load in reaction.loads if id(load.chain.top) in values):
             values[id(load.chain.top)] -= load.factor * density
-        # What is left at an edge by the errors of the solution is no point force.
-        is_mass = np.abs(at_edges) > (relative**0.5 / 10 + 1e-9) * np.abs(measure.masses).sum()
+        is_mass = np.abs(at_edges) > noise_in_masses(relative) * np.abs(measure.masses).sum()
         points = supports.edges[is_mass]
         masses[names[id(reaction.selection)]] = np.array(
             [placed(points), at_edges[is_mass] / ratio(points)]
         )
+        for load in (load for load in reaction.loads if id(load.chain.top) in values):
+            own_masses = [placed(points), -load.factor * at_edges[is_mass]]
+            masses[names[id(load.chain.top)]] = np.array(own_masses)
 
     typed: list[tuple[Formula, str]] = [
         (f, names[id(structure.shared[id(f)])]) for f in structure.typed if isinstance(f, Selection)

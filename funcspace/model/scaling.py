@@ -44,7 +44,7 @@ class ScaledBlocks(Blocks):
         columns, rows = 2.0 ** np.round(np.log2([columns, rows]))
         return Units(columns, rows, np.zeros(len(rows), bool))
 
-    def load(self) -> Element | None:
+    def probe_force(self) -> Element | None:
         """eˢ in each equation, for s from 0 to 1: no mode is orthogonal to that by symmetry."""
         layout, H = self._layout, self.spaces[0]
         start, *_, end = interval_of(H).domain
@@ -59,7 +59,7 @@ class ScaledBlocks(Blocks):
         layout = self._layout
         start, *_, end = interval_of(self.spaces[0]).domain
         length, columns = end - start, np.zeros(len(sizes))
-        place = {id(f): index for index, f in enumerate([*layout.functions, *layout.numbers])}
+        place = layout.index
         bases = [place[id(chain.links[0])] for chain in layout.structure.chains]
         least = _SMALLEST * sizes[bases].max() or length**0.5
         for chain in layout.structure.chains:

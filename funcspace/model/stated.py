@@ -13,8 +13,9 @@ from discretizations import Discretization
 from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING
 from funcspace.formulas.nodes import Formula, Selection, nodes_of
 from funcspace.formulas.structure import Structure
-from funcspace.model.collocation import Collocation, Layout, Variation
+from funcspace.model.collocation import Collocation, Homotopy, Layout
 from funcspace.model.discrete import DiscreteModel
+from funcspace.model.evaluation import Evaluation
 from funcspace.model.gaps import ContactBlock, Gap
 from funcspace.model.model import SWITCH_ROUNDING, Model, SpaceMaker, Switches
 from funcspace.model.reactions import Reaction, graph_of
@@ -25,10 +26,12 @@ from funcspace.operators.solves import Solver
 from funcspace.outcomes import Ending, Outcome
 from funcspace.resolvents.base import Continuous, switches
 from funcspace.resolvents.graphs import is_number
-from funcspace.spaces import Element, Product, Space
+from funcspace.spaces import L2, Element, Product, Space
 from funcspace.spaces.access import view
 from funcspace.spaces.product import atoms
 from funcspace.spaces.survey import Sighting, functions_used
+
+_CLEARLY = 100  # a ratio to the error estimate that the estimate's roughness cannot explain
 
 
 class ProblemModel(Model):
@@ -42,18 +45,17 @@ class ProblemModel(Model):
     def __init__(self, structure: Structure, mesh: Discretization, *, relative: bool) -> None:
         self.structure = structure
         self.layout = layout = Layout(structure, mesh)
-        self.variation, self.evaluations = Variation(), [0]  # a list, which variations share
+        self.homotopy, self.evaluations = Homotopy(), [0]  # a list, which copies share
         self.has_contacts = bool(layout.reactions) or any(
-            o and o[1] for o in layout.orders.values()
+            own.relative_degree for own in layout.feedback.values()
         )
-        blocks = {id(f): index for index, f in enumerate([*layout.functions, *layout.numbers])}
         unknowns = [*structure.unknowns, *layout.numbers[: layout.unknown_numbers]]
-        self._unknowns, self.is_relative = [blocks[id(f)] for f in unknowns], relative
+        self._unknowns, self.is_relative = [layout.index[id(f)] for f in unknowns], relative
         self._weights, self.watched = [1.0] * len(unknowns), structure.selections
 
-    def varied(self, variation: Variation) -> ProblemModel:
+    def varied(self, homotopy: Homotopy) -> ProblemModel:
         model = copy.copy(self)
-        model.variation, model.is_relative = variation, True
+        model.homotopy, model.is_relative = homotopy, True
         return model
 
     def with_only(self, selection: Selection) -> ProblemModel:
@@ -62,9 +64,12 @@ class ProblemModel(Model):
         model.watched, model.may_switch = [selection], False
         return model
 
+    def evaluated(self, x: Element) -> Evaluation:
+        return Collocation(self.layout, x)
+
     def force(self, x: Element) -> Element:
         self.evaluations[0] += 1
-        return Collocation(self.layout, x).rows(self.variation)
+        return Collocation(self.layout, x).rows(self.homotopy)
 
     def on_mesh_of(self, x: Element, solver: Solver = "automatic") -> DiscreteModel:
         Collocation(self.layout, x).find_factors()
@@ -112,12 +117,14 @@ class ProblemModel(Model):
         return x
 
     def contradiction(self, x: Element, error: float) -> Ending | None:
-        """The ending, if the user's initial values break an algebraic equation."""
-        own = Collocation(self.layout, x)
+        """The ending, if the domain is empty, or the initial values break an algebraic equation."""
+        own = self.evaluated(x)
+        if self.structure.end is not None and own.stretch <= 0:
+            return Ending(Outcome.EMPTY_DOMAIN, (self.structure.end, own(self.structure.end)))
         for invariant in self.structure.invariants:
             formula = invariant.operands[0]
             terms = (own.function(f).norm() for f in nodes_of([formula]))
-            relative = HALF_PRECISION + 100 * error / (self.judged(x).norm() or 1.0)
+            relative = HALF_PRECISION + _CLEARLY * error / (self.judged(x).norm() or 1.0)
             if abs(miss := own(invariant)) * own.space(1).norm() > relative * max(terms):
                 return Ending(Outcome.INCONSISTENT, (formula, miss))
         return None
@@ -134,17 +141,25 @@ class ProblemModel(Model):
             ones = Guesses({f.name: 1.0 for f in self.structure.unknowns})
             x = first_x(self.layout, ones, space(mesh))
             self.force(x)
+            take_in_terms(mesh)
+
+        def take_in_terms(mesh: Discretization) -> None:
             for selection in self.structure.selections:
                 if not selection.is_number:
-                    selection.B.resolvent(x[0], 1.0)
+                    selection.B.resolvent(L2(mesh)(1), 1.0)
 
+        if self.structure.end is not None and functions_used(domain, take_in_terms):
+            raise ValueError(
+                "with an unknown end, the data of a term B(f) must be numbers: move a function into "
+                "the argument, as in fs.Box(lower=0)(u - g)"
+            )
         return functions_used(domain, take_in)
 
     def continuous(self, x: Element) -> list[Continuous]:
         """Each link that is an integral, in the units in which its unknown's error counts."""
         own, found = Collocation(self.layout, x), []
         weights = dict(zip(map(id, self.structure.unknowns), self._weights, strict=False))
-        broken = {id(load.chain.links[-2]) for own in self.layout.reactions for load in own.loads}
+        broken = {id(load.chain.links[-2]) for r in self.layout.reactions for load in r.loads}
         orders = dict.fromkeys(weights, 0)
         for chain in self.structure.chains:
             base = id(chain.links[0])
@@ -192,8 +207,8 @@ class ProblemModel(Model):
         """The selections that are functions, with the integrations by which each acts."""
         for f in self.layout.functions:
             if isinstance(f, Selection) and self._is_watched(f):
-                found = self.layout.orders[id(f)]
-                yield f, found[1] if found else 0
+                feedback = self.layout.feedback.get(id(f))
+                yield f, feedback.relative_degree if feedback else 0
 
     def _switches_at(self, selection: Selection, x: Element) -> list[Element]:
         """Those of B's resolvent at f + step · λ, which gives f. They are in the units of x."""

@@ -105,8 +105,8 @@ class Correction:
         return error if error >= 0 else math.inf
 
     def compliance(self) -> float:
-        """The size of x's response to the model's load, or 0 if it has none."""
-        load = self._model.load
+        """The size of x's response to the model's probe force, or 0 if it has none."""
+        load = self._model.probe_force
         return 0.0 if load is None else self._model.error_norm(self.K.solve(load, roughly=True))
 
     @property

@@ -12,10 +12,10 @@ import numpy as np
 
 from discretizations import Discretization
 from discretizations.protocol.interval import on_interval
-from discretizations.support.arrays import HALF_PRECISION, Array
+from discretizations.support.arrays import Array
 from funcspace.adaptivity import Round, Tolerance
+from funcspace.adaptivity.homotopy import from_an_easier_problem
 from funcspace.adaptivity.loop import STAGE_STEPS
-from funcspace.adaptivity.marching import from_an_easier_problem
 from funcspace.adaptivity.stated import adaptation_of, domain_of, guesses_from, model_on, readout_of
 from funcspace.formulas import Problem
 from funcspace.formulas.problem import end_of, structure_of
@@ -173,7 +173,7 @@ def solve_on_mesh(
     tolerance = max(tol, rtol * size)
     if estimate <= tolerance and ending.outcome is not Outcome.RULE_MET:
         ending = Ending(Outcome.CONVERGED)
-    elif ending.outcome is Outcome.ROUNDING and estimate <= math.sqrt(HALF_PRECISION) * size:
+    elif ending.outcome is Outcome.ROUNDING and estimate <= _JUMP_SHARE * size:
         ending, tolerance = with_warning(ending, estimate), estimate
     return Result(
         x=readout.x,

@@ -220,3 +220,25 @@ def test_a_problem_with_no_one_solution_is_not_passed_off_as_solved(name):
 def test_a_jump_under_a_derivative_that_is_no_flux_is_not_passed_off_either():
     problem = fs.Problem([-ddu + (STEP * u).diff() == 1, u(0) == 0, u(1) == 0])
     assert not fs.solve_adaptive(problem, max_unknowns=500).converged
+
+
+def test_an_end_to_the_left_of_the_start_is_no_solution():
+    T = fs.UnknownNumber("T")
+    result = fs.solve_adaptive(fs.Problem([du == 1, u(0) == 1, u(T) == 0], domain=(0, T)))
+    assert not result.converged and "come out as -1" in result.message
+
+
+def test_a_bound_that_an_unknown_end_would_stretch_is_refused():
+    T = fs.UnknownNumber("T")
+    problem = fs.Problem([du + 1 + fs.Box(lower=-t / 2)(u) == 0, u(0) == 0, T == 2], domain=(0, T))
+    with pytest.raises(ValueError, match="must be numbers"):
+        fs.solve_adaptive(problem)
+
+
+def test_fluxes_that_share_an_unknown():
+    result = solved([(u + v).diff() == 1, ((1 + t) * u).diff() == 1, u(0) == 0, v(0) == 0])
+    check(result, v, t - t / (1 + t))
+
+
+def test_both_bounds_of_a_clip_count():
+    check(solved([v == 3 * t - 1, u == np.clip(v, 0, a_max=1)]), u, (3 * t - 1).clip(0, 1))

@@ -23,7 +23,7 @@ T = fs.UnknownNumber("T", start=2)
             "((t + 1)·u′)′",
             r"{\left(\left(t + 1\right) \cdot {u'}\right)'}",
         ),
-        ((u**2).integral() / T, "∫u²/T", r"\frac{\int {u}^{2}}{T}"),
+        ((u**2).integral() / T, "(∫u²)/T", r"\frac{\int {u}^{2}}{T}"),
         (np.sqrt(abs(u.diff()(1))), "sqrt(|u′(1)|)", r"\sqrt{|{u'}(1)|}"),
     ],
     ids=range(5),

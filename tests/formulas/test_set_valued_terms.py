@@ -44,6 +44,8 @@ def test_a_beam_on_a_floor():
     check(result, u, -1 + 4 * z**3 - 3 * z**4)
     assert result.switches(floor) == pytest.approx([a, 1 - a], abs=1e-9)
     assert masses(result, floor)[:, 1] == pytest.approx([-2000 * a / 3] * 2, rel=1e-8)
+    with pytest.raises(ValueError, match="u⁗ has point masses"):
+        result[u.diff(4).integral()]
     assert solved(conditions, x0=result).iterations < result.iterations / 4
 
 

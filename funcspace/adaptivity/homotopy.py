@@ -12,9 +12,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from discretizations.support.arrays import NEAR_ROUNDING, Array
+from discretizations.support.arrays import Array
 from funcspace.model import InclusionModel, Model, ProblemModel
-from funcspace.model.collocation import Variation
+from funcspace.model.collocation import Homotopy
 from funcspace.model.starts import Guesses
 from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import L2, Element, Function
@@ -25,6 +25,7 @@ from funcspace.spaces.product import atoms, from_atoms
 _logger = logging.getLogger(__name__)
 
 _ROUGH = 1e-3  # the relative error of a stage; its square if the errors of the stages add up
+_SHORTEST = 1e-9  # of the way so far: a window whose nodes still have six digits of their distance
 _INERTIAS = (1e1, 1e2, 1e4, 1e6, 1e9)  # which are tried in turn, for an easy problem to start from
 
 
@@ -72,7 +73,7 @@ def from_an_easier_problem(model: ProblemModel, x0: object, stage: Stage) -> Ele
     """A constant start makes many a Jacobian singular, so a curved one is tried too."""
     found = _with_fading_inertia(model, x0, stage)
     if found is None and isinstance(x0, Guesses):
-        return stage(model.varied(Variation()), x0._replace(is_curved=True), _ROUGH, np.empty(0))
+        return stage(model.varied(Homotopy()), x0._replace(is_curved=True), _ROUGH, np.empty(0))
     return found
 
 
@@ -81,7 +82,7 @@ def _with_fading_inertia(model: ProblemModel, x0: object, stage: Stage) -> Eleme
     found: list[Element] = []
 
     def attempt(_: float, parameter: float) -> bool:
-        heavier = model.varied(Variation(inertia=math.exp(-parameter)))
+        heavier = model.varied(Homotopy(inertia=math.exp(-parameter)))
         cuts = _edges(found[-1]) if found else np.empty(0)
         x = stage(heavier, found[-1] if found else x0, _ROUGH, cuts)
         found.extend([] if x is None else [x])
@@ -100,13 +101,13 @@ def _window_by_window(
     def attempt(reached: float, front: float) -> bool:
         values = model.final_values(pieces[-1]) if pieces else []
         guesses = _level_from(model, pieces[-1], reached) if pieces else x0
-        window = model.varied(Variation(initial=values))
+        window = model.varied(Homotopy(initial=values))
         piece = stage(window, guesses, _ROUGH**2, np.empty(0), (reached, front))
         pieces.extend([] if piece is None else [piece])
         return piece is not None
 
     start, *_, end = _edges(x)
-    if (reached := _advance(attempt, start, end, NEAR_ROUNDING**0.75)) < end:
+    if (reached := _advance(attempt, start, end, _SHORTEST)) < end:
         return Ending(Outcome.BREAKDOWN, (reached,)) if pieces else None
     degree = max(interval_of(piece[0].space).degree for piece in pieces)  # type: ignore[attr-defined]
     own = [L2(PiecewisePolynomial(1, degree, _edges(piece))) for piece in pieces]
