@@ -62,6 +62,34 @@ class Outcome(Enum):
         "the end {} has come out as {:.6g}, which is not to the right of the start: it may need "
         "another guess",
     )
+    POLE = (
+        "stalled",
+        "the only solution found crosses a pole of {} near t = {:.3g}, and so is none: it may "
+        "need a "
+        "start that keeps to one side of the pole",
+    )
+    BRANCHES = (
+        "stalled",
+        "{} jumps from one root of its equation to another near t = {:.3g}, as it could "
+        "anywhere: solve "
+        "the equation for it, or give a start that has the right slope",
+    )
+    INFEASIBLE = (
+        "stalled",
+        "the problem is infeasible, at least near this start: these conditions stay violated: {}",
+    )
+    UNBOUNDED = (
+        "stalled",
+        "the problem is unbounded: the objective improves without limit, so a bound or a cost "
+        "may be "
+        "missing",
+    )
+    SADDLE = (
+        "stalled",
+        "the point is stationary but no minimum: the objective curves downwards, yet the steps "
+        "that "
+        "were tried from there lead back to it",
+    )
     NO_LIMIT = (
         "stalled",
         "the residual vanishes but the iterates do not settle: there may be no solution",
@@ -101,7 +129,7 @@ class Outcome(Enum):
     )
     AT_REST = "stalled", "the iterate no longer moves: {}"
     EXHAUSTED = "stalled", "the method gave no more iterates"
-    BAD_START = "diverged", "A gives NaN or infinity at the start: choose another x0"
+    BAD_START = "diverged", "{} gives NaN or infinity at the start: choose another x0"
     NOT_FINITE = "diverged", "update {} holds NaN or infinity; x is the one before"
     BLOWN_UP = "diverged", "the residual grew to {:.1e}: is A monotone, and the step short?"
     LIMIT = "max_iter", "the limit of {}={:,} was reached"

@@ -17,6 +17,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any, cast
 
 import numpy as np
 
@@ -38,14 +39,15 @@ from funcspace.adaptivity.jumps import (
     steepness,
     thin_layers,
 )
+from funcspace.adaptivity.junctions import solve_with_jumps
 from funcspace.adaptivity.kinks import Kinks, by_secants
 from funcspace.adaptivity.mesh import NEARLY_TINIEST, SLIVER, Mesh, joined, without_slivers
-from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
+from funcspace.adaptivity.solves import SOLVED, Solution
 from funcspace.model import Continuous, InclusionModel, Model, SpaceMaker
 from funcspace.model.model import SWITCH_ROUNDING
 from funcspace.newton.run import MOST_STEPS
 from funcspace.spaces import Element
-from funcspace.spaces.access import series_of, view
+from funcspace.spaces.access import interval_of, series_of, view
 from funcspace.spaces.distances import distance
 from funcspace.spaces.meshes import functions_in
 from funcspace.spaces.survey import breakpoints_of
@@ -200,7 +202,7 @@ class Estimator:
         blocks = kinks.contact_blocks if kinks else []
         around = [brackets(gap, placed) for block in blocks for gap in block.resting_gaps()]
         points = np.concatenate([placed, *around, mesh.beside_kinks() if around else [], closer])
-        may_jump = not self.model.has_contacts
+        may_jump = not (self.model.has_contacts or getattr(self.model, "jumping", None))
         richer = mesh.richer(self._series(x), points, self._data, self.named, may_jump=may_jump)
         if may_jump:
             return richer
@@ -220,14 +222,24 @@ class Estimator:
         x = model.carried(own.x, self._space(richer))
 
         def enough(y: Element) -> float:
-            return SOLVE_SHARE * max(model.judged(y - x).norm(), accuracy)
+            moved = model.judged(y - x).norm() if y.space is x.space else 0.0
+            return SOLVE_SHARE * max(moved, accuracy)
 
         with (
             noting_errors() as of_kernels
         ):  # both meshes share them, so the bound does not show them
-            finer = own if own.has_failed else solve_to(enough, model, x, self._max_iter, own)
+            finer = (
+                own
+                if own.has_failed
+                else solve_with_jumps(enough, model, x, self._max_iter, own, self.given)
+            )
         if finer.has_failed:
             return Estimate(model, richer, x, finer)
+        if finer.x.space is not x.space:  # edges have moved to its jumps
+            x, richer = (
+                model.carried(own.x, finer.x.space),
+                cast(Any, interval_of(finer.x[0].space)),
+            )
         change = model.judged(finer.x - x).norm()
         floor = (max(of_kernels, default=0.0) + self._of_poles) * model.judged(x).norm()
         return Estimate(model, richer, x, finer, change, change, floor, placed)

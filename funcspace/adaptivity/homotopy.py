@@ -26,6 +26,11 @@ _logger = logging.getLogger(__name__)
 
 _ROUGH = 1e-3  # the relative error of a stage; its square if the errors of the stages add up
 _SHORTEST = 1e-9  # of the way so far: a window whose nodes still have six digits of their distance
+_STRETCHES = (3.0, 10.0, 100.0)  # of the guess for an unknown end
+_SHAPES = (
+    lambda s: np.sin(2 * s),
+    lambda s: s,
+)  # like a lowest mode, but not symmetric; and rising
 _INERTIAS = (1e1, 1e2, 1e4, 1e6, 1e9)  # which are tried in turn, for an easy problem to start from
 
 
@@ -43,9 +48,9 @@ def better_start(model: Model, x0: object, x: Element, stage: Stage) -> Element 
         return _on_longer_intervals(model, x, stage) if model.is_causal(x) else None
     if not isinstance(model, ProblemModel) or model.structure.is_linear:
         return None
-    if model.layout.is_initial_value_problem(_edges(x)[0]):
-        return _window_by_window(model, x0, x, stage)
-    return from_an_easier_problem(model, x0, stage)
+    may_march = not model.seeks_minimum and model.layout.is_initial_value_problem(_edges(x)[0])
+    found = _window_by_window(model, x0, x, stage) if may_march else None
+    return found if found is not None else from_an_easier_problem(model, x0, stage)
 
 
 def _edges(x: Element) -> Array:
@@ -70,11 +75,14 @@ def _advance(
 
 
 def from_an_easier_problem(model: ProblemModel, x0: object, stage: Stage) -> Element | None:
-    """A constant start makes many a Jacobian singular, so a curved one is tried too."""
-    found = _with_fading_inertia(model, x0, stage)
-    if found is None and isinstance(x0, Guesses):
-        return stage(model.varied(Homotopy()), x0._replace(is_curved=True), _ROUGH, np.empty(0))
-    return found
+    """A constant start makes many a Jacobian singular, and a short domain may shrink to nothing."""
+    found = None if model.seeks_minimum else _with_fading_inertia(model, x0, stage)
+    if found is not None or not isinstance(x0, Guesses):
+        return found
+    others = [x0._replace(stretch=factor) for factor in _STRETCHES if model.layout.end is not None]
+    others += [x0._replace(shape=shape) for shape in _SHAPES]
+    tries = (stage(model.varied(Homotopy()), other, _ROUGH, np.empty(0)) for other in others)
+    return next((x for x in tries if x is not None), None)
 
 
 def _with_fading_inertia(model: ProblemModel, x0: object, stage: Stage) -> Element | None:

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from discretizations.polynomials.meshes import locate
+from discretizations.polynomials.meshes import locate, nearest
 from discretizations.polynomials.roots import sign_changes
 from discretizations.support.arrays import Array
 from funcspace.adaptivity.contacts import contacts
 from funcspace.adaptivity.crossings import crossings
 from funcspace.adaptivity.grazing import grazes, without_blind_mode
+from funcspace.adaptivity.junctions import junctions
+from funcspace.adaptivity.mesh import SLIVER
 from funcspace.adaptivity.solves import Solution
 from funcspace.model import Model
 from funcspace.model.gaps import ContactBlock
 from funcspace.model.graphs import NO_BOUND
 from funcspace.model.model import SWITCH_ROUNDING, Switches
+from funcspace.model.optimality import OptimalityModel
 from funcspace.spaces import Element
 from funcspace.spaces.abilities import has_series
 from funcspace.spaces.access import adopt, nodes_of, series_of, view
@@ -27,6 +30,7 @@ class Kinks:
     def __init__(self, model: Model, solution: Solution, breaks: Array) -> None:
         self._breaks, self._ends = breaks, (breaks[0], breaks[-1])
         self._solution = solution
+        self._junctions = junctions(model, solution.x) if isinstance(model, OptimalityModel) else []
         self._switches = model.switches(solution.x, solution.error, solution.progress.gain)
         self.contact_blocks = model.contact_blocks(
             solution.x, solution.error, solution.progress.multipliers()
@@ -44,9 +48,16 @@ class Kinks:
     def points(self) -> Array:
         found = [self._roots(group) for group in self._switches if group.functions]
         found += map(self._contacts, self.contact_blocks)
-        if len(found) == 1:
+        if len(found) != 1:
+            found = [
+                _merged(np.concatenate([[], *found]), _SAME_KINK * np.ptp(self._ends), np.empty(0))
+            ]
+        if not len(jumps := np.unique([own.point for own in self._junctions])):
             return found[0]
-        return _merged(np.concatenate([[], *found]), _SAME_KINK * np.ptp(self._ends), np.empty(0))
+        # A state meets its bound where the control jumps, and the jump is placed far better.
+        is_apart = np.abs(jumps[nearest(jumps, found[0])] - found[0]) > SLIVER * np.ptp(self._ends)
+        watched = [own.point for own in self._junctions if own.is_watched]
+        return np.union1d(watched, np.where(is_apart, found[0], jumps[nearest(jumps, found[0])]))
 
     def grazes(self, error: float) -> Array:
         """The nodes between which a pair of kinks may hide, and add to this error."""

@@ -18,10 +18,11 @@ from discretizations.support.arrays import Array
 from funcspace.adaptivity.convergence import History, Round, Tolerance, conclude, has_converged
 from funcspace.adaptivity.estimator import SOLVE_SHARE, Estimate, Estimator
 from funcspace.adaptivity.homotopy import better_start
+from funcspace.adaptivity.junctions import solve_with_jumps
 from funcspace.adaptivity.marking import mark
 from funcspace.adaptivity.mesh import FIRST_DEGREE, Mesh
 from funcspace.adaptivity.refinement import refine
-from funcspace.adaptivity.solves import Solution, solve_to
+from funcspace.adaptivity.solves import Solution
 from funcspace.model import Model, SpaceMaker
 from funcspace.newton.run import MOST_STEPS
 from funcspace.operators import ConvergenceError
@@ -88,6 +89,8 @@ class Adaptation:
         start: object = self.x0
         while True:
             solution = self._solve(mesh, start, accuracy)
+            if getattr(self.model, "jumping", None):
+                mesh = mesh.with_edges(solution.x[0].breakpoints)
             estimate, done = self._estimate(mesh, solution, accuracy, history)
             history.add(done, estimate)
             _log(len(history.rounds), mesh, done)
@@ -129,9 +132,11 @@ class Adaptation:
         model = self.estimator.model
         if self.solver is not None:
             return self.solver(model, x, accuracy)
-        return solve_to(
-            lambda y: accuracy or EARLY * model.judged(y).norm(), model, x, self.max_iter, earlier
-        )
+
+        def allowed(y: Element) -> float:
+            return accuracy or EARLY * model.judged(y).norm()
+
+        return solve_with_jumps(allowed, model, x, self.max_iter, earlier, self.estimator.given)
 
     def _estimate(
         self,

@@ -94,6 +94,11 @@ class Mesh:
         cells = len(joined(np.array(domain), cuts)) - 1
         return cls(np.array(domain), min(degree, limit // cells - 1), cuts)
 
+    def with_edges(self, edges: Array) -> Mesh:
+        """The mesh after a solve has moved or added edges, which are then kinks."""
+        kept = np.intersect1d(self.cuts, edges)
+        return replace(self, cuts=kept, kinks=np.setdiff1d(edges, np.append(kept, self.anchors)))
+
     def quartered(self) -> Mesh:
         """With nothing to go by, each cell is quartered, and the ends are graded."""
         edges = self.edges

@@ -48,24 +48,45 @@ def solve_to(
 
     `earlier` is the solution on another mesh from which x was taken.
     """
+    solution = _run(accuracy, model, x, max_iter, earlier)
+    if solution.has_failed:
+        return solution
+    if flaw := model.flaw(solution.x):
+        return solution._replace(error=math.inf, ending=flaw)
+    return solution._replace(progress=_upright(model, solution.progress))
 
+
+def _run(
+    accuracy: Callable[[Element], float],
+    model: Model,
+    x: Element,
+    max_iter: int,
+    earlier: Solution | None,
+) -> Solution:
     def is_small(progress: Progress) -> bool:
         return model.residual(progress.x) <= SOLVED * progress.terms
 
     first, n, least = Progress(x), 0, math.inf
-    if not model.force(x := model.admissible(x)).is_finite():
-        return Solution(model, first, math.inf, 0, Ending(Outcome.BAD_START))
+    if not model.is_defined_at(x := model.admissible(x)):
+        return Solution(
+            model,
+            first,
+            math.inf,
+            0,
+            Ending(Outcome.BAD_START, ("A" if isinstance(model, InclusionModel) else "a formula",)),
+        )
     if isinstance(model, InclusionModel):
         steps = Automatic().steps(model, x, is_small, earlier and earlier.progress)
     else:
-        steps = from_start(x, NewtonRun(model, x).steps())
+        steps = from_start(x, NewtonRun(model, x, earlier=earlier and earlier.progress).steps())
     first = latest = next(steps)
     try:
         for n in range(1, max_iter + 1):
             before, latest = latest, next(steps)
             if not latest.x.is_finite():
                 return Solution(model, first, math.inf, n, Ending(Outcome.RUNAWAY))
-            if n % (MOST_STEPS // 2) == 0:  # first-order steps would go on for ever
+            if n % (MOST_STEPS // 2) == 0 and isinstance(model, InclusionModel):
+                # First-order steps would go on for ever.
                 if not (residual := model.residual(latest.x)) < 0.9 * least:
                     better = latest if residual < model.residual(x) else first
                     return Solution(
@@ -75,12 +96,12 @@ def solve_to(
             allowed = accuracy(latest.x)
             is_worth_asking = not callable(latest.error) or (latest.x - before.x).norm() <= allowed
             if is_worth_asking and (error := latest.estimate()) <= allowed:
-                return Solution(model, _upright(model, latest.detached(error)), error, n, None)
+                return Solution(model, latest.detached(error), error, n, None)
     except ConvergenceError as error:  # another mesh may do better
         return Solution(model, first, math.inf, n, Ending(Outcome.INNER_FAILURE, (str(error),)))
     except StopIteration as end:
         left = latest.estimate()
-        return Solution(model, _upright(model, latest.detached(left)), left, n, end.value)
+        return Solution(model, latest.detached(left), left, n, end.value)
     return Solution(model, latest, math.inf, n, Ending(Outcome.LIMIT, ("max_iter", n)))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from discretizations import PiecewisePolynomial
+from discretizations import Discretization, PiecewisePolynomial
 from discretizations.polynomials.meshes import locate, nearest, with_points
 from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.subdivision import subdivide
@@ -22,23 +22,30 @@ from funcspace.adaptivity.loop import Adaptation
 from funcspace.adaptivity.mesh import FIRST_DEGREE, SLIVER
 from funcspace.adaptivity.solves import SOLVED, Solution, solve_to
 from funcspace.formulas import Problem, Unknown, UnknownNumber
+from funcspace.formulas.epigraphs import Epigraph, EpigraphNumber
 from funcspace.formulas.nodes import Known
-from funcspace.formulas.problem import check_points, end_of, structure_of
+from funcspace.formulas.problem import check_points, end_of, objective_of, structure_of
+from funcspace.formulas.program import Program
 from funcspace.formulas.structure import Structure
 from funcspace.model import ProblemModel
+from funcspace.model.optimality import OptimalityModel
 from funcspace.model.readout import Readout, read_out
 from funcspace.model.starts import Guesses
 from funcspace.newton import Progress
 from funcspace.spaces import Element, Function, Product
 from funcspace.spaces.access import interval_of, nodes_of
 
+_PROGRAM_CELLS = 3  # of the first mesh
 _GUESS_CELLS = 500  # the most that are spent on resolving a guess
 
 
 def guesses_from(structure: Structure, x0: Any) -> Guesses:
     """By name, from a result, a dict, or what `result.x` would hold. Any other start is 0."""
     numbers = structure.numbers
-    names = [unknown.name for unknown in (*structure.unknowns, *numbers)]
+    stated = [
+        f for f in (*structure.unknowns, *numbers) if not isinstance(f, Epigraph | EpigraphNumber)
+    ]
+    names = [unknown.name for unknown in stated]
     if isinstance(readout := getattr(x0, "readout", None), Readout):
         return readout.guesses
     x0 = getattr(x0, "x", x0)
@@ -54,7 +61,7 @@ def guesses_from(structure: Structure, x0: Any) -> Guesses:
         given = dict(zip(names, parts, strict=True))
     else:
         is_left_out = x0 is None or (type(x0) is int and x0 == 0)
-        given = {} if is_left_out else dict.fromkeys(names[: len(structure.unknowns)], x0)
+        given = {} if is_left_out else {f.name: x0 for f in stated if not f.is_number}
     of_numbers = {number.name for number in numbers}
     return Guesses({name: float(v) if name in of_numbers else v for name, v in given.items()})
 
@@ -91,6 +98,8 @@ def adaptation_of(
         adaptation.cuts, adaptation.degree = earlier.cuts, earlier.degree
         adaptation.kinks = np.unique(np.concatenate([[], *earlier.switches.values()]))
         return adaptation
+    if model.seeks_minimum:  # one cell often leaves constraints no room
+        adaptation.cuts = np.linspace(domain[0], domain[-1], _PROGRAM_CELLS + 1)
     for unknown in model.structure.unknowns:
         guess = guesses.values.get(unknown.name, unknown.start)
         if not (guess is None or isinstance(guess, Real)):
@@ -98,9 +107,16 @@ def adaptation_of(
     return adaptation
 
 
-def model_on(problem: Problem, domain: tuple[float, ...], *, relative: bool) -> ProblemModel:
-    mesh = PiecewisePolynomial(1, FIRST_DEGREE, domain)
-    return ProblemModel(structure_of(problem), mesh, relative=relative)
+def model_on(
+    problem: Problem, mesh: Discretization | tuple[float, ...], *, relative: bool
+) -> ProblemModel:
+    """The model for a fixed mesh, or for those that the library picks on a domain."""
+    mesh = PiecewisePolynomial(1, FIRST_DEGREE, mesh) if isinstance(mesh, tuple) else mesh
+    if (objective := objective_of(problem)) is None:
+        return ProblemModel(structure_of(problem), mesh, relative=relative)
+    program = Program(problem.subject_to, objective, end_of(problem), mesh.domain)
+    sign = 1 if problem.maximize is None else -1
+    return OptimalityModel(program, problem.subject_to, sign, mesh, relative=relative)
 
 
 def _resolving(guess: Function, domain: tuple[float, ...]) -> Array:
@@ -120,7 +136,8 @@ def readout_of(model: ProblemModel, done: Round, breaks: Array) -> Readout:
     x, error = done.better, done.better_error
     kinks = _kinks_by_term(model, x, error, breaks)
     readout = read_out(model, x, kinks, done.estimate)
-    if done.mesh is not None and any(masses.size for masses in readout.masses.values()):
+    may_move = done.mesh is not None and not getattr(model, "jumping", None)
+    if may_move and any(masses.size for masses in readout.masses.values()):
         readout = read_out(model, _with_edges_at(kinks, model, x), kinks, done.estimate)
     edges = readout.functions[readout.unknowns[0]].breakpoints
     switches = {
@@ -137,12 +154,20 @@ def readout_of(model: ProblemModel, done: Round, breaks: Array) -> Readout:
 def _kinks_by_term(
     model: ProblemModel, x: Element, error: float, breaks: Array
 ) -> dict[int, Array]:
-    kinks = {}
-    for selection in (f for f in model.structure.selections if not f.is_number):
-        own = model.with_only(selection)
-        found = Kinks(own, Solution(own, Progress(x), error, 0, None), breaks)
-        kinks[id(selection)] = _switching_points(found, x[0], breaks)
-    return kinks
+    models = {id(f): model.with_only(f) for f in model.structure.selections if not f.is_number}
+    if isinstance(model, OptimalityModel):
+        inequalities = (
+            i
+            for i, f in enumerate(model.conditions)
+            if getattr(f, "function", None) is not np.equal
+        )
+        models = {id(model.conditions[i]): model.with_only_source(i) for i in inequalities}
+    return {
+        key: _switching_points(
+            Kinks(own, Solution(own, Progress(x), error, 0, None), breaks), x[0], breaks
+        )
+        for key, own in models.items()
+    }
 
 
 def _with_edges_at(kinks: dict[int, Array], model: ProblemModel, x: Element) -> Element:
@@ -155,7 +180,8 @@ def _with_edges_at(kinks: dict[int, Array], model: ProblemModel, x: Element) -> 
     is_near &= (closest > 0) & (closest < len(edges) - 1)
     edges[closest[is_near]] = points[is_near]
     start = model.carried(x, model.layout.space(PiecewisePolynomial(1, mesh.degree, edges)))
-    solved = solve_to(lambda y: SOLVED * model.judged(y).norm(), model, start)
+    near = Solution(model, Progress(x), 0.0, 0, None)
+    solved = solve_to(lambda y: SOLVED * model.judged(y).norm(), model, start, earlier=near)
     return x if solved.has_failed else solved.x
 
 

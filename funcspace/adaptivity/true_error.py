@@ -167,7 +167,7 @@ def _of_stated(problem: Problem, given: Any) -> float:
     domain = domain_of(problem, own, given)
     model = model_on(problem, domain, relative=False)
     guesses = guesses_from(model.structure, given).values
-    unknowns = [guesses[f.name] for f in (*model.structure.unknowns, *model.structure.numbers)]
+    unknowns = [guesses[f.name] for f in model.unknowns]
     away = _remembered(lambda y: math.hypot(*map(distance, model.unknowns_in(y), unknowns)))
     with np.errstate(all="ignore"):
         best = _best(adaptation_of(model, given, domain, _enough(away), _MOST_UNKNOWNS))

@@ -53,7 +53,7 @@ class Formula(PointwiseArithmetic, Symbolic):
         if not isinstance(point, Real | UnknownNumber):
             raise TypeError(
                 f"{self} takes one point, a number or the unknown end of the domain, and not "
-                f"{point!r:.60}. For many values, use result[u](points) after the solve"
+                f"{point!r:.60}. Write u for u(t). Delays are not supported"
             )
         return Value(self, point if isinstance(point, Formula) else Known(real("a point", point)))
 
@@ -134,7 +134,9 @@ class Formula(PointwiseArithmetic, Symbolic):
         )
 
     def __array__(self, *arguments: object, **options: object) -> NoReturn:
-        raise TypeError(f"{self} is a formula, and no array: use a list of formulas")
+        raise TypeError(
+            f"{self} is a formula, and no array: only ufuncs, np.where and np.clip take one"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _first, (Flattened([self]),)

@@ -13,27 +13,35 @@ from discretizations.support.arguments import SuggestsKeywords
 from funcspace.formulas.index import reduce_index
 from funcspace.formulas.nodes import (
     COMPARISONS,
+    Derivative,
     Flattened,
     Formula,
+    Image,
     Known,
     Pointwise,
     Selection,
+    Unknown,
     UnknownNumber,
+    Value,
     as_formula,
     nodes_of,
 )
 from funcspace.formulas.printing import text_of
 from funcspace.formulas.structure import Structure
 
+_GOALS = ("minimize", "maximize")
+
 
 class Problem(SuggestsKeywords):
-    """Equations and inclusions for unknown functions and numbers, with their conditions.
+    """Equations and inclusions for unknown functions and numbers, or an objective under conditions.
 
     Parameters
     ----------
     subject_to : sequence of conditions
         Each is `a == b`. One between functions holds everywhere. If it has a term `B(f)`, it holds
-        for some element of that set.
+        for some element of that set. With an objective, it may also be `a <= b` or `a >= b`.
+    minimize, maximize : formula, optional
+        A number that is to be least, or greatest. The solution is a local optimum.
     domain : sequence, optional
         The ends of the interval, and between them any points at which the data are not smooth. The
         right end may be an `UnknownNumber`. By default, the solve or the mesh gives the domain.
@@ -52,24 +60,48 @@ class Problem(SuggestsKeywords):
     0.120543
     """
 
-    def __init__(self, subject_to: Any = (), *, domain: Iterable[Any] | None = None) -> None:
+    def __init__(
+        self,
+        subject_to: Any = (),
+        *,
+        minimize: Any = None,
+        maximize: Any = None,
+        domain: Iterable[Any] | None = None,
+    ) -> None:
+        self.minimize, self.maximize = (
+            _objective(minimize, "minimize"),
+            _objective(maximize, "maximize"),
+        )
+        if minimize is not None and maximize is not None:
+            raise TypeError("a problem has one objective: give minimize or maximize, not both")
+        objective = objective_of(self)
         is_many = isinstance(subject_to, Iterable) and not isinstance(subject_to, str)
         given = list(subject_to) if is_many else [subject_to]
-        self.subject_to = tuple(_condition(item, index) for index, item in enumerate(given))
+        self.subject_to = tuple(
+            _condition(item, index, objective is not None) for index, item in enumerate(given)
+        )
         self.domain = None if domain is None else _domain(domain)
-        self._structure = structure = reduce_index(list(self.subject_to), end_of(self))
-        _check_names(structure)
-        _check_counts(structure)
+        if objective is None:
+            self._structure = reduce_index(list(self.subject_to), end_of(self))
+        else:
+            self._structure = Structure(list(self.subject_to), end_of(self), objective)
+        _check_names(self._structure)
+        (_check_counts if objective is None else _check_program)(self._structure)
         if self.domain is not None:
             check_points(self, self.domain)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # In one list, so that the unknown end stays the node that the conditions have.
-        formulas = Flattened([*self.subject_to, *map(as_formula, self.domain or ())])
-        return _rebuilt, (formulas, len(self.subject_to))
+        goals = {name: f for name in _GOALS if (f := getattr(self, name)) is not None}
+        formulas = [*goals.values(), *self.subject_to, *map(as_formula, self.domain or ())]
+        return _rebuilt, (Flattened(formulas), list(goals), len(self.subject_to))
 
     def _lines(self, is_latex: bool) -> list[str]:
-        lines = []
+        goals = ((name, f) for name in _GOALS if (f := getattr(self, name)) is not None)
+        lines = [
+            (rf"\text{{{name} }}" if is_latex else f"{name} ") + text_of(f, is_latex)
+            for name, f in goals
+        ]
         for condition in self.subject_to:
             left, right = (
                 any(isinstance(f, Selection) for f in nodes_of([side]))
@@ -77,7 +109,8 @@ class Problem(SuggestsKeywords):
             )
             signs = (" = ", r" \ni ", r" \in ") if is_latex else (" = ", " ∋ ", " ∈ ")
             sign = signs[1 if left else 2 * right]
-            lines.append(sign.join(text_of(side, is_latex) for side in condition.operands))
+            inclusion = (text_of(side, is_latex) for side in condition.operands)
+            lines.append(sign.join(inclusion) if left or right else text_of(condition, is_latex))
         if self.domain is not None:
             ends = map(as_formula, (self.domain[0], self.domain[-1]))
             interval = ", ".join(text_of(end, is_latex) for end in ends)
@@ -92,9 +125,10 @@ class Problem(SuggestsKeywords):
         return rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$"
 
 
-def _rebuilt(formulas: list[Formula], count: int) -> Problem:
+def _rebuilt(formulas: list[Formula], names: list[str], count: int) -> Problem:
+    goals, formulas = dict(zip(names, formulas, strict=False)), formulas[len(names) :]
     domain = [point.value if isinstance(point, Known) else point for point in formulas[count:]]
-    return Problem(formulas[:count], domain=domain or None)
+    return Problem(formulas[:count], domain=domain or None, **goals)
 
 
 def structure_of(problem: Problem) -> Structure:
@@ -107,7 +141,45 @@ def end_of(problem: Problem) -> UnknownNumber | None:
     return end if isinstance(end, UnknownNumber) else None
 
 
-def _condition(item: object, index: int) -> Formula:
+def objective_of(problem: Problem) -> Formula | None:
+    """What is to be least."""
+    return problem.minimize if problem.maximize is None else -problem.maximize
+
+
+def _objective(goal: object, name: str) -> Formula | None:
+    if goal is not None and not isinstance(goal, Formula):
+        raise TypeError(
+            f"{name} must be a formula in the unknowns, such as (u**2).integral(), not {goal!r:.60}"
+        )
+    if goal is not None and not goal.is_number:
+        raise TypeError(
+            f"{name} must be a number, but {goal} is a function: integrate it, as in "
+            f"(...).integral()"
+        )
+    if isinstance(goal, Pointwise) and goal.function in COMPARISONS:
+        raise TypeError(f"{name} must be a number, but {goal} is a condition")
+    return goal
+
+
+def _check_program(structure: Structure) -> None:
+    if not structure.unknowns:
+        raise ValueError("a problem needs an unknown function")
+    for term in structure.selections:
+        raise ValueError(
+            f"with an objective, state {term} as an inequality, or as abs(...) in the objective: a "
+            "set-valued term would leave the problem without multipliers"
+        )
+    in_equations = set(map(id, nodes_of(equation.residual for equation in structure.equations)))
+    for value in (f for f in structure.nodes if isinstance(f, Value)):
+        for f in nodes_of(value.operands[:1], lambda f: isinstance(f, Derivative | Image)):
+            if isinstance(f, Unknown) and structure.is_top(f) and id(f) not in in_equations:
+                raise ValueError(
+                    f"{value} means nothing, since no derivative of {f} is in the problem: {f} may "
+                    "then be changed at one point at no cost"
+                )
+
+
+def _condition(item: object, index: int, has_objective: bool) -> Formula:
     place = f"condition {index + 1}"
     if isinstance(item, bool | np.bool_):
         raise TypeError(
@@ -124,7 +196,9 @@ def _condition(item: object, index: int) -> Formula:
         )
     if not (isinstance(item, Pointwise) and item.function in COMPARISONS):
         raise TypeError(f"{place}, {item}, is no equation: is `== 0` missing?")
-    if item.function is not np.equal:
+    if item.function in (np.less, np.greater, np.not_equal) and has_objective:
+        raise ValueError(f"{place}, {item}, is strict, so no optimum need meet it: use <= or >=")
+    if item.function is not np.equal and not has_objective:
         raise ValueError(
             f"{place}, {item}, is an inequality, which leaves many solutions where there is no "
             "objective. To hold u above a bound by a force, add the term fs.Box(lower=bound)(u) to "
@@ -170,7 +244,8 @@ def _check_counts(structure: Structure) -> None:
     if len(equations) != len(structure.unknowns):
         raise ValueError(
             f"there must be one equation between functions for each unknown function ({names}), "
-            f"but there are {len(equations)}. A condition at a point is written as u(0) == 1"
+            f"but there are {len(equations)}. A condition at a point is written as u(0) == 1 or "
+            f"u.diff()(1) == 0"
         )
     numbers = [number.name for number in structure.numbers]
     needs = [f"{chain.order} for {chain.top}" for chain in structure.chains if chain.order]

@@ -87,12 +87,20 @@ class Structure:
     implied = 0
     invariants: Sequence[Formula] = ()
 
-    def __init__(self, conditions: list[Formula], end: UnknownNumber | None = None) -> None:
+    def __init__(
+        self,
+        conditions: list[Formula],
+        end: UnknownNumber | None = None,
+        objective: Formula | None = None,
+    ) -> None:
         self.shared, self._by_key = dict[int, Formula](), dict[object, Formula]()
         self.typed: list[Formula] = []  # which keeps their ids in use
         sides = [condition.operands for condition in self.canonical(conditions)]
-        residuals = [Pointwise(np.subtract, pair) for pair in sides]
-        self.nodes = nodes_of(residuals)
+        self.residuals: list[Formula] = [Pointwise(np.subtract, pair) for pair in sides]
+        self._objective = self.canonical([] if objective is None else [objective])
+        self.nodes = nodes_of([*self.residuals, *self._objective])
+        pairs = zip(self.residuals, conditions, strict=True)
+        residuals = [f for f, own in pairs if getattr(own, "function", None) is np.equal]
         self.conditions = [f for f in residuals if f.is_number]
         self.equations = [Equation(f) for f in residuals if not f.is_number]
         self.unknowns = [f for f in self.nodes if isinstance(f, Unknown)]
@@ -131,10 +139,15 @@ class Structure:
         return self._by_key[key]
 
     def _find_chains(self) -> None:
-        """Only the equations count. A condition may take a higher derivative, cell by cell."""
+        """Only the equations count, unless there is an objective. A value at a point may take a
+        higher derivative, cell by cell."""
         roots = [equation.residual for equation in self.equations]
         roots += [f.operands[0] for f in self.selections if not f.is_number]
         in_equations = nodes_of(roots, lambda f: f.is_number)
+        if self._objective:
+            in_equations = nodes_of(
+                [*self.residuals, *self._objective], lambda f: isinstance(f, Value)
+            )
         next_link = {id(f.operands[0]): f for f in in_equations if isinstance(f, Derivative)}
         fluxes = [
             f
@@ -178,6 +191,36 @@ class Structure:
             links = self.place[id(unknown)][0].links
             names |= {id(f): primed(unknown.name, k) for k, f in enumerate(links)}
         return names
+
+    @cached_property
+    def quotients(self) -> list[Formula]:
+        """Those functions that have an unknown function in their denominators."""
+        divisions = (f for f in self.nodes if getattr(f, "function", None) is np.divide)
+        return [f for f in divisions if self._variables(f.operands[1])]
+
+    def end_values(self, ends: tuple[float, float]) -> list[dict[int, float]]:
+        """For each end, the values that conditions give there, by the id of the formula."""
+        found: list[dict[int, float]] = [{}, {}]
+        pairs = (pair for f in self.conditions for pair in (f.operands, f.operands[::-1]))
+        for value, known in pairs:
+            if (
+                isinstance(value, Value)
+                and isinstance(known, Known)
+                and isinstance(known.value, float)
+            ):
+                function, point = value.operands
+                place = point.value if isinstance(point, Known) else ends[point is self.end]
+                if place in ends:
+                    found[place == ends[1]][id(function)] = known.value
+        return found
+
+    def held_ends(self, formula: Formula, ends: tuple[float, float]) -> list[bool]:
+        """For each end, whether conditions give the values of all the variables in the formula."""
+        variables = self._variables(formula)
+        return [
+            bool(variables) and all(id(f) in own for f in variables)
+            for own in self.end_values(ends)
+        ]
 
     @cached_property
     def differentiated(self) -> list[Formula]:
@@ -262,7 +305,7 @@ class Structure:
         for node in nodes_of((home.residual for home in homes), self.is_variable):
             held = [id(f) in holding for f in node.operands]
             if any(held) and not self.is_variable(node):
-                if not _is_linear(node, held):
+                if not is_linear_in(node, held):
                     return False
                 holding.add(id(node))
         return not any(home.is_flux for home in homes)
@@ -277,11 +320,11 @@ class Structure:
     def has_integrals(self) -> bool:
         return any(isinstance(f, Integral | Image) for f in self.nodes)
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         """Whether it is, apart from its terms B(f)."""
         residuals = [*(equation.residual for equation in self.equations), *self.conditions]
-        return self.end is None and all(map(self.is_affine, residuals))
+        return self.end is None and not self._objective and all(map(self.is_affine, residuals))
 
     def is_affine(self, formula: Formula) -> bool:
         """If it is a flux, whether its definition is."""
@@ -293,7 +336,7 @@ class Structure:
                 is_opened
                 and any(held)
                 and isinstance(node, Pointwise)
-                and not _is_linear(node, held)
+                and not is_linear_in(node, held)
             ):
                 return False
             if self.is_variable(node) or any(held):
@@ -312,7 +355,8 @@ def _label(node: Any) -> object:
     return id(node) if isinstance(node, Selection) else None
 
 
-def _is_linear(node: Formula, varying: list[bool]) -> bool:
+def is_linear_in(node: Formula, varying: list[bool]) -> bool:
+    """Whether it is affine in those of its operands that vary."""
     function = node.function if isinstance(node, Pointwise) else None
     is_scaling = function is np.multiply or (function is np.divide and not varying[1])
     return function in (np.add, np.subtract, np.negative) or (is_scaling and sum(varying) == 1)

@@ -40,6 +40,9 @@ class Blocks:
     """
 
     is_monotone = True  # whether each row belongs to its part, so that F can be monotone
+    is_gradient = (
+        False  # whether F is that of a Lagrangian, with the signs of its rows for λ turned
+    )
 
     def __init__(self, A: Map, B: object, space: Space) -> None:
         self._A, self._home, self._has_derivatives = A, space, is_stiff(B)
@@ -49,6 +52,7 @@ class Blocks:
         self._couplings: list[tuple[int, int, LinearOperator | None, LinearOperator | None]] = []
         self._single_valued: list[tuple[int, Callable[[Element], Any]]] = []
         given = list(factors(B, space))
+        self.stated_parts = len(given)  # those that are no multipliers
         for factor, _ in given:
             self._add_part(factor)
         for index, (_, own) in enumerate(given):

@@ -98,7 +98,7 @@ class Layout:
             Inverse(f.B) if isinstance(f, Selection) else None
             for f in (*self.functions, *self.numbers)
         ]
-        bounds = (Supports(H).bounds(reaction.selection.B)[:2] for reaction in self.reactions)
+        bounds = (Supports(H).bounds(r.selection.B).opened(r.held_ends) for r in self.reactions)
         holding = (Holding(cone) for pair in bounds for cone in Supports(H).graphs(*pair))
         return SeparableSum(*own, *[None] * len(self.constants), *holding)
 
@@ -142,7 +142,7 @@ class Collocation(Evaluation):
     def _leaf_at(self, node: Formula, points: Points) -> Any:
         if id(node) not in self._constants:
             return super()._leaf_at(node, points)
-        constant, slope = self._constants[id(node)], self(self._next(node))
+        constant, slope = self._constants[id(node)], self.weighted(self(self._next(node)))
         if points == self.start:
             return constant
         if points == self.end:
@@ -155,7 +155,11 @@ class Collocation(Evaluation):
     def _integration_row(self, link: Formula) -> Element:
         following = self._next(link)
         V = _UPWIND if id(following) in self._layout.damped else _V
-        row: Element = self(link) - self.stretched(V(self(following))) - self._constants[id(link)]
+        row: Element = (
+            self(link)
+            - self.stretched(V(self.weighted(self(following))))
+            - self._constants[id(link)]
+        )
         for factor, (first, rest) in self._breaking(link):  # all the mass, less that beyond t
             row = row + factor * (first[0] + rest.integral() - INTEGRALS.adjoint(rest))
         return row

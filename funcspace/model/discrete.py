@@ -39,7 +39,7 @@ class DiscreteModel:
         self._blocks, self._judged, self._solver = blocks, judged, solver
         self.coordinates = coordinates = (NodalCoordinates if space.size else Coordinates)(space)
         self.norm, self.inner = coordinates.norm, coordinates.inner
-        self.is_monotone = blocks.is_monotone
+        self.is_monotone, self.is_gradient = blocks.is_monotone, blocks.is_gradient
         self.has_parts = len(blocks.spaces) > 1
         self.is_equation = all(isinstance(G, Graph) and G.is_zero for G in blocks.terms)
         # Rough, so that nothing is orthogonal to it, and with a mean, which integrals respond to.
@@ -64,7 +64,8 @@ class DiscreteModel:
         self.graph: NodalGraph | None = None
         if space.size and not self.is_equation and all(isinstance(G, Graph) for G in self._terms):
             self.graph = NodalGraph.stacked(self._terms, blocks.spaces)
-            self._lift_weak_rows(self.graph)
+            if not self.is_gradient:
+                self._lift_weak_rows(self.graph)
         self._stepped: tuple[object, NodalGraph] | None = None
 
     def _lift_weak_rows(self, graph: NodalGraph) -> None:
@@ -105,6 +106,11 @@ class DiscreteModel:
         return None if load is None else self._row_units * self.coordinates.pack(load)
 
     @cached_property
+    def is_primal(self) -> Vector:
+        """1 in the parts that are no multipliers, and 0 in the others."""
+        return self.by_part(1.0 * (np.arange(len(self._terms)) < self._blocks.stated_parts))
+
+    @cached_property
     def has_corners(self) -> bool:
         return self.graph is not None and bool(self.graph.corners.any())
 
@@ -131,6 +137,14 @@ class DiscreteModel:
             M = self._jacobian_from(differentiate(self._blocks.F, self._element(z)))
             self._latest = z, M
         return M
+
+    def linearized(self, z: Vector) -> tuple[Jacobian, Vector]:
+        """F′(z) and F(z), from one evaluation."""
+        if self._latest[1].is_affine:
+            return self._latest[1], self.F(z)
+        derivative = differentiate(self._blocks.F, self._element(z))
+        self._latest = z, self._jacobian_from(derivative)
+        return self._latest[1], self._row_units * self.coordinates.pack(derivative.value)
 
     def _jacobian_from(self, derivative: Derivative) -> Jacobian:
         columns, rows = (

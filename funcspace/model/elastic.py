@@ -38,7 +38,7 @@ from funcspace.resolvents.base import (
     needs_newton,
     terms_of,
 )
-from funcspace.resolvents.graphs import FAR, Graph, Term
+from funcspace.resolvents.graphs import Graph, Term
 from funcspace.resolvents.rules import separated
 from funcspace.resolvents.sums import by_newton
 from funcspace.spaces import Datum, Element, Euclidean, Product, Space
@@ -143,9 +143,7 @@ class Elastic(SetValued):
         """∂E. The bounds come first, so that their masses follow y among the multipliers."""
         supports, ends = Supports(space), self._held.ends_on(space)
         held = [math.nan] * 2 if ends is None else ends.tolist()
-        lower, upper, _ = (own.copy() for own in supports.bounds(self._bounded))
-        is_held = np.array([0, -1])[~np.isnan(held)]
-        lower[is_held], upper[is_held] = -FAR, FAR
+        lower, upper = supports.bounds(self._bounded).opened([not math.isnan(v) for v in held])
         clamps = supports.clamps(lower, upper) if self._order == 2 else []
         first, rest = supports.graphs(lower, upper)
         at_start, at_end = (_Link(space, self._order, 0, t) for t in supports.edges[[0, -1]])

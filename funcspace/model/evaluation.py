@@ -72,15 +72,22 @@ class Evaluation:
         if isinstance(node, Value):
             return self.at(node.operands[0], self._place(node.operands[1]))
         if isinstance(node, Integral):
-            return self.stretched(self.function(node.operands[0]).integral())
+            return self.stretched(self._integrand(node).integral())
         if isinstance(node, Image) and node.entry is not None:
             return self._operator(node)(self.function(node.operands[0]))[node.entry]
         if isinstance(node, Image):
-            return self.stretched(self._operator(node)(self.function(node.operands[0]), self.space))
+            return self.stretched(self._operator(node)(self._integrand(node), self.space))
         if isinstance(node, Derivative):
             slope = _CELL_DERIVATIVE(self.function(node.operands[0]))
             return slope if self.stretch is None else slope * np.divide(1.0, self.stretch)
         raise KeyError(f"{node} is not among the unknowns of this problem")
+
+    def weighted(self, f: Element) -> Element:
+        """An integrand, times the factor by which each cell is longer than on the mesh."""
+        return f
+
+    def _integrand(self, node: Formula) -> Element:
+        return self.weighted(self.function(node.operands[0]))
 
     def stretched(self, integral: Any) -> Any:
         """An integral over the mesh, as one over the domain."""
@@ -132,7 +139,7 @@ class Evaluation:
                     else f(points)
                 )
         elif isinstance(node, Image) and id(node) not in self._given:
-            argument = self.function(node.operands[0])
+            argument = self._integrand(node)
             return self.stretched(self.image_at(self._operator(node), argument, points))
         return self.image_at(_IDENTITY, self(node), points)
 

@@ -46,6 +46,7 @@ class Model(ABC):
     has_contacts = False  # G acts on such parts, so its switching points have no formula
     has_costly_resolvent = False  # a residual takes a whole solve
     has_multiplier = False  # x holds a multiplier of the user's, whose error does not count
+    seeks_minimum = False  # F is a gradient, and a saddle point of it is no solution
     may_switch = True  # F may have kinks or jumps of its own; false once it was seen to be smooth
 
     @abstractmethod
@@ -93,6 +94,13 @@ class Model(ABC):
     @abstractmethod
     def admissible(self, x: Element) -> Element:
         """x, or if F is not finite there, a start at which it is."""
+
+    def flaw(self, x: Element) -> Ending | None:
+        """Why a solution on a mesh stands for none of the problem, if that is plain."""
+        return None
+
+    def is_defined_at(self, x: Element) -> bool:
+        return self.force(x).is_finite()
 
     def start(self, x0: object, space: Space) -> Element:
         """The user's start, on a mesh."""

@@ -19,6 +19,7 @@ from funcspace.resolvents import SetValued
 from funcspace.resolvents.base import Step, limits_of, terms_of
 from funcspace.resolvents.graphs import Graph, Term, is_number
 from funcspace.spaces import Element, Space
+from funcspace.spaces.access import interval_of
 
 
 @dataclass(eq=False)
@@ -45,6 +46,7 @@ class Reaction:
     selection: Selection
     loads: list[Load]
     order: int
+    held_ends: list[bool]  # a condition fixes f there, so the bound has no force of its own
 
 
 def reaction_of(selection: Selection, structure: Structure, space: Space) -> Reaction | None:
@@ -61,7 +63,11 @@ def reaction_of(selection: Selection, structure: Structure, space: Space) -> Rea
         for home, chain in zip(homes, chains, strict=True)
     )
     is_bound = is_linear and limits_of(selection.B)
-    return Reaction(selection, list(map(Load, homes, chains)), order) if is_bound else None
+    start, *_, end = interval_of(space).domain
+    held_ends = structure.held_ends(selection.operands[0], (start, end))
+    return (
+        Reaction(selection, list(map(Load, homes, chains)), order, held_ends) if is_bound else None
+    )
 
 
 def graph_of(selection: Selection, space: Space) -> Graph | None:

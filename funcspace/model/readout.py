@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from collections import Counter
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from discretizations.protocol.interval import on_interval
 from discretizations.support.arguments import unknown_name
-from discretizations.support.arrays import EPS, Array
+from discretizations.support.arrays import EPS, HALF_PRECISION, Array
 from funcspace.formulas.nodes import (
     Derivative,
     Formula,
     Image,
     Integral,
+    Pointwise,
     Selection,
     Unknown,
     UnknownNumber,
@@ -23,11 +25,11 @@ from funcspace.formulas.nodes import (
     nodes_of,
 )
 from funcspace.formulas.printing import primed
-from funcspace.model.collocation import Collocation
 from funcspace.model.evaluation import Evaluation
+from funcspace.model.optimality import OptimalityModel
 from funcspace.model.starts import Guesses
 from funcspace.model.stated import ProblemModel
-from funcspace.model.supports import Supports
+from funcspace.model.supports import Measure, Supports
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import adopt, interval_of, sampled, view
 
@@ -39,6 +41,8 @@ class Readout:
     A term's name is its text. It has `switches`, and `masses` in two rows, the points and their
     masses. `terms` tells apart terms of one text, for as long as the result is in memory. If the
     library has picked the mesh, then the `degree`, the `cuts` and the switches are what it needed.
+    With an `objective`, each condition has its multiplier under its text, and `multipliers` are the
+    solver's own, for a later start.
     """
 
     unknowns: list[str]
@@ -48,6 +52,8 @@ class Readout:
     masses: dict[str, Array]
     cuts: Array = field(default_factory=lambda: np.empty(0))
     degree: int | None = None
+    objective: float | None = None
+    multipliers: list[Element] = field(default_factory=list)
     terms: list[tuple[Formula, str]] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,7 +71,9 @@ class Readout:
 
     @property
     def guesses(self) -> Guesses:
-        return Guesses({**self.functions, **self.numbers}, self.masses)
+        return Guesses(
+            {**self.functions, **self.numbers}, self.masses, multipliers=self.multipliers
+        )
 
     def value(self, formula: object) -> Any:
         stored = self.guesses.values
@@ -106,6 +114,8 @@ class Readout:
         """That of a term B(f), or of the one in a condition."""
         if isinstance(term, str) and term in self.switches:
             return term
+        if isinstance(term, Pointwise) and self.objective is not None:
+            return self._known(term)
         found = (
             [f for f in nodes_of([term]) if isinstance(f, Selection)]
             if isinstance(term, Formula)
@@ -115,7 +125,9 @@ class Readout:
             raise TypeError(
                 f"expected a term such as fs.Box(lower=0)(u) of the problem, not {term!r:.60}"
             )
-        term = found[-1]
+        return self._known(found[-1])
+
+    def _known(self, term: Formula) -> str:
         for known, name in self.terms:
             if known is term:
                 return name
@@ -125,7 +137,7 @@ class Readout:
                 f"the names {list(self.switches)}"
             )
         if str(term) not in self.switches:
-            raise KeyError(f"the problem has no term {term}")
+            raise KeyError(f"the problem has no term or condition {term}")
         return str(term)
 
 
@@ -140,7 +152,7 @@ def noise_in_masses(error: float) -> float:
 def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: float) -> Readout:
     """The read-outs of a solution x with this error. `kinks` are by the id of their term."""
     layout, structure, names = model.layout, model.structure, model.structure.names
-    own = Collocation(layout, x)
+    own: Any = model.evaluated(x)
     space: Space = own.space
     stretch = 1.0 if own.stretch is None else float(own.stretch)
     if layout.end is not None and 0 < stretch < np.inf:
@@ -153,29 +165,66 @@ def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: fl
     masses = {names[id(f)]: np.empty((2, 0)) for f in structure.selections}
     relative = min(error / (model.judged(x).norm() or 1.0), 1.0)
     for reaction, measure in zip(layout.reactions, layout.parts(x)[-1], strict=True):
-        supports, ratio = Supports(own.space), abs(own.ratio(reaction))
-        series, at_edges = supports.split(measure.masses)
-        density = sampled(own.space, series) / stretch
+        density, points, weights = _split(measure, own.space, relative)
+        density, ratio = density / stretch, abs(own.ratio(reaction))
+        acts = ratio(points) > HALF_PRECISION * ratio.extremes()[1]  # not so at an axis of symmetry
+        acts &= ~np.isin(points, np.array([own.start, own.end])[reaction.held_ends])
+        points, weights = points[acts], weights[acts]
         values[id(reaction.selection)] = density / ratio
         for load in (load for load in reaction.loads if id(load.chain.top) in values):
             values[id(load.chain.top)] -= load.factor * density
-        is_mass = np.abs(at_edges) > noise_in_masses(relative) * np.abs(measure.masses).sum()
-        points = supports.edges[is_mass]
-        masses[names[id(reaction.selection)]] = np.array(
-            [placed(points), at_edges[is_mass] / ratio(points)]
-        )
+        masses[names[id(reaction.selection)]] = np.array([placed(points), weights / ratio(points)])
         for load in (load for load in reaction.loads if id(load.chain.top) in values):
-            own_masses = [placed(points), -load.factor * at_edges[is_mass]]
+            own_masses = [placed(points), -load.factor * weights]
             masses[names[id(load.chain.top)]] = np.array(own_masses)
 
     typed: list[tuple[Formula, str]] = [
         (f, names[id(structure.shared[id(f)])]) for f in structure.typed if isinstance(f, Selection)
     ]
-    return Readout(
-        [names[id(f)] for f in (*structure.unknowns, *structure.numbers)],
+    readout = Readout(
+        [f.name for f in model.unknowns],
         {names[key]: adopt(space, view(v)) for key, v in values.items() if isinstance(v, Element)},
         {names[key]: float(v) for key, v in values.items() if not isinstance(v, Element)},
         {names[id(f)]: placed(kinks.get(id(f), np.empty(0))) for f in structure.selections},
         masses,
         terms=typed,
     )
+    if not isinstance(model, OptimalityModel):
+        return readout
+    force, counts = model.force(x), Counter[str]()
+    for source, condition in enumerate(model.conditions):
+        counts[text := str(condition)] += 1
+        name = text if counts[text] == 1 else f"{text} ({counts[text]})"
+        total, points, weights = 0.0, np.empty(0), np.empty(0)
+        for constraint in (c for c in model.program.constraints if c.source == source):
+            multiplier = model.multiplier(constraint, x, force)
+            if isinstance(multiplier, Measure):
+                density, *at_edges = _split(multiplier, own.space, relative)
+                points, weights = np.append(points, at_edges[0]), np.append(weights, at_edges[1])
+                multiplier = density / stretch
+            total = multiplier + total
+        if condition.is_number:
+            readout.numbers[name] = float(total)
+        else:
+            readout.functions[name] = adopt(space, view(own.space(total)))
+        readout.switches[name] = placed(kinks.get(id(condition), np.empty(0)))
+        readout.masses[name] = np.array([placed(points), weights])[:, points.argsort()]
+        typed.append((condition, name))
+    return replace(
+        readout,
+        objective=model.sign * float(own(model.program.objective)),
+        multipliers=[_on(space, y) for y in list(x)[model.layout.stated :]],
+    )
+
+
+def _split(measure: Measure, space: Space, error: float) -> tuple[Element, Array, Array]:
+    """Its density, and the points that have masses, with those."""
+    supports = Supports(space)
+    series, at_edges = supports.split(measure.masses)
+    is_mass = np.abs(at_edges) > noise_in_masses(error) * np.abs(measure.masses).sum()
+    return sampled(space, series), supports.edges[is_mass], at_edges[is_mass]
+
+
+def _on(space: Space, y: Element) -> Element:
+    """A multiplier's values in this space, in which it can be stored."""
+    return adopt(space, view(y)) if isinstance(y.space, L2) else y

@@ -2,40 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from discretizations.polynomials.energy import slope
 from discretizations.support.arrays import Array
-from funcspace.formulas.nodes import Formula, Unknown, UnknownNumber
+from funcspace.formulas.nodes import Formula, Unknown, UnknownNumber, nodes_of
 from funcspace.formulas.printing import primed
 from funcspace.formulas.structure import Chain
 from funcspace.model.collocation import Collocation, Layout
 from funcspace.model.supports import Supports
-from funcspace.operators import Volterra
-from funcspace.spaces import Element, Space
-from funcspace.spaces.access import interval_of, sampled, series_of
+from funcspace.spaces import Element, Function, Space
+from funcspace.spaces.access import adopt, interval_of, sampled, series_of, view
 
-_V = Volterra()
+_TIME = Function(np.positive)
 
 
 class Guesses(NamedTuple):
     """`values` by the name of an unknown, of its derivative or of a term, and the terms'
     `masses`.
 
-    An unknown of which nothing is known starts as a constant, unless the start `is_curved`.
+    An unknown of which nothing is known starts as a constant, plus this `shape` on (0, 1). The
+    domain up to an unknown end is longer than its guess by the `stretch`.
     """
 
     values: Mapping[str, Any]
     masses: Mapping[str, Array] = {}
-    is_curved: bool = False
+    shape: Callable[[Array], Array] | None = None
+    stretch: float = 1.0
+    multipliers: Sequence[Element] = ()  # those of an earlier program, block by block
 
 
 def first_x(layout: Layout, guesses: Guesses, space: Any, level: float = 0.0) -> Element:
     """The start. `level` is the value of an unknown of which nothing is known."""
-    x = _without_reactions(layout, guesses.values, space, level, guesses.is_curved)
+    x = _without_reactions(layout, guesses, space, level)
     functions, numbers, constants, measures = layout.parts(x)
     for index, reaction in enumerate(layout.reactions):
         if (name := layout.structure.names[id(reaction.selection)]) in guesses.masses:
@@ -51,22 +54,23 @@ def first_x(layout: Layout, guesses: Guesses, space: Any, level: float = 0.0) ->
     return x.space([*functions, *numbers, *constants, *(part for own in measures for part in own)])
 
 
-def _without_reactions(
-    layout: Layout, guesses: Mapping[str, Any], space: Any, level: float, is_curved: bool
-) -> Element:
+def _without_reactions(layout: Layout, given_guesses: Guesses, space: Any, level: float) -> Element:
     """An unknown with no guess is the polynomial nearest to the level that meets the linear
     conditions."""
     structure, H = layout.structure, space.spaces[0]
+    guesses, shape = given_guesses.values, given_guesses.shape
     start, *_, end = interval_of(H).domain
     given: dict[int, Any] = {id(f): 0.0 for f in (*layout.functions, *layout.numbers)}
     given |= {id(f): guesses.get(structure.names[id(f)], 0.0) for f in structure.selections}
     for number in layout.numbers:
         if isinstance(number, UnknownNumber):
             guess = guesses.get(number.name, number.start)
-            given[id(number)] = end if number is layout.end else level if guess is None else guess
+            given[id(number)] = level if guess is None else guess
     free, blank = [], H(level)
-    if is_curved:  # like the lowest mode under most conditions, but not symmetric
-        blank += sampled(H, lambda t: np.sin(2 * (t - start) / (end - start)))
+    if shape is not None:
+        blank += sampled(H, lambda t: shape((t - start) / (end - start)))
+    if layout.end is not None:
+        given[id(layout.end)] = start + given_guesses.stretch * (end - start)
     for chain in structure.chains:
         if isinstance(base := chain.links[0], Unknown):
             if (guess := guesses.get(base.name, base.start)) is None:
@@ -86,16 +90,21 @@ def _without_reactions(
         return x
 
     conditions = list(filter(structure.is_affine, structure.conditions))
-    powers = [(chain, k) for chain in free for k in range(chain.order)]
+    involved = [set(map(id, nodes_of([condition]))) for condition in conditions]
+    counts = (sum(id(chain.links[0]) in own for own in involved) for chain in free)
+    degrees = zip(free, counts, strict=True)
+    powers = [(chain, k) for chain, count in degrees for k in range(count * bool(chain.order))]
     if structure.is_linear or not (conditions and powers):
         return assembled(given)
+
+    nodes = view(sampled(H, _TIME))
 
     def polynomials(coefficients: Any) -> Element:
         values = dict(given)
         for (chain, k), c in zip(powers, coefficients, strict=True):
-            term = H(c / (end - start) ** k)
-            for link in reversed(chain.links[: k + 1]) if c else ():
-                values[id(link)], term = term + values[id(link)], _V(term)
+            power = c * Polynomial.basis(k, (start, end), (0, 1))
+            for order, link in enumerate(chain.links[: k + 1]) if c else ():
+                values[id(link)] = adopt(H, power.deriv(order)(nodes)) + values[id(link)]
         return assembled(values)
 
     def misses(coefficients: Any) -> Any:

@@ -20,11 +20,13 @@ from funcspace.model.gaps import ContactBlock, Gap
 from funcspace.model.model import SWITCH_ROUNDING, Model, SpaceMaker, Switches
 from funcspace.model.reactions import Reaction, graph_of
 from funcspace.model.scaling import ScaledBlocks
+from funcspace.model.spurious import flaw
 from funcspace.model.starts import Guesses, first_x
 from funcspace.model.supports import Supports
 from funcspace.operators.solves import Solver
 from funcspace.outcomes import Ending, Outcome
-from funcspace.resolvents.base import Continuous, switches
+from funcspace.resolvents.base import Continuous, limits_of, switches
+from funcspace.resolvents.ends import check_ends
 from funcspace.resolvents.graphs import is_number
 from funcspace.spaces import L2, Element, Product, Space
 from funcspace.spaces.access import view
@@ -49,9 +51,12 @@ class ProblemModel(Model):
         self.has_contacts = bool(layout.reactions) or any(
             own.relative_degree for own in layout.feedback.values()
         )
-        unknowns = [*structure.unknowns, *layout.numbers[: layout.unknown_numbers]]
-        self._unknowns, self.is_relative = [layout.index[id(f)] for f in unknowns], relative
-        self._weights, self.watched = [1.0] * len(unknowns), structure.selections
+        self.is_relative, self.watched = relative, structure.selections
+        self._check_ends(mesh)
+        self.count_as_errors([*structure.unknowns, *structure.numbers])
+
+    def count_as_errors(self, unknowns: list[Any]) -> None:
+        self.unknowns, self._weights = unknowns, [1.0] * len(unknowns)
 
     def varied(self, homotopy: Homotopy) -> ProblemModel:
         model = copy.copy(self)
@@ -83,8 +88,8 @@ class ProblemModel(Model):
 
     def _weigh(self, x: Element) -> None:
         stretch = Collocation(self.layout, x).stretch
-        count, root = len(self.structure.unknowns), math.sqrt(abs(stretch or 1.0))
-        weights = np.where(np.arange(len(self._unknowns)) < count, root, 1.0)
+        root = math.sqrt(abs(stretch or 1.0))
+        weights = np.array([1.0 if f.is_number else root for f in self.unknowns])
         if self.is_relative:
             sizes = weights * [u.norm() for u in self.unknowns_in(x)]
             is_sized = sizes > SWITCH_ROUNDING * sizes.max()  # the others may be zero
@@ -92,7 +97,7 @@ class ProblemModel(Model):
         self._weights = weights.tolist()
 
     def unknowns_in(self, x: Element) -> list[Element]:
-        return [x[index] for index in self._unknowns]
+        return [x[self.layout.index[id(f)]] for f in self.unknowns]
 
     def judged(self, x: Element) -> Element:
         blocks = [w * u for w, u in zip(self._weights, self.unknowns_in(x), strict=True)]
@@ -101,7 +106,14 @@ class ProblemModel(Model):
     def size(self, x: Element) -> float:
         """What a relative tolerance refers to: the largest unknown, if all count as that large."""
         norms = [part.norm() for part in atoms(self.judged(x))]
-        return max(norms) if self.is_relative else math.hypot(*norms)
+        size = max(norms) if self.is_relative else math.hypot(*norms)
+        # Where a term B(f) holds x at zero, the size is that which the term's force would give it.
+        length, forces = x[0].space(1).integral(), [0.0]
+        for key, feedback in self.layout.feedback.items():
+            forces.append(x[self.layout.index[key]].norm() * length**feedback.relative_degree)
+        for reaction, measure in zip(self.layout.reactions, self.layout.parts(x)[-1], strict=True):
+            forces.append(np.abs(measure.masses).sum() * length ** (reaction.order - 0.5))
+        return float(size if size > NEAR_ROUNDING * max(forces) else max(forces))
 
     # Starts
 
@@ -116,11 +128,12 @@ class ProblemModel(Model):
     def admissible(self, x: Element) -> Element:
         return x
 
+    def flaw(self, x: Element) -> Ending | None:
+        return flaw(self.structure, Collocation(self.layout, x))
+
     def contradiction(self, x: Element, error: float) -> Ending | None:
-        """The ending, if the domain is empty, or the initial values break an algebraic equation."""
+        """The ending, if the initial values break an algebraic equation."""
         own = self.evaluated(x)
-        if self.structure.end is not None and own.stretch <= 0:
-            return Ending(Outcome.EMPTY_DOMAIN, (self.structure.end, own(self.structure.end)))
         for invariant in self.structure.invariants:
             formula = invariant.operands[0]
             terms = (own.function(f).norm() for f in nodes_of([formula]))
@@ -128,6 +141,14 @@ class ProblemModel(Model):
             if abs(miss := own(invariant)) * own.space(1).norm() > relative * max(terms):
                 return Ending(Outcome.INCONSISTENT, (formula, miss))
         return None
+
+    def _check_ends(self, mesh: Discretization) -> None:
+        """Refuse a value at an end that a bound forbids."""
+        for term in (f for f in self.structure.selections if not f.is_number and limits_of(f.B)):
+            argument, ends = term.operands[0], (mesh.domain[0], mesh.domain[-1])
+            values = [own.get(id(argument), math.nan) for own in self.structure.end_values(ends)]
+            if not np.isnan(values).all():
+                check_ends(L2(mesh), np.array(values), limits_of(term.B))
 
     def final_values(self, x: Element) -> list[float]:
         """Those of the continuous links at the right end."""
@@ -150,15 +171,15 @@ class ProblemModel(Model):
 
         if self.structure.end is not None and functions_used(domain, take_in_terms):
             raise ValueError(
-                "with an unknown end, the data of a term B(f) must be numbers: move a function into "
-                "the argument, as in fs.Box(lower=0)(u - g)"
+                "with an unknown end, the data of a term B(f) must be numbers: move a function "
+                "into the argument, as in fs.Box(lower=0)(u - g)"
             )
         return functions_used(domain, take_in)
 
     def continuous(self, x: Element) -> list[Continuous]:
         """Each link that is an integral, in the units in which its unknown's error counts."""
         own, found = Collocation(self.layout, x), []
-        weights = dict(zip(map(id, self.structure.unknowns), self._weights, strict=False))
+        weights = dict(zip(map(id, self.unknowns), self._weights, strict=True))
         broken = {id(load.chain.links[-2]) for r in self.layout.reactions for load in r.loads}
         orders = dict.fromkeys(weights, 0)
         for chain in self.structure.chains:

@@ -7,6 +7,7 @@ bound holds at those same points. So a point force at an edge is exact, and need
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple, Self
 
@@ -38,6 +39,12 @@ class Bounds(NamedTuple):
     lower: Array
     upper: Array
     doubt: Array
+
+    def opened(self, at_ends: Sequence[bool]) -> tuple[Array, Array]:
+        """Copies of the lower and the upper ones, with none at these ends."""
+        lower, upper, ends = self.lower.copy(), self.upper.copy(), np.array([0, -1])[list(at_ends)]
+        lower[ends], upper[ends] = -FAR, FAR
+        return lower, upper
 
 
 class Contact(NamedTuple):

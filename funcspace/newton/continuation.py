@@ -40,7 +40,9 @@ _STRONGEST_PULL = 1e3  # times the gain; if even this fails, F is not smooth
 _LAG = 0.3  # the violation of constraints, relative to a move, from which the penalty grows
 
 
-def continuation(start: Point, scale: Scale, has_contacts: bool) -> Phase:
+def continuation(
+    start: Point, scale: Scale, has_contacts: bool, *, descends: bool = False
+) -> Phase:
     """Time steps from the start. Newton's steps are tried whenever an easy one has gained a digit.
 
     With contacts under a derivative, the rounding of a high penalty keeps the residual up although
@@ -51,7 +53,8 @@ def continuation(start: Point, scale: Scale, has_contacts: bool) -> Phase:
     tried, least, deadline = start.residual_norm, math.inf, _INNER_STEPS
     # An equation may have been typed with the sign that makes it decreasing.
     rough = model.probe - 1
-    sign = -1 if model.is_equation and model.inner(start.jacobian(rough), rough) < 0 else 1
+    may_turn = model.is_equation and not descends
+    sign = -1 if may_turn and model.inner(start.jacobian(rough), rough) < 0 else 1
     for n in range(1, _TIME_STEPS):
         trial, effort = _solved(_Trial(_TimeStep(point, z, sign * pull, penalty), z), sign)
         _logger.debug("time step of %.1e: %s", 1 / pull, f"{effort} steps" if trial else "failed")

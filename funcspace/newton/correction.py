@@ -88,10 +88,10 @@ class Correction:
 
     @cached_property
     def _has_family(self) -> bool:
-        """Whether x can move along the null space. For a monotone inclusion the solutions form a
-        convex set, and any will do. For stated equations, a condition is missing."""
+        """Whether x can move along the null space. For a monotone inclusion or a minimum, any
+        solution will do. For stated equations, a condition is missing."""
         model = self._model
-        if model.is_monotone or self.rank is not Rank.DEFICIENT:
+        if model.is_monotone or model.is_gradient or self.rank is not Rank.DEFICIENT:
             return False
         free = self.K.P(model.probe - self._range_part(model.probe))
         return model.error_norm(free) > QUARTER_PRECISION * model.error_norm(model.probe)

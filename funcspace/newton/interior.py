@@ -125,8 +125,9 @@ def _at_the_end(path: CentralPath, moves: list[float]) -> tuple[Progress, bool]:
         error + rounding,
         path.jacobian.gain,
         model.norm(path.image),
-        path.crossover().switches(path.gain),
+        (point := path.crossover()).switches(path.gain),
         partial(model.multipliers, path.z),
+        point=point,
     )
     return found, error <= rounding + NEGLIGIBLE * size
 
@@ -134,7 +135,7 @@ def _at_the_end(path: CentralPath, moves: list[float]) -> tuple[Progress, bool]:
 def _head_start(model: Model, start: Point, solver: Solver) -> CentralPath | None:
     """The path hardly depends on the mesh, so a far smaller problem can walk most of it."""
     discrete = start.model
-    if discrete.has_measures:  # which do depend on the mesh
+    if discrete.has_measures or discrete.is_gradient:  # whose units depend on the mesh
         return None
     try:
         if (x := coarser(discrete.x_of(discrete.start))) is None:

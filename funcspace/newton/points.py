@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable
 from functools import cached_property, partial
 
+import numpy as np
+
 from funcspace.model import DiscreteModel, Jacobian, Vector
 from funcspace.model.jacobian import OpaqueSlope
 from funcspace.newton.progress import Progress
@@ -96,6 +98,7 @@ class Point:
             self.switches(self.gain) if model.has_parts else list,
             partial(model.multipliers, self.z),
             self.residual_norm,
+            point=self,
         )
 
 
@@ -106,13 +109,15 @@ class Linearization:
     K dw = r is solved for dz = P dw, in the form (I − P) dz / step + P (M + shift) dz = P r.
     """
 
-    def __init__(self, point: Point, shift: float = 0.0) -> None:
+    def __init__(self, point: Point, shift: Vector = 0.0) -> None:
         self.point, self.shift = point, shift
         self.roughness = ROUGH  # the accuracy of a rough solve, if that is iterative
         self.P = P = point.model.resolvent_slope(point.w, point.step)
         if (p := P.diagonal) is not None:
             self._factors = point.jacobian.factorized((1 - p) / point.step + shift * p, p)
         elif isinstance(P, OpaqueSlope):
+            if isinstance(shift, np.ndarray):
+                shift = point.model.coordinates.unpack(shift)
 
             def rows(M: Map, dz: Element) -> Element:
                 return dz / point.step + P.on_elements(M(dz) + (shift - 1 / point.step) * dz)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from funcspace.outcomes import Ending, Outcome
 from funcspace.spaces import Element
@@ -26,6 +26,7 @@ class Progress(NamedTuple):
     residual: float = math.inf  # that of the normal map, if it is known
     setback: Ending | None = None  # why Newton's method has failed, if it has
     compliance: float = 0.0  # the response to a fixed load, which is unbounded at a resonance
+    point: Any = None  # Newton's own form of x, for the test of the curvature
 
     @property
     def terms(self) -> float:
@@ -35,7 +36,9 @@ class Progress(NamedTuple):
     def detached(self, error: float) -> "Progress":
         """The same, without its hold on the solver's matrices."""
         switches, multipliers = self.switches(), self.multipliers()
-        return self._replace(error=error, switches=switches.copy, multipliers=multipliers.copy)
+        return self._replace(
+            error=error, switches=switches.copy, multipliers=multipliers.copy, point=None
+        )
 
     def has_estimate(self) -> bool:
         return callable(self.error) or self.error < math.inf

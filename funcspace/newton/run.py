@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Generator
 from functools import cached_property
 
 from discretizations import ResolutionError
 from discretizations.support.arrays import NEAR_ROUNDING, QUARTER_PRECISION
-from funcspace.model import Model
+from funcspace.model import Model, Vector
+from funcspace.model.optimality import DiscreteProgram
+from funcspace.newton.barrier import COLD, WARM, BarrierSteps
 from funcspace.newton.continuation import continuation
+from funcspace.newton.curvature import negative_curvature
 from funcspace.newton.divergence import Scale
 from funcspace.newton.interior import FULL_STEPS, InteriorSteps
 from funcspace.newton.points import Linearization, Point
-from funcspace.newton.progress import Phase, Progress, Steps
+from funcspace.newton.progress import Phase, Progress, Steps, followed
 from funcspace.newton.steps import newton_steps
 from funcspace.operators import ConvergenceError
 from funcspace.operators.solves import Solver
@@ -23,7 +27,12 @@ from funcspace.spaces import Element
 _logger = logging.getLogger(__name__)
 
 MOST_STEPS = 500  # of a solve whose limit the user does not set
+_ESCAPES = (0.3, -0.3, 1.0, -1.0, 3.0, -3.0)  # the moves away from a saddle, relative to its size
 _WARM = 0.03  # a relative residual up to which another mesh's multipliers show the active set
+
+
+def _scale_at(point: Point) -> Scale:
+    return Scale(point.model.norm(point.z), point.residual_norm, point.gain)
 
 
 class NewtonRun:
@@ -32,6 +41,8 @@ class NewtonRun:
     1. If G has corners and the active set is not known, interior-point steps find it.
     2. Newton's steps go on to rounding.
     3. If either fails, pseudo-transient continuation leads to a better start for them.
+
+    A program has a barrier method in place of the third, and of the first unless it is quadratic.
     """
 
     def __init__(
@@ -42,6 +53,7 @@ class NewtonRun:
         earlier: Progress | None = None,
     ) -> None:
         self._model, self._x, self._solver, self._earlier = model, x, solver, earlier
+        self._violated = ""
 
     @cached_property
     def _start(self) -> Point:
@@ -62,12 +74,12 @@ class NewtonRun:
             if ending := self._model.imbalance(self._x):
                 yield self._start.progress()
                 return ending
-            phases = self._phases()
+            phases = self._to_a_minimum() if self._model.seeks_minimum else self._phases()
             while True:
                 yield (progress := next(phases))
                 best = progress if progress.residual < best.residual else best
         except StopIteration as end:
-            ending = Ending(end.value)
+            ending = Ending(end.value, (self._violated,))
         except (ConvergenceError, ResolutionError) as error:
             ending = Ending(Outcome.INNER_FAILURE, (str(error),))
         if ending.outcome.is_setback or ending.outcome is Outcome.INNER_FAILURE:
@@ -102,9 +114,66 @@ class NewtonRun:
         force = model.force_on_x(warm.v + (dw - dz) / warm.step)
         return (model.x_of(warm.z + dz) - self._x, force) if force.is_finite() else None
 
+    def _to_a_minimum(self) -> Phase:
+        """The phases. If they end at a saddle, they start again from a point below it."""
+        is_program = isinstance(self._start.model, DiscreteProgram)
+        phases = self._of_a_program() if is_program else self._phases()
+        for length in _ESCAPES:
+            direction, is_tested = None, False
+            try:
+                while direction is None:
+                    progress = next(phases)
+                    if progress.has_estimate() and progress.point is not None and not is_tested:
+                        direction, is_tested = negative_curvature(progress.point), True
+                    is_tested &= progress.has_estimate()
+                    yield progress if direction is None else progress._replace(error=math.inf)
+            except StopIteration as end:
+                outcome: Outcome = end.value
+                return outcome
+            _logger.debug("this is a saddle: leaving it along a direction of negative curvature")
+            model, saddle = progress.point.model, progress.point.z
+            z = saddle + length * (model.norm(model.is_primal * saddle) or 1.0) * direction
+            if is_program:
+                phases = self._barrier(z, WARM)
+            else:
+                start = Point.near(model, z, model.F(z))
+                phases = continuation(
+                    start, _scale_at(start), self._model.has_contacts, descends=True
+                )
+        return Outcome.SADDLE
+
+    def _of_a_program(self) -> Phase:
+        """Newton's steps near a solution, Mehrotra's for a quadratic program, or else the
+        barrier's."""
+        start = self._start
+        is_warm = self._earlier is not None or start.relative_residual <= QUARTER_PRECISION
+        yield Progress(self._x)
+        interior = InteriorSteps(self._model, start, _scale_at(start), self._solver)
+        is_quadratic = start.jacobian.is_affine
+        has_corners = start.model.has_corners
+        if (is_warm or (is_quadratic and not has_corners)) and (yield from self._finish(start)):
+            return Outcome.ROUNDING
+        if is_quadratic and has_corners and (yield from interior.steps()) is Outcome.ROUNDING:
+            return Outcome.ROUNDING
+        return (yield from self._barrier(start.model.start, WARM if is_warm else COLD))
+
+    def _finish(self, point: Point) -> Generator[Progress, None, Outcome | None]:
+        """Newton's steps from near a solution. It returns None unless they bound the error."""
+        full_steps = FULL_STEPS if point.model.has_corners else 0
+        steps = newton_steps(point, _scale_at(point), full_steps=full_steps)
+        outcome, _ = yield from followed(steps, Progress(self._x))
+        return outcome if outcome is Outcome.ROUNDING else None
+
+    def _barrier(self, z: Vector, parameter: float) -> Phase:
+        barrier = BarrierSteps(self._start, z, parameter, self._finish)
+        outcome = yield from barrier.steps()
+        assert isinstance(self._start.model, DiscreteProgram)
+        self._violated = self._start.model.violated(barrier.violation)
+        return outcome
+
     def _phases(self) -> Phase:
         start, warm = self._start, self._warm_start()
-        scale = Scale(start.model.norm(start.z), start.residual_norm, start.gain)
+        scale = _scale_at(start)
         if warm:
             scale = scale._replace(size=start.model.norm(warm.z))
         if start.model.has_corners:

@@ -50,6 +50,8 @@ class Archive:
             "masses": {name: self.add(rows) for name, rows in readout.masses.items()},
             "cuts": self.add(readout.cuts),
             "degree": readout.degree,
+            "objective": readout.objective,
+            "multipliers": list(map(self.add_element, readout.multipliers)),
         }
 
     def readout(self, record: dict[str, Any]) -> Readout:
@@ -58,8 +60,17 @@ class Archive:
             {name: self.arrays[key] for name, key in record[kind].items()}
             for kind in ("switches", "masses")
         )
-        mesh = self.arrays[record["cuts"]], record["degree"]
-        return Readout(record["unknowns"], functions, record["numbers"], switches, masses, *mesh)
+        return Readout(
+            record["unknowns"],
+            functions,
+            record["numbers"],
+            switches,
+            masses,
+            cuts=self.arrays[record["cuts"]],
+            degree=record["degree"],
+            objective=record.get("objective"),
+            multipliers=list(map(self.element, record.get("multipliers", ()))),
+        )
 
     def write(self, path: PathLike, kind: str, content: dict[str, Any]) -> None:
         header = {

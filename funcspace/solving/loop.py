@@ -53,7 +53,7 @@ class Run:
         stop, record, unmoved, rising = self._stop, self._recorder.add, 0, 0
         self._accept(self.x, start if stop is None else math.nan)
         if stop is None and not math.isfinite(start):
-            return Ending(Outcome.BAD_START)
+            return Ending(Outcome.BAD_START, ("A",))
         try:
             if stop is None and judge.accepts(start):
                 return Ending(Outcome.GOOD_START)

@@ -89,12 +89,30 @@ class Result:
 
     __iter__ = None  # or Python would try result[0], result[1], …
 
+    @property
+    def objective(self) -> float | None:
+        """The value of a `Problem`'s objective, or None if there is none."""
+        return None if self.readout is None else self.readout.objective
+
+    def multiplier(self, condition: object) -> Any:
+        """That of a condition, as a float or an element: for a differential equation, the costate.
+
+        For a minimum, the Lagrangian is J + ⟨λ, a − b⟩ for `a == b` and `a <= b`, and J + ⟨λ, b −
+        a⟩ for `a >= b`. For a maximum, −J takes the place of J. Point masses are left out.
+        """
+        if self.objective is None:
+            raise TypeError(
+                "only a problem with an objective has multipliers: for a term, use result[term]"
+            )
+        return self[self._stated().name_of(condition)]
+
     def switches(self, term: object) -> Array:
-        """The sorted points at which a term `B(f)` passes from one of its branches to another."""
+        """The sorted points at which an inequality or a term `B(f)` changes from one branch to
+        another."""
         return self._stated().switches[self._stated().name_of(term)].copy()
 
     def point_masses(self, term: object) -> dict[float, float]:
-        """The mass of a term `B(f)` at each point where it has one. `result[term]` is the rest."""
+        """The mass at each point where a term `B(f)`, or an inequality's multiplier, has one."""
         return dict(self._stated().masses[self._stated().name_of(term)].T.tolist())
 
     def history_of(self, name: str | None = None) -> Array:

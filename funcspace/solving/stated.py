@@ -20,7 +20,7 @@ from funcspace.adaptivity.stated import adaptation_of, domain_of, guesses_from, 
 from funcspace.formulas import Problem
 from funcspace.formulas.problem import end_of, structure_of
 from funcspace.methods import Automatic, Newton
-from funcspace.model import Model, ProblemModel
+from funcspace.model import Model
 from funcspace.model.readout import read_out
 from funcspace.newton import NewtonRun, Progress
 from funcspace.outcomes import Ending, Outcome
@@ -72,7 +72,8 @@ def solve_adaptively(
         breaks = np.array(domain) if best.estimate == math.inf else adaptation.estimator.given
         readout = readout_of(model, best, breaks)
     if ending.outcome is Outcome.ROUNDING and best.estimate <= _JUMP_SHARE * model.size(best.x):
-        ending = Ending(Outcome.CONVERGED) if is_default else with_warning(ending, best.estimate)
+        is_expected = is_default and any(not chain.order for chain in model.structure.chains)
+        ending = Ending(Outcome.CONVERGED) if is_expected else with_warning(ending, best.estimate)
     if clash := model.contradiction(best.better, best.estimate):
         ending, best = clash, replace(best, estimate=math.inf)
     tolerance = allowed(best)
@@ -125,7 +126,7 @@ def solve_on_mesh(
     guesses, mesh = guesses_from(structure_of(problem), x0), mesh_for(problem, space, x0)
     is_default = is_left_out(tol) and not rtol
     tol, rtol = 0.0 if is_left_out(tol) else tol, float(tol) if is_default else rtol
-    model = ProblemModel(structure_of(problem), mesh, relative=is_default)
+    model = model_on(problem, mesh, relative=is_default)
     solver = getattr(method, "solver", "automatic")
 
     def unknowns(x: Element) -> Element:
@@ -154,11 +155,11 @@ def solve_on_mesh(
 
     with np.errstate(all="ignore"):
         x = model.start(guesses, whole := model.layout.space(mesh))
-        if model.force(x).is_finite():
+        if model.is_defined_at(x):
             ending, last = run(x)
         else:
             recorder.add(unknowns(x), math.nan)
-            ending, last = Ending(Outcome.BAD_START), Progress(x)
+            ending, last = Ending(Outcome.BAD_START, ("a formula",)), Progress(x)
         if ending.outcome.is_setback and not model.structure.is_linear:
             if (eased := from_an_easier_problem(model, guesses, stage)) is not None:
                 ending, last = run(eased)
@@ -168,7 +169,7 @@ def solve_on_mesh(
         readout = readout_of(
             model, Round(last.x, last.x, estimate, better_error=estimate), np.array(mesh.domain)
         )
-    if clash := model.contradiction(last.x, estimate):
+    if clash := model.flaw(last.x) or model.contradiction(last.x, estimate):
         ending, estimate = clash, math.inf
     tolerance = max(tol, rtol * size)
     if estimate <= tolerance and ending.outcome is not Outcome.RULE_MET:

@@ -147,6 +147,13 @@ class Function(Meshless):
             raise TypeError(f"a function must take {wanted}, but {self} does not")
         self._arity = count
 
+    def diff(self, k: int = 1) -> Function:
+        """A known function is only ever evaluated, so this raises a `TypeError`."""
+        raise TypeError(
+            "a Function has no derivative: type that yourself, or keep the function under the "
+            "derivative of a formula with an unknown, as in (c * u.diff()).diff()"
+        )
+
     def clip(self, lower: Any = None, upper: Any = None, *, out: None = None) -> Function:
         """The nearest function between two bounds, as `np.clip` gives it.
 

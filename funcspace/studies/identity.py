@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from discretizations import PiecewisePolynomial
-from funcspace.adaptivity.stated import guesses_from
+from funcspace.adaptivity.stated import guesses_from, model_on
 from funcspace.formulas import Problem
-from funcspace.formulas.problem import structure_of
-from funcspace.model import ProblemModel
 from funcspace.problems import Inclusion
 from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
@@ -71,7 +69,7 @@ def behaviour(
 def _of_stated(problem: Problem, space: Space, x0: object) -> dict[str, list[float]]:
     """Each row of its model at a few fixed values of x, and its start."""
     mesh = PiecewisePolynomial(3, 5, mesh_for(problem, space, x0).domain)
-    model = ProblemModel(structure_of(problem), mesh, relative=False)
+    model = model_on(problem, mesh, relative=False)
     whole = model.layout.space(mesh)
     noise = adopt(whole, np.sin(np.arange(len(whole.weights)) ** 2.0))
     points = [sign * scale * (noise + 2) for scale in _SCALES for sign in (1, -1)]
