@@ -144,7 +144,7 @@ def conclude(
         return best, Ending(Outcome.CONVERGED)
     if ending.outcome.is_at_rounding and _lacks_multipliers(model, best):
         return replace(best, estimate=math.inf), Ending(Outcome.NO_MULTIPLIER)
-    has_limit = _has_limit(rounds, best, ending.outcome, model.judged(best.better).norm())
+    has_limit = _has_limit(rounds, best, ending.outcome, model.size(best.better))
     return best if has_limit else replace(best, estimate=math.inf), ending
 
 

@@ -92,7 +92,7 @@ class Estimate:
     @property
     def size(self) -> float:
         """That of x, in the norm of the error."""
-        return self.model.judged(self.x).norm()
+        return self.model.size(self.x)
 
     def error(self, mesh: Mesh, earlier_bound: float) -> float:
         """The error of x. It is infinite if finer meshes may have no limit."""
@@ -202,7 +202,7 @@ class Estimator:
         blocks = kinks.contact_blocks if kinks else []
         around = [brackets(gap, placed) for block in blocks for gap in block.resting_gaps()]
         points = np.concatenate([placed, *around, mesh.beside_kinks() if around else [], closer])
-        may_jump = not (self.model.has_contacts or getattr(self.model, "jumping", None))
+        may_jump = not (self.model.has_contacts or self.model.has_jumps)
         richer = mesh.richer(self._series(x), points, self._data, self.named, may_jump=may_jump)
         if may_jump:
             return richer
@@ -282,13 +282,14 @@ class Estimator:
         """
         model, finer = self.model, estimate.finer
         is_dissipative = cache(lambda: model.is_dissipative(finer.x))
-        is_blurred = estimate.distance > model.judged(finer.x).norm() / 4 + CLEARLY * finer.error
+        is_blurred = estimate.distance > model.size(finer.x) / 4 + CLEARLY * finer.error
         estimate = replace(estimate, is_unresolved=is_blurred and not is_dissipative())
-        if not blocks or (len(blocks) == 1 and is_dissipative()):
+        coarser = model.continuous(own)
+        if not blocks or len(coarser) != len(blocks) or (len(blocks) == 1 and is_dissipative()):
             return estimate
         waves, is_lost = (
             damped_waves(blocks),
-            are_lost(blocks, estimate.model.continuous(own), finer.error),
+            are_lost(blocks, coarser, finer.error),
         )
         is_lost &= bool(is_lost.any()) and not is_dissipative()
         counts = is_lost | (waves.errors > max(estimate.bound, waves.error / POLLUTED, accuracy))

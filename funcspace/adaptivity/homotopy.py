@@ -7,6 +7,7 @@ its layers, and that is then taken away. Each stage is a rough adaptive solve.
 import logging
 import math
 from collections.abc import Callable
+from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
@@ -26,7 +27,7 @@ _logger = logging.getLogger(__name__)
 
 _ROUGH = 1e-3  # the relative error of a stage; its square if the errors of the stages add up
 _SHORTEST = 1e-9  # of the way so far: a window whose nodes still have six digits of their distance
-_STRETCHES = (3.0, 10.0, 100.0)  # of the guess for an unknown end
+_STRETCHES = (1.0, 3.0, 10.0, 100.0)  # of the guess for an unknown end
 _SHAPES = (
     lambda s: np.sin(2 * s),
     lambda s: s,
@@ -79,8 +80,8 @@ def from_an_easier_problem(model: ProblemModel, x0: object, stage: Stage) -> Ele
     found = None if model.seeks_minimum else _with_fading_inertia(model, x0, stage)
     if found is not None or not isinstance(x0, Guesses):
         return found
-    others = [x0._replace(stretch=factor) for factor in _STRETCHES if model.layout.end is not None]
-    others += [x0._replace(shape=shape) for shape in _SHAPES]
+    variants = product((None, *_SHAPES), _STRETCHES[: 1 if model.layout.end is None else None])
+    others = [x0._replace(shape=shape, stretch=factor) for shape, factor in variants][1:]
     tries = (stage(model.varied(Homotopy()), other, _ROUGH, np.empty(0)) for other in others)
     return next((x for x in tries if x is not None), None)
 

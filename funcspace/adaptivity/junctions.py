@@ -1,89 +1,156 @@
 """Where a control that enters linearly jumps: from bound to bound, or onto a singular arc.
 
 On a fixed mesh such a jump is smeared over a node or a cell, and the costates may not be unique. So
-each jump gets an edge, and the places of these edges become unknowns of the program. That is a
-smooth problem, on which Newton's method finds them to rounding.
+each jump gets an edge. Between two bounds, that edge's place becomes an unknown of the program, and
+Newton's method finds it to rounding. At a singular arc the objective hardly depends on the place,
+so the edge is moved by secant steps until the control beside it is smooth.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import pairwise
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Legendre
 
 from discretizations import PiecewisePolynomial
 from discretizations.polynomials.meshes import locate, nearest
-from discretizations.support.arrays import NEAR_ROUNDING, Array
+from discretizations.polynomials.rules import gauss
+from discretizations.support.arrays import HALF_PRECISION, NEAR_ROUNDING, Array
 from funcspace.adaptivity.solves import Solution, solve_to
+from funcspace.formulas.program import Constraint
 from funcspace.model import Model
 from funcspace.model.optimality import Arcs, OptimalityModel
 from funcspace.model.transcription import Moves
 from funcspace.newton import Progress
 from funcspace.spaces import L2, Element
-from funcspace.spaces.access import adopt, interval_of, nodes_of, view
+from funcspace.spaces.access import adopt, interval_of, nodes_of, series_of, view
+
+_logger = logging.getLogger(__name__)
 
 _SMEARED = 2  # nodes, over which a jump from bound to bound may be spread
 _NEAR = 0.3  # of a cell, within which an edge is moved to a jump, and none is added
 _AT_REST = 1e-5  # of a cell: a move whose cube, the error of the data's Taylor formula, is rounding
-_REPEATS = 6
+_REPEATS, _MOST_STEPS = 8, 50  # of solves for the places of the edges, and of the steps in each
 
 
 class Junction(NamedTuple):
+    """The constraints that are active `before` and `after` the point, of those on one control.
+
+    `miss` is how far a junction with a free arc should move, if it lies at an edge.
+    """
+
     point: float
-    is_watched: bool
+    before: frozenset[Constraint]
+    after: frozenset[Constraint]
+    miss: float = 0.0
+    meets_state: bool = False  # whether a state constraint holds the control on the free side
+
+    @property
+    def is_bang_bang(self) -> bool:
+        return not (self.before < self.after or self.after < self.before)
 
 
-def junctions(model: OptimalityModel, x: Element) -> list[Junction]:
+def junctions(every: list[Arcs]) -> list[Junction]:
     """Those of all controls, in order. One that lies at an edge is exactly that."""
-    return sorted(junction for arcs in model.arcs(x) for junction in _junctions(arcs))
+    return sorted((own for arcs in every for own in _junctions(arcs)), key=lambda own: own.point)
 
 
-def _junctions(arcs: Arcs) -> list[Junction]:
+def _junctions(arcs: Arcs) -> Iterator[Junction]:
     """The control's integral over the smeared nodes says where between them it jumps."""
-    space, values = arcs.control.space, view(arcs.control)
-    edges, weights = arcs.control.breakpoints, space.weights
-    count = len(values) // (len(edges) - 1)
-    starts = (
-        edges[:-1, None] + weights.reshape(-1, count).cumsum(axis=1) - weights.reshape(-1, count)
+    values, edges, weights = (
+        view(arcs.control),
+        arcs.control.breakpoints,
+        arcs.control.space.weights,
     )
-    starts[:, 0] = edges[:-1]
-    active, found = _without_chatter(arcs.active, count), []
-    firsts = np.append(0, 1 + np.flatnonzero(np.diff(active).any(axis=0)))
-    runs = list(zip(firsts, [*firsts[1:], len(values)], strict=True))
-    held = active[:, firsts].sum(axis=0)
-    is_inner_low = np.r_[False, (held[1:-1] < held[:-2]) & (held[1:-1] < held[2:]), False][
-        : len(runs)
-    ]
-    kept = [
-        (a, b)
-        for (a, b), is_low in zip(runs, is_inner_low, strict=True)
-        if b - a > _SMEARED or not is_low
-    ]
-    for (_, stop), (first, _) in pairwise(kept):
-        changes, jump = active[:, stop - 1] != active[:, first], values[stop - 1] - values[first]
-        if changes.any():
-            excess = weights[stop:first] @ (values[stop:first] - values[first])
-            point = starts.flat[stop] + np.clip(
-                excess / (jump or 1.0), 0, weights[stop:first].sum()
+    count = len(values) // (len(edges) - 1)
+    starts = (edges[:-1, None] + weights.reshape(-1, count).cumsum(axis=1)).ravel() - weights
+    starts[::count] = edges[:-1]
+    active = _without_chatter(arcs.active, count)
+    for (_, stop), (first, _) in pairwise(_arcs(active)):
+        before, after = (
+            frozenset(compress(arcs.constraints, active[:, i])) for i in (stop - 1, first)
+        )
+        smeared, jump = slice(stop, first), values[stop - 1] - values[first]
+        share = weights[smeared] @ (values[smeared] - values[first]) / (jump or 1.0)
+        junction = Junction(starts[stop] + np.clip(share, 0, weights[smeared].sum()), before, after)
+        edge = round(first / count)
+        is_at_an_edge = abs(first - edge * count) <= _SMEARED and 0 < edge < len(edges) - 1
+        if before != after:
+            yield (
+                _at_edge(junction, arcs, edge)
+                if is_at_an_edge and not junction.is_bang_bang
+                else junction
             )
-            found.append(Junction(float(point), bool(changes @ arcs.is_watched)))
-    return found
+
+
+def _runs(active: Array) -> list[tuple[int, int]]:
+    """The first node and the stop of each run of one active set."""
+    firsts = 1 + np.flatnonzero(np.diff(active).any(axis=0))
+    return list(pairwise([0, *firsts.tolist(), active.shape[1]]))
+
+
+def _arcs(active: Array) -> list[tuple[int, int]]:
+    """The runs, but for the few freer nodes over which a jump is smeared."""
+    held = np.pad(active.sum(axis=0), 1, constant_values=-1)
+    return [
+        (a, b)
+        for a, b in _runs(active)
+        if b - a > _SMEARED or held[a + 1] >= min(held[a], held[b + 1])
+    ]
 
 
 def _without_chatter(active: Array, count: int) -> Array:
-    """In a cell that is largely singular, a short run on a bound is only the trace of a misplaced
-    jump."""
-    held, active = active.sum(axis=0), active.copy()
-    firsts = np.append(0, 1 + np.flatnonzero(np.diff(active).any(axis=0)))
-    by_cell = held.reshape(-1, count)
-    is_singular = (by_cell < by_cell.max(axis=1, keepdims=True)).sum(axis=1) > _SMEARED
-    for first, stop in pairwise(firsts[1:]):
-        cell = first // count
-        if stop - first <= _SMEARED and is_singular[cell]:
-            active[:, first:stop] = active[:, [cell * count + by_cell[cell].argmin()]]
-    return active
+    """In a cell that is largely free, a short run on a bound is the trace of a misplaced jump."""
+    held, cleaned = active.sum(axis=0).reshape(-1, count), active.copy()
+    is_free = (held < held.max(axis=1, keepdims=True)).sum(axis=1) > _SMEARED
+    for first, stop in _runs(active)[1:-1]:
+        if stop - first <= _SMEARED and is_free[cell := first // count]:
+            cleaned[:, first:stop] = active[:, [cell * count + held[cell].argmin()]]
+    return cleaned
+
+
+def _at_edge(junction: Junction, arcs: Arcs, edge: int) -> Junction:
+    """The junction of a bound and a free arc, at this edge and with its miss.
+
+    At a singular arc, the bound's multiplier has a double root. But if a state constraint holds the
+    control, an edge that is off by δ leaves it an impulse of δ times the jump to make up.
+    """
+    edges = arcs.control.breakpoints
+    widths, side = np.diff(edges), 1 if junction.after < junction.before else -1
+    bang, free = (edge - 1, edge)[::side]
+    if meets_state := bool(arcs.is_on_a_boundary[free]):
+        values = view(arcs.control).reshape(len(widths), -1)
+        bound, (impulse, limit) = values[bang, -(side < 0)], _impulse(values[free][::side])
+        leak = gauss(values.shape[1]).weights @ (values[bang] - bound)
+        miss = side * (widths[free] * impulse + widths[bang] * leak) / (bound - limit)
+    else:
+        constraint = next(iter(junction.before ^ junction.after))
+        series = series_of(arcs.multipliers()[arcs.constraints.index(constraint)])
+        slope = Chebyshev(series.coefficients[bang], edges[bang : bang + 2]).deriv()
+        miss = -slope(edges[edge]) / slope.deriv()(edges[edge])
+    miss = float(np.clip(np.nan_to_num(miss), -_NEAR * widths[edge - 1], _NEAR * widths[edge]))
+    return junction._replace(point=edges[edge], miss=miss, meets_state=meets_state)
+
+
+def _impulse(values: Array) -> tuple[float, float]:
+    """The impulse at the left end of a cell of width 1, and the control's limit there without it.
+
+    A unit impulse moves the state by 1 at all supports but the first, so it is −ℓ′ for Lagrange's
+    polynomial ℓ of the first. The last Legendre coefficient tells how much of it the control holds.
+    """
+    points = 2 * gauss(len(values)).points - 1
+    lagrange = Legendre.basis(len(values)).deriv() * Legendre([1, -1])
+    unit, control = (
+        -2 * lagrange.deriv() / lagrange(-1),
+        Legendre.fit(points, values, len(values) - 1, [-1, 1]),
+    )
+    impulse = control.coef[-1] / unit.coef[-1]
+    return impulse, (control - impulse * unit)(-1)
 
 
 def solve_with_jumps(
@@ -97,61 +164,109 @@ def solve_with_jumps(
     """As `solve_to`, but the solution's mesh has an edge at each jump. The `given` edges stay."""
     if not (isinstance(model, OptimalityModel) and model.jumping):
         return solve_to(accuracy, model, x, max_iter, earlier)
-    if earlier is not None and (moved := _with_moving_edges(accuracy, model, x, max_iter, given)):
-        return moved
+    solved = None if earlier is None else _with_moving_edges(accuracy, model, x, given)
+    if solved is not None:
+        return solved
     fixed = solve_to(accuracy, model, x, max_iter, earlier)
-    moved = (
-        None if fixed.has_failed else _with_moving_edges(accuracy, model, fixed.x, max_iter, given)
-    )
-    return moved._replace(iterations=fixed.iterations + moved.iterations) if moved else fixed
+    solved = None if fixed.has_failed else _with_moving_edges(accuracy, model, fixed.x, given)
+    return solved._replace(iterations=fixed.iterations + solved.iterations) if solved else fixed
 
 
 def _with_moving_edges(
+    accuracy: Callable[[Element], float], model: OptimalityModel, x: Element, given: Array
+) -> Solution | None:
+    """The solution, if all its jumps have come to rest at edges."""
+    found, iterations, before = junctions(model.arcs(x)), 0, (np.empty(0), np.empty(0))
+    for _ in range(_REPEATS):
+        if not (found := [own for own in found if not _is_given(own.point, given)]):
+            return None
+        points, misses = np.array([(own.point, own.miss) for own in found]).T
+        places, before = points + _by_secants(points, misses, *before), (points, misses)
+        if (np.diff(places) < 0).any():  # an arc has vanished
+            return None
+        edges = _edges_at(places, x[0].breakpoints, given)
+        x = _carried(model, x, edges)
+        moves = _moves(found, np.searchsorted(edges, places), x[0])
+        solved, is_at_rest = _solved(accuracy, model, x, moves)
+        if solved.has_failed or solved.error == np.inf:
+            return None
+        x, iterations = solved.x, iterations + solved.iterations
+        edges, found = x[0].breakpoints, junctions(arcs := model.arcs(x))
+        _logger.debug("junctions and their misses: %s", [(own.point, own.miss) for own in found])
+        # A jump that is off by δ leaves an error of √δ.
+        allowed = max((accuracy(x) / model.size(x)) ** 2, NEAR_ROUNDING) * np.ptp(edges)
+        has_settled = np.abs([own.miss for own in found]).max(initial=0) <= allowed
+        if is_at_rest and has_settled and all(own.point in edges for own in found):
+            break
+    is_optimal = (
+        is_at_rest and all(map(_is_pressed, arcs)) and all(own.point in edges for own in found)
+    )
+    return solved._replace(iterations=iterations) if is_optimal else None
+
+
+def _moves(found: list[Junction], indices: Array, u: Element) -> Moves:
+    """The bounds are equations in the cells beside a junction, or its edge could settle
+    anywhere."""
+    edges = u.breakpoints
+    pinned: dict[Constraint, Array] = defaultdict(lambda: np.zeros(len(edges) - 1, bool))
+    for junction, index in zip(found, indices, strict=True):
+        for cell, active in ((index - 1, junction.before), (index, junction.after)):
+            for constraint in junction.before | junction.after:
+                pinned[constraint][cell] = constraint in active and not junction.meets_state
+    count = len(view(u)) // (len(edges) - 1)
+    moving = np.unique(indices[[junction.is_bang_bang for junction in found]])
+    return Moves(edges, moving, {c: cells.repeat(count) for c, cells in pinned.items()})
+
+
+def _is_pressed(arcs: Arcs) -> bool:
+    """Whether the constraints that were held as equations have multipliers of the right sign."""
+    multipliers = np.array(list(map(view, arcs.multipliers())))
+    return bool((multipliers[arcs.active] >= -HALF_PRECISION * np.abs(multipliers).max()).all())
+
+
+def _is_given(point: float, given: Array) -> bool:
+    return bool(np.abs(given - point).min() <= NEAR_ROUNDING * np.ptp(given))
+
+
+def _by_secants(points: Array, misses: Array, earlier: Array, earlier_misses: Array) -> Array:
+    """The moves that make the misses vanish. A miss falls by about as much as its point moves."""
+    if len(earlier) != len(points):
+        return misses
+    slopes = (earlier_misses - misses) / (points - earlier)
+    is_fit = (earlier_misses != 0) & (slopes > _NEAR**4) & (slopes < _NEAR**-4)
+    return np.asarray(misses / np.where(is_fit, slopes, 1))
+
+
+def _solved(
     accuracy: Callable[[Element], float],
     model: OptimalityModel,
     x: Element,
-    max_iter: int,
-    given: Array,
-) -> Solution | None:
-    """The solution, if all its jumps have come to rest at edges."""
-    iterations, layout = 0, model.layout
-    for _ in range(_REPEATS):
-        points = np.unique([junction.point for junction in junctions(model, x)])
-        moves = _edges_at(points, x[0].breakpoints, given)
-        if not len(moves.indices):
-            return None
-        blocks, moving = list(_carried(model, x, moves.edges)), model.with_moves(moves)
-        blocks[layout.stated : layout.stated] = [0] * len(moves.indices)
-        start = moving.layout.space(interval_of(blocks[0].space))(blocks)
-        solved = solve_to(
-            accuracy, moving, start, max_iter, Solution(moving, Progress(start), 0, 0, None)
-        )
-        if solved.has_failed or solved.error == np.inf:
-            return None
-        blocks, edges, iterations = (
-            list(solved.x),
-            moves.edges.copy(),
-            iterations + solved.iterations,
-        )
-        shifts = np.array(list(map(float, blocks[layout.stated : moving.layout.primal])))
-        del blocks[layout.stated : moving.layout.primal]
-        edges[moves.indices] += shifts
-        x = _on_edges(model, blocks, edges)
-        is_at_rest = (np.abs(shifts) <= _AT_REST * np.abs(moves.limits).min(axis=1)).all()
-        found = [junction.point for junction in junctions(model, x)]
-        if is_at_rest and np.isin(found, edges).all():
-            progress = solved.progress._replace(x=x)
-            return Solution(model, progress, solved.error, iterations, solved.ending)
-    return None
+    moves: Moves,
+) -> tuple[Solution, bool]:
+    """The solution on the mesh to which these edges move, and whether they have hardly moved."""
+    moving, blocks = model.with_moves(moves), list[Any](x)
+    own = slice(model.layout.stated, moving.layout.primal)
+    blocks[own.start : own.start] = [0] * len(moves.indices)
+    start = moving.layout.space(interval_of(x[0].space))(blocks)
+    near = Solution(moving, Progress(start), 0.0, 0, None)
+    solved = solve_to(accuracy, moving, start, _MOST_STEPS, near)
+    blocks, edges = list(solved.x), moves.edges.copy()
+    shifts = list(map(float, blocks[own]))
+    del blocks[own]
+    edges[moves.indices] += shifts
+    if solved.has_failed:
+        return solved, False
+    pairs = zip(shifts, moves.limits, strict=True)
+    is_at_rest = all(abs(shift) <= _AT_REST * min(-lower, upper) for shift, (lower, upper) in pairs)
+    progress = solved.progress._replace(x=_on_edges(model, blocks, edges))
+    return solved._replace(model=model, progress=progress), is_at_rest
 
 
-def _edges_at(points: Array, edges: Array, given: Array) -> Moves:
-    """The mesh with an edge at each point, which may move unless it is given."""
-    points = points[np.abs(given[nearest(given, points)] - points) > NEAR_ROUNDING * np.ptp(edges)]
+def _edges_at(points: Array, edges: Array, given: Array) -> Array:
+    """The mesh with an edge at each point, in place of one that is near and not given."""
     closest = nearest(edges, points)
     is_near = np.abs(edges[closest] - points) < _NEAR * np.diff(edges)[locate(edges, points)]
-    edges = np.union1d(np.setdiff1d(edges, np.setdiff1d(edges[closest[is_near]], given)), points)
-    return Moves(edges, np.searchsorted(edges, points))
+    return np.union1d(np.setdiff1d(edges, np.setdiff1d(edges[closest[is_near]], given)), points)
 
 
 def _carried(model: OptimalityModel, x: Element, edges: Array) -> Element:
@@ -161,6 +276,11 @@ def _carried(model: OptimalityModel, x: Element, edges: Array) -> Element:
     blocks = list(model.carried(x, model.layout.space(mesh)))
     is_kept = np.isin(edges[:-1], before) & np.isin(edges[1:], before)
     is_kept &= np.diff(np.searchsorted(before, edges)) == 1
+    if (
+        len(edges) == len(before)
+        and (np.abs(np.diff(edges) / np.diff(before) - 1) < _NEAR**3).all()
+    ):
+        return _on_edges(model, list(x), edges)
     nodes, new = nodes_of(x[0].space), nodes_of(L2(mesh)).reshape(len(is_kept), -1)
     for index, block in enumerate(blocks):
         if type(block.space) is L2:

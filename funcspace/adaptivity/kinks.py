@@ -8,7 +8,7 @@ from discretizations.support.arrays import Array
 from funcspace.adaptivity.contacts import contacts
 from funcspace.adaptivity.crossings import crossings
 from funcspace.adaptivity.grazing import grazes, without_blind_mode
-from funcspace.adaptivity.junctions import junctions
+from funcspace.adaptivity.junctions import Junction, junctions
 from funcspace.adaptivity.mesh import SLIVER
 from funcspace.adaptivity.solves import Solution
 from funcspace.model import Model
@@ -30,7 +30,12 @@ class Kinks:
     def __init__(self, model: Model, solution: Solution, breaks: Array) -> None:
         self._breaks, self._ends = breaks, (breaks[0], breaks[-1])
         self._solution = solution
-        self._junctions = junctions(model, solution.x) if isinstance(model, OptimalityModel) else []
+        self._junctions, self._watched = list[Junction](), set[object]()
+        if isinstance(model, OptimalityModel):
+            self._junctions, self._watched = (
+                junctions(model.arcs(solution.x)),
+                {*model.watched_constraints},
+            )
         self._switches = model.switches(solution.x, solution.error, solution.progress.gain)
         self.contact_blocks = model.contact_blocks(
             solution.x, solution.error, solution.progress.multipliers()
@@ -56,7 +61,7 @@ class Kinks:
             return found[0]
         # A state meets its bound where the control jumps, and the jump is placed far better.
         is_apart = np.abs(jumps[nearest(jumps, found[0])] - found[0]) > SLIVER * np.ptp(self._ends)
-        watched = [own.point for own in self._junctions if own.is_watched]
+        watched = [own.point for own in self._junctions if self._watched & (own.before ^ own.after)]
         return np.union1d(watched, np.where(is_apart, found[0], jumps[nearest(jumps, found[0])]))
 
     def grazes(self, error: float) -> Array:

@@ -89,7 +89,7 @@ class Adaptation:
         start: object = self.x0
         while True:
             solution = self._solve(mesh, start, accuracy)
-            if getattr(self.model, "jumping", None):
+            if self.model.has_jumps:
                 mesh = mesh.with_edges(solution.x[0].breakpoints)
             estimate, done = self._estimate(mesh, solution, accuracy, history)
             history.add(done, estimate)

@@ -56,6 +56,8 @@ def mark(model: Model, mesh: Mesh, estimate: Estimate, target: float, history: H
         values += (blamed := _causes(model, mesh, estimate))
         if not blamed and miss > LAST_DIGITS * estimate.size + finer.error:
             target *= min(1.0, miss / estimate.distance)  # the problem magnifies the miss
+        if model.has_jumps:  # a jump that is off by δ leaves an error of √δ
+            target *= target / bound
         if model.has_contacts:  # whose derivatives magnify the misses
             target /= POLLUTED ** (1 + history.idle)
         elif history.idle == 2 and bound == estimate.distance and not model.may_switch:

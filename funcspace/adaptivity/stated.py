@@ -15,7 +15,7 @@ from discretizations.polynomials.meshes import locate, nearest, with_points
 from discretizations.polynomials.rules import gauss
 from discretizations.polynomials.subdivision import subdivide
 from discretizations.support.arguments import unknown_name
-from discretizations.support.arrays import QUARTER_PRECISION, Array
+from discretizations.support.arrays import NEAR_ROUNDING, QUARTER_PRECISION, Array
 from funcspace.adaptivity.convergence import Round, Tolerance
 from funcspace.adaptivity.kinks import Kinks
 from funcspace.adaptivity.loop import Adaptation
@@ -36,6 +36,7 @@ from funcspace.spaces import Element, Function, Product
 from funcspace.spaces.access import interval_of, nodes_of
 
 _PROGRAM_CELLS = 3  # of the first mesh
+_POLISHES = 3  # each of which gains several digits in the place of a point force
 _GUESS_CELLS = 500  # the most that are spent on resolving a guess
 
 
@@ -136,9 +137,13 @@ def readout_of(model: ProblemModel, done: Round, breaks: Array) -> Readout:
     x, error = done.better, done.better_error
     kinks = _kinks_by_term(model, x, error, breaks)
     readout = read_out(model, x, kinks, done.estimate)
-    may_move = done.mesh is not None and not getattr(model, "jumping", None)
-    if may_move and any(masses.size for masses in readout.masses.values()):
-        readout = read_out(model, _with_edges_at(kinks, model, x), kinks, done.estimate)
+    has_masses = any(masses.size for masses in readout.masses.values())
+    if has_masses and done.mesh is not None and not model.has_jumps:
+        for _ in range(_POLISHES):
+            if (moved := _with_edges_at(kinks, model, x, done.estimate)) is x:
+                break
+            x, kinks = moved, _kinks_by_term(model, moved, 0.0, breaks)
+        readout = read_out(model, x, kinks, done.estimate)
     edges = readout.functions[readout.unknowns[0]].breakpoints
     switches = {
         name: _with_touches(points, readout.masses[name][0], edges)
@@ -170,19 +175,23 @@ def _kinks_by_term(
     }
 
 
-def _with_edges_at(kinks: dict[int, Array], model: ProblemModel, x: Element) -> Element:
+def _with_edges_at(
+    kinks: dict[int, Array], model: ProblemModel, x: Element, error: float
+) -> Element:
     """x, solved once more. A point force that is misplaced by δ leaves a couple to the next node,
     which changes its mass by δ over their distance."""
     mesh: Any = interval_of(x[0].space)
-    edges, points = mesh.panel_edges().copy(), np.concatenate(list(kinks.values()))
+    edges, points = mesh.panel_edges().copy(), np.concatenate([[], *kinks.values()])
     cells, closest = locate(edges, points), nearest(edges, points)
     is_near = np.abs(edges[closest] - points) < SLIVER * np.diff(edges)[cells]
     is_near &= (closest > 0) & (closest < len(edges) - 1)
+    if np.abs(edges[closest] - points)[is_near].max(initial=0) < NEAR_ROUNDING * np.ptp(edges):
+        return x
     edges[closest[is_near]] = points[is_near]
     start = model.carried(x, model.layout.space(PiecewisePolynomial(1, mesh.degree, edges)))
     near = Solution(model, Progress(x), 0.0, 0, None)
     solved = solve_to(lambda y: SOLVED * model.judged(y).norm(), model, start, earlier=near)
-    return x if solved.has_failed else solved.x
+    return solved.x if model.judged(solved.x - start).norm() + solved.error <= error else x
 
 
 def _with_touches(switches: Array, supports: Array, edges: Array) -> Array:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from discretizations import Discretization
-from discretizations.support.arrays import HALF_PRECISION
+from discretizations.support.arrays import EPS, HALF_PRECISION
 from funcspace.formulas.nodes import Formula, Known, Selection, nodes_of
 from funcspace.formulas.structure import Equation, Structure
 from funcspace.model.evaluation import Evaluation, Points
@@ -27,6 +27,7 @@ from funcspace.operators.upwind import UpwindVolterra
 from funcspace.resolvents import Inverse, SeparableSum
 from funcspace.spaces import L2, Element, Euclidean, Product, Space
 from funcspace.spaces.access import view
+from funcspace.spaces.product import atoms
 
 _V, _UPWIND = Volterra(), UpwindVolterra()
 _LARGE = 2.0**100  # a step that outweighs the rest of a linear equation: its quotient is exact
@@ -40,9 +41,11 @@ class Layout:
     first integration is `damped`, as in Radau's method.
     """
 
-    def __init__(self, structure: Structure, mesh: Discretization) -> None:
+    def __init__(
+        self, structure: Structure, mesh: Discretization, *, has_measures: bool = True
+    ) -> None:
         self.structure, self.end = structure, structure.end
-        has_supports = Supports.exist_on(L2(mesh))
+        has_supports = has_measures and Supports.exist_on(L2(mesh))
         reactions = (
             reaction_of(f, structure, L2(mesh)) for f in structure.selections if has_supports
         )
@@ -74,6 +77,18 @@ class Layout:
         points = {point.value if isinstance(point, Known) else None for point in structure.points}
         is_plain = not (self.numbers or self.reactions or structure.has_integrals)
         return is_plain and structure.is_local and points <= {start}
+
+    def size_at_rest(self, x: Element, size: float) -> float | None:
+        """If terms B(f) hold the unknowns at zero, so that their `size` is only rounding, the size
+        that the terms' forces would give them."""
+        length, forces = atoms(x)[0].space(1).integral(), [0.0]
+        for key, feedback in self.feedback.items():
+            forces.append(x[self.index[key]].norm() * length**feedback.relative_degree)
+        for reaction, measure in zip(
+            self.reactions, self.parts(x)[-1] if self.reactions else (), strict=True
+        ):
+            forces.append(np.abs(measure.masses).sum() * length ** (reaction.order - 0.5))
+        return float(max(forces)) if size < 100 * EPS * max(forces) else None
 
     def space(self, mesh: Discretization) -> Space:
         H, count = L2(mesh), len(self.numbers) + len(self.constants)

@@ -200,6 +200,10 @@ class DiscreteModel:
                 parts.append(part.space(G.resolvent(unit * part, unit * row * own)) / unit)
         return self._blocks.join(parts)
 
+    def without_weak_forces(self, w: Vector) -> Vector:
+        """A guess for the resolvent's argument, from which active-set steps do best."""
+        return w
+
     # Between z and the user's x
 
     def x_of(self, z: Vector) -> Element:

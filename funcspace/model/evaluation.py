@@ -168,7 +168,7 @@ def _pointwise(function: Any, operands: list[Any]) -> Any:
         return operands[1] if operands[0] else operands[2]
     if function is np.divide and isinstance(operands[1], Element):
         return operands[0] / operands[1]
-    if function is np.divide and element is not None:  # NumPy's quotient does not raise at 0
-        return element * np.divide(1.0, operands[1])
+    if function is np.divide:  # NumPy's quotient does not raise at 0
+        return operands[0] * np.divide(1.0, operands[1])
     value = function(*operands)
     return float(value) if isinstance(value, np.bool_ | bool) else value

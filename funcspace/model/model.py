@@ -47,6 +47,8 @@ class Model(ABC):
     has_costly_resolvent = False  # a residual takes a whole solve
     has_multiplier = False  # x holds a multiplier of the user's, whose error does not count
     seeks_minimum = False  # F is a gradient, and a saddle point of it is no solution
+    is_local = False  # it holds only near its start, so that Newton's steps alone are tried
+    has_jumps = False  # x jumps where bounds become active, and the solves move edges there
     may_switch = True  # F may have kinks or jumps of its own; false once it was seen to be smooth
 
     @abstractmethod
@@ -94,6 +96,10 @@ class Model(ABC):
     @abstractmethod
     def admissible(self, x: Element) -> Element:
         """x, or if F is not finite there, a start at which it is."""
+
+    def size(self, x: Element) -> float:
+        """That beside which an error is small or large."""
+        return self.judged(x).norm()
 
     def flaw(self, x: Element) -> Ending | None:
         """Why a solution on a mesh stands for none of the problem, if that is plain."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -34,19 +35,20 @@ from funcspace.spaces.access import adopt, interval_of, sampled, view
 from funcspace.spaces.survey import Sighting, functions_used
 
 _NONPOSITIVE = Box(upper=0)
+_FLAT = 1e-6  # a gradient, relative to the Hessian, that says nothing of the objective's size
+_WEAK = 1e-3  # of a measure: a mass that may be only the trace of an interior-point step
 _VIOLATED = 0.05  # of the largest violation, from which a condition is named as violated too
 
 
 class Arcs(NamedTuple):
     """Constraints on a `control` that jumps. `active` has a row for each, and a column for each
-    node.
-
-    `is_watched` tells for each whether its switching points are asked for.
-    """
+    node."""
 
     control: Element
     active: Array
-    is_watched: Array
+    constraints: list[Constraint]
+    multipliers: Callable[[], list[Element]]
+    is_on_a_boundary: Array  # for each cell, whether a state constraint is active in most of it
 
 
 class OptimalityModel(ProblemModel):
@@ -68,16 +70,17 @@ class OptimalityModel(ProblemModel):
         self.program, self.conditions, self.sign = program, conditions, sign
         self.layout, self.watched_constraints = ProgramLayout(program, mesh), program.constraints
         self.count_as_errors(program.stated_unknowns)
-        self.has_contacts = bool(self.layout.measures)
+        self.has_contacts = self.has_measures = bool(self.layout.measures)
         images = (f.T for f in self.structure.nodes if isinstance(f, Image))
         may_move = Supports.exist_on(L2(mesh)) and all(
             isinstance(T, Volterra) and T.is_integration for T in images
         )
         self.jumping = list(filter(program.has_jumps, program.constraints)) if may_move else []
+        self.has_jumps = bool(self.jumping)
 
     def with_moves(self, moves: Moves) -> OptimalityModel:
         model = copy.copy(self)
-        model.layout = self.layout.with_moves(moves)
+        model.layout, model.is_local = self.layout.with_moves(moves), True
         return model
 
     def with_only_source(self, source: int) -> OptimalityModel:
@@ -115,7 +118,10 @@ class OptimalityModel(ProblemModel):
         return x if self.is_defined_at(x) else self._first_x(x0, space, 1.0)
 
     def is_defined_at(self, x: Element) -> bool:
-        values = self.evaluated(x).objective_and_rows()
+        try:
+            values = self.evaluated(x).objective_and_rows()
+        except ValueError:  # a number is NaN
+            return False
         return all(f.is_finite() if isinstance(f, Element) else math.isfinite(f) for f in values)
 
     def _first_x(self, guesses: Guesses, space: Any, level: float) -> Element:
@@ -147,9 +153,12 @@ class OptimalityModel(ProblemModel):
     # Multipliers and switching points
 
     def multiplier(self, constraint: Constraint, x: Element, force: Element) -> Any:
-        """An element, or a `Measure`. `force` is F(x), which a bound's multiplier balances."""
+        """An element, or a `Measure`. `force` is F(x), which a bound's multiplier balances.
+
+        That is negative where the other bound acts.
+        """
         if constraint.kind is Kind.BOUND:
-            pushed = (-constraint.side * force[self.layout.index[id(constraint.variable)]]).clip(0)
+            pushed = -constraint.side * force[self.layout.index[id(constraint.variable)]]
             stretch = None if constraint.residual.is_number else self.evaluated(x).stretch
             return pushed if stretch is None else pushed / stretch
         index = self.layout.place_of(constraint)
@@ -181,12 +190,12 @@ class OptimalityModel(ProblemModel):
                 own.function(constraint.residual),
                 self.multiplier(constraint, x, force),
             )
-            is_held = (multiplier * (gap >= -noise * max(-gap.extremes()[0], 0))).norm()
-            if is_held and gap.norm():
-                switch = size * (gap / gap.norm() + multiplier / is_held)
-                found.append(Switches([switch], noise * np.abs(view(switch)).max()))
-            elif gap.norm():
-                found.append(Switches([size / gap.norm() * gap], noise * size))
+            gap = gap / own.largest_term(constraint.residual)
+            multiplier = multiplier.clip(0) * (
+                gap >= -QUARTER_PRECISION
+            )  # where it is more than rounding
+            switch = size * (gap + multiplier / (np.abs(view(multiplier)).max() or 1.0))
+            found.append(Switches([switch], noise * size))
         return found
 
     def _values(self, x: Element) -> Element:
@@ -203,9 +212,10 @@ class OptimalityModel(ProblemModel):
         own, size, found = self.evaluated(x), self.judged(x).norm(), []
         for constraint in (c for c in self.layout.measures if c in self.watched_constraints):
             gap = own.function(constraint.residual)
-            scale = size / gap.norm() if gap.norm() > NEAR_ROUNDING * size else 1.0
+            largest = own.largest_term(constraint.residual)
+            scale = size / own.space(largest).norm()
             level = (error if error < math.inf else 0.0) / own.space(1).norm()
-            level += SWITCH_ROUNDING * scale * np.abs(view(gap)).max()
+            level += SWITCH_ROUNDING * scale * largest
             first, rest = own.residuals(constraint)
             masses = self.multiplier(constraint, x, x).masses
             values = np.append(first, view(rest))
@@ -223,9 +233,26 @@ class OptimalityModel(ProblemModel):
             tops = ((c, self.program.tops_in(c.residual)) for c in self.jumping)
             if is_stated and (on_it := [c for c, own in tops if any(f is chain.top for f in own)]):
                 gaps = np.array([view(own.function(c.residual)) for c in on_it])
-                size = np.abs(gaps).max() or 1.0
-                is_watched = np.array([c in self.watched_constraints for c in on_it])
-                found.append(Arcs(own(chain.top), gaps >= -QUARTER_PRECISION * size, is_watched))
+                size = np.array([[own.largest_term(c.residual)] for c in on_it])
+                multipliers = cache(partial(self._multipliers, on_it, x))
+                active = gaps >= -QUARTER_PRECISION * size
+                found.append(
+                    Arcs(own(chain.top), active, on_it, multipliers, self._on_a_boundary(own))
+                )
+        return found
+
+    def _multipliers(self, constraints: list[Constraint], x: Element) -> list[Element]:
+        force = self.force(x)
+        return [self.multiplier(constraint, x, force) for constraint in constraints]
+
+    def _on_a_boundary(self, own: Transcription) -> Array:
+        cells = len(own.space(0).breakpoints) - 1
+        found = np.zeros(cells, bool)
+        for residual in (constraint.residual for constraint in self.layout.measures):
+            is_active = view(own.function(residual)) >= -QUARTER_PRECISION * own.largest_term(
+                residual
+            )
+            found |= is_active.reshape(cells, -1).mean(axis=1) > 0.5
         return found
 
 
@@ -245,12 +272,12 @@ class _SaddleBlocks(ScaledBlocks):
             np.array([f.norm() for f in self.split(z)]) for z in (first.x, first.value)
         )
         layout, count = self._layout, self._layout.primal
-        units = self._sizes_of_unknowns(sizes)[:count]
+        units = self._sizes_of_unknowns(sizes, first.x)[:count]
         units[layout.stated :] = [min(-lower, upper) for lower, upper in layout.moves.limits]
         is_unsized = np.zeros(count, bool)
         for chain in layout.structure.chains:
             places = [layout.index[id(link)] for link in chain.links]
-            is_unsized[places] = not sizes[places].any()
+            is_unsized[places] = sizes[places].max() <= NEAR_ROUNDING * sizes[:count].max()
         for number in layout.numbers:
             is_unsized[layout.index[id(number)]] = not sizes[layout.index[id(number)]]
         jacobian, misses = gains[count:, :count], np.nan_to_num(values[count:], posinf=0)
@@ -266,9 +293,13 @@ class _SaddleBlocks(ScaledBlocks):
             units[index] = units[layout.index[id(link)]] / self.spaces[0](1).norm()
 
         terms = np.maximum((jacobian * units).max(axis=1, initial=0), misses)
-        forces = (gains[:count] * np.append(units, sizes[count:])).max(axis=1)
-        forces = np.maximum(forces, np.nan_to_num(values[:count], posinf=0))
-        self.objective_unit = 2.0 ** np.round(np.log2((units * forces).max() or 1.0))
+        # At an unconstrained minimum the gradient vanishes, and the Hessian must tell.
+        blocks = self.split(first.x)
+        slopes = self.split(self.F(self.join([*blocks[:count], *[0] * (len(blocks) - count)])))
+        slopes_by_units = np.nan_to_num([f.norm() for f in slopes[:count]], posinf=0) * units
+        curvature = (units * gains[:count, :count] * units[:, None]).max()
+        size = slopes_by_units.max() if slopes_by_units.max() > _FLAT * curvature else curvature
+        self.objective_unit = 2.0 ** np.round(np.log2(size or 1.0))
         units = np.append(units, self.objective_unit / np.where(terms > 0, terms, 1.0))
         units = 2.0 ** np.round(np.log2(units))
         return Units(units, units / self.objective_unit, np.arange(len(units)) >= count)
@@ -280,9 +311,20 @@ class DiscreteProgram(DiscreteModel):
 
     def __init__(self, model: OptimalityModel, x: Element, solver: Solver) -> None:
         self._model, blocks = model, _SaddleBlocks(model.layout, model.force, x.space)
-        blocks.stated_parts = model.layout.primal
         super().__init__(blocks, x, model.judged, solver)
-        self._objective_unit = float(blocks.objective_unit)
+        self._objective_unit, layout = float(blocks.objective_unit), model.layout
+        places = np.arange(len(blocks.spaces))
+        self.is_primal = self.coordinates.spread(1.0 * (places < layout.primal))
+        # Where a state rests on its bound with no force, rounding alone must not activate that.
+        coordinates: Any = self.coordinates
+        self._measures: list[slice] = []
+        for constraint in layout.measures:
+            place = layout.place_of(constraint)
+            own = slice(coordinates.slices[place].start, coordinates.slices[place + 1].stop)
+            size = model.evaluated(x).largest_term(constraint.residual)
+            cast(Any, self.graph).offset[own] += SWITCH_ROUNDING / 2 * size * self._row_units[own]
+            self._measures.append(own)
+        self.is_end = self.coordinates.spread(places == layout.index.get(id(layout.end), -1))
 
     def objective_and_constraints(self, z: Array) -> tuple[float, Array]:
         """J, and the multipliers' rows of F, with zeros in the others. It needs no derivative."""
@@ -291,6 +333,20 @@ class DiscreteProgram(DiscreteModel):
         values = (view(row) if isinstance(row, Element) else [row] for row in rows)
         image = np.concatenate([np.zeros(int(self.is_primal.sum())), *values])
         return objective / self._objective_unit, -self._row_units * image
+
+    def without_weak_forces(self, w: Array) -> Array:
+        """If a measure is nearly all point masses, the state may rest on its bound with no force.
+
+        The active set is then ambiguous, and Newton's steps settle only from the smaller one.
+        """
+        coordinates: Any = self.coordinates
+        w = w.copy() if self._measures else w
+        for own in self._measures:
+            masses = (coordinates.weights * self._units * w)[own].clip(0)
+            is_weak = (masses > 0) & (masses < _WEAK * masses.sum())
+            if masses @ is_weak < 10 * _WEAK * masses.sum():
+                w[own][is_weak] = -NEAR_ROUNDING
+        return w
 
     def violated(self, violation: Array) -> str:
         """The user's conditions that have a good share of this violation."""

@@ -25,6 +25,7 @@ from funcspace.formulas.nodes import (
     nodes_of,
 )
 from funcspace.formulas.printing import primed
+from funcspace.formulas.program import Kind
 from funcspace.model.evaluation import Evaluation
 from funcspace.model.optimality import OptimalityModel
 from funcspace.model.starts import Guesses
@@ -202,7 +203,7 @@ def read_out(model: ProblemModel, x: Element, kinks: dict[int, Array], error: fl
                 density, *at_edges = _split(multiplier, own.space, relative)
                 points, weights = np.append(points, at_edges[0]), np.append(weights, at_edges[1])
                 multiplier = density / stretch
-            total = multiplier + total
+            total = total + (multiplier.clip(0) if constraint.kind is Kind.BOUND else multiplier)
         if condition.is_number:
             readout.numbers[name] = float(total)
         else:

@@ -33,7 +33,7 @@ class ScaledBlocks(Blocks):
         """
         gains = np.nan_to_num(block_gains(first, self.split(probe)), posinf=0)
         sizes = np.array([part.norm() for part in self.split(first.x)])
-        columns = self._sizes_of_unknowns(sizes)
+        columns = self._sizes_of_unknowns(sizes, first.x)
         for force in np.flatnonzero(columns == 0):
             largest = (gains * columns).max(axis=1)
             acts = (gains[:, force] > 0) & (largest > 0)
@@ -54,14 +54,15 @@ class ScaledBlocks(Blocks):
         rows = [force * (id(f) in layout.equations) for f in layout.functions]
         return self.join([*rows, *[0] * (len(self.spaces) - len(rows))])
 
-    def _sizes_of_unknowns(self, sizes: Array) -> Array:
+    def _sizes_of_unknowns(self, sizes: Array, x: Element) -> Array:
         """They are 0 for forces. A derivative is at least the link before it over the length."""
         layout = self._layout
         start, *_, end = interval_of(self.spaces[0]).domain
         length, columns = end - start, np.zeros(len(sizes))
         place = layout.index
         bases = [place[id(chain.links[0])] for chain in layout.structure.chains]
-        least = _SMALLEST * sizes[bases].max() or length**0.5
+        least = layout.size_at_rest(x, sizes[bases].max()) or _SMALLEST * sizes[bases].max()
+        least = least or length**0.5
         for chain in layout.structure.chains:
             before = least * length
             for link in chain.links:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from discretizations import Discretization
-from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING
+from discretizations import Discretization, PiecewisePolynomial
+from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING, QUARTER_PRECISION
 from funcspace.formulas.nodes import Formula, Selection, nodes_of
 from funcspace.formulas.structure import Structure
 from funcspace.model.collocation import Collocation, Homotopy, Layout
@@ -36,6 +36,18 @@ from funcspace.spaces.survey import Sighting, functions_used
 _CLEARLY = 100  # a ratio to the error estimate that the estimate's roughness cannot explain
 
 
+def _degenerates(layout: Layout, domain: tuple[float, ...]) -> bool:
+    """Whether the factor of a loaded derivative vanishes at an end, so that the measure has a
+    pole."""
+    start, end = domain[0], domain[-1]
+    shares = np.array([0, HALF_PRECISION, 1 - HALF_PRECISION, 1])
+    mesh = PiecewisePolynomial(1, 1, start + (end - start) * shares)
+    with np.errstate(all="ignore"):
+        own = Collocation(layout, layout.space(mesh)(1))
+        ratios = [np.abs(view(own.ratio(reaction))) for reaction in layout.reactions]
+    return any(QUARTER_PRECISION * ratio.max() > ratio[2:4].max() for ratio in ratios)
+
+
 class ProblemModel(Model):
     """x has the blocks of the `layout`, on meshes of the same kind as the given one.
 
@@ -47,7 +59,10 @@ class ProblemModel(Model):
     def __init__(self, structure: Structure, mesh: Discretization, *, relative: bool) -> None:
         self.structure = structure
         self.layout = layout = Layout(structure, mesh)
+        if layout.reactions and _degenerates(layout, mesh.domain):
+            self.layout = layout = Layout(structure, mesh, has_measures=False)
         self.homotopy, self.evaluations = Homotopy(), [0]  # a list, which copies share
+        self.has_measures = bool(layout.reactions)
         self.has_contacts = bool(layout.reactions) or any(
             own.relative_degree for own in layout.feedback.values()
         )
@@ -107,13 +122,7 @@ class ProblemModel(Model):
         """What a relative tolerance refers to: the largest unknown, if all count as that large."""
         norms = [part.norm() for part in atoms(self.judged(x))]
         size = max(norms) if self.is_relative else math.hypot(*norms)
-        # Where a term B(f) holds x at zero, the size is that which the term's force would give it.
-        length, forces = x[0].space(1).integral(), [0.0]
-        for key, feedback in self.layout.feedback.items():
-            forces.append(x[self.layout.index[key]].norm() * length**feedback.relative_degree)
-        for reaction, measure in zip(self.layout.reactions, self.layout.parts(x)[-1], strict=True):
-            forces.append(np.abs(measure.masses).sum() * length ** (reaction.order - 0.5))
-        return float(size if size > NEAR_ROUNDING * max(forces) else max(forces))
+        return self.layout.size_at_rest(x, size) or size
 
     # Starts
 
@@ -178,7 +187,9 @@ class ProblemModel(Model):
 
     def continuous(self, x: Element) -> list[Continuous]:
         """Each link that is an integral, in the units in which its unknown's error counts."""
-        own, found = Collocation(self.layout, x), []
+        own, found = Collocation(self.layout, x), list[Continuous]()
+        if self.layout.size_at_rest(x, self.judged(x).norm()):
+            return found
         weights = dict(zip(map(id, self.unknowns), self._weights, strict=True))
         broken = {id(load.chain.links[-2]) for r in self.layout.reactions for load in r.loads}
         orders = dict.fromkeys(weights, 0)
@@ -235,7 +246,7 @@ class ProblemModel(Model):
         """Those of B's resolvent at f + step · λ, which gives f. They are in the units of x."""
         own = Collocation(self.layout, x)
         argument, force = own.function(selection.operands[0]), own(selection)
-        size = self.judged(x).norm()
+        size = self.size(x)
         reach = argument.norm() if argument.norm() > NEAR_ROUNDING * size else size or 1.0
         step = reach / (force.norm() or reach)
         return [
@@ -268,10 +279,10 @@ class ProblemModel(Model):
         if (graph := graph_of(selection, own.space)) is None:
             return None
         argument: Formula = selection.operands[0]
-        f, size = own.function(argument), self.judged(x).norm()
+        f, size = own.function(argument), self.size(x)
         scale = size / f.norm() if f.norm() > NEAR_ROUNDING * size else 1.0
         level = (error if error < math.inf else 0.0) / own.space(1).norm()
-        level += 100 * EPS * scale * np.abs(view(f)).max()
+        level += 100 * EPS * max(scale * np.abs(view(f)).max(), size / own.space(1).norm())
         corners = [(-1, graph.lower), (1, graph.upper)] + [(0, graph.center)] * (
             not is_number(graph.weight, 0)
         )

@@ -21,6 +21,7 @@ from discretizations.polynomials.meshes import nearest, nodes_on
 from discretizations.polynomials.rules import gauss, lobatto
 from discretizations.polynomials.series import Series
 from discretizations.support.arrays import EPS, HALF_PRECISION, QUARTER_PRECISION, Array
+from funcspace.model.graphs import NO_BOUND
 from funcspace.operators import LinearOperator
 from funcspace.operators.solves.forms import Leaf
 from funcspace.resolvents.base import limits_of
@@ -30,6 +31,7 @@ from funcspace.spaces.access import adopt, cached, interval_of, view
 
 _SIDES = np.array([-1.0, 1.0])
 _FLOATS = 8.0 ** np.arange(8)  # the distances from an edge at which a bound's limit is sought
+_RIPPLE = 1e-5  # of the widest gap: the height below which an arc is left to the refinement
 _LINEAR = 7.5  # a line falls 8 times as far over each of these as over the last, and a cusp less
 
 
@@ -85,13 +87,19 @@ class Supports(L2):
         """That of a function with these values with B's lower (−1) or upper (1) bound."""
         lower, upper, _ = self.bounds(B)
         gaps = (upper - values if side > 0 else values - lower) * (lower < upper)
-        is_held = self._by_cell(gaps <= level + 100 * EPS * np.abs(values).max())
-        is_held[:, [0, -1]] &= is_held[:, [1, -2]]  # a lone edge bears a point force
-        rests = (is_held[:, :-1] | is_held[:, 1:]).ravel()
+        is_free = gaps > level + 100 * EPS * np.abs(values).max()
         masses = side * masses * (lower < upper)  # where the bounds meet, no contact can move
-        return Contact(
-            rests, self.points, masses * (masses > HALF_PRECISION * np.abs(masses).sum())
-        )
+        masses = masses * (masses > HALF_PRECISION * np.abs(masses).sum())
+        # A misplaced contact point sends ripples along a beam, which are no arcs of their own.
+        lobes = np.cumsum(~is_free)
+        heights = np.zeros(lobes[-1] + 1)
+        np.maximum.at(heights, lobes, gaps * is_free)
+        is_ripple = heights[lobes] < _RIPPLE * gaps[gaps < NO_BOUND].max(initial=0)
+        is_ripple &= is_free & (lobes > 0)
+        masses[is_ripple] = masses.max() * EPS
+        is_held = self._by_cell(~is_free | is_ripple)
+        is_held[:, [0, -1]] &= is_held[:, [1, -2]]  # a lone edge bears a point force
+        return Contact((is_held[:, :-1] | is_held[:, 1:]).ravel(), self.points, masses)
 
     def split(self, masses: Array) -> tuple[Series, Array]:
         """The density that the inner points show, and the point masses that are left at edges."""

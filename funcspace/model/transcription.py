@@ -11,13 +11,15 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from discretizations import Discretization
 from discretizations.support.arrays import Array
 from funcspace.formulas.nodes import Formula
+from funcspace.formulas.nodes import nodes_of as formula_nodes
 from funcspace.formulas.program import Constraint, Kind, Program
 from funcspace.model.collocation import Collocation, Layout
 from funcspace.model.evaluation import Points
@@ -25,18 +27,23 @@ from funcspace.model.supports import VALUES, Measure, Supports
 from funcspace.operators.derivative import differentiate
 from funcspace.operators.slopes import CellDerivative
 from funcspace.resolvents import Box, SeparableSum
+from funcspace.resolvents.graphs import FAR
 from funcspace.spaces import L2, Element, Euclidean, Function, Product, Space
-from funcspace.spaces.access import adopt, nodes_of
+from funcspace.spaces.access import adopt, nodes_of, sampled, view
 
 _LINE, _SLOPE = Euclidean(1), CellDerivative()
 _REACH = 0.45  # of a cell, by which each of its edges may move: so it keeps a tenth of its width
 
 
 class Moves(NamedTuple):
-    """The `edges` of a mesh, of which those at the `indices` are unknowns too."""
+    """The `edges` of a mesh, of which those at the `indices` are unknowns too.
+
+    `pinned` has, for some inequalities, whether they hold as equations at each node.
+    """
 
     edges: Array
     indices: Array
+    pinned: Mapping[Constraint, Array] = {}
 
     @property
     def limits(self) -> list[tuple[float, float]]:
@@ -109,14 +116,28 @@ class ProgramLayout(Layout):
         limits: list[dict[str, Any]] = [{} for _ in range(self.stated)]
         for c in (c for c in self.program.constraints if c.kind is Kind.BOUND):
             limits[self.index[id(c.variable)]]["upper" if c.side > 0 else "lower"] = c.limit
+        H: Any = cast(Product, space).spaces[0]
         if self.end is not None:
-            own, start = limits[self.index[id(self.end)]], space.spaces[0].domain[0]  # type: ignore[attr-defined]
-            own["lower"] = max(own.get("lower", -math.inf), start)
+            own = limits[self.index[id(self.end)]]
+            own["lower"] = max(own.get("lower", -math.inf), H.domain[0])
         limits += [{"lower": lower, "upper": upper} for lower, upper in self.moves.limits]
         limits += [{}] * len(self.constants)
         for c in self.rows:
             sign = {} if c.kind in (Kind.EQUALITY, Kind.FLUX) else {"lower": 0}
             limits += [sign] * (1 + (c in self.measures))
+        for c, is_pinned in self.moves.pinned.items():
+            if c.kind is Kind.BOUND:
+                rivals = (
+                    own
+                    for d, own in self.moves.pinned.items()
+                    if d is not c and d.variable is c.variable
+                )
+                is_pinned = is_pinned & ~next(rivals, np.zeros_like(is_pinned))
+                own, other = limits[self.index[id(c.variable)]], "lower" if c.side > 0 else "upper"
+                values = view(sampled(H, c.limit)), view(H(own.get(other, -c.side * FAR)))
+                own[other] = adopt(H, np.where(is_pinned, *values))
+            else:
+                limits[self.place_of(c)] = {"lower": adopt(H, -FAR * is_pinned)}
         return SeparableSum(*(Box(**own) if own else None for own in limits))
 
 
@@ -150,6 +171,11 @@ class Transcription(Collocation):
         is_data = is_moved and id(node) not in self._given
         return VALUES(self(node)) if is_data else super()._leaf_at(node, points)
 
+    def largest_term(self, residual: Formula) -> float:
+        """The size beside which a residual is small: that of the largest function in it."""
+        nodes = formula_nodes([residual], lambda f: f.is_number or id(f) in self._given)
+        return max(float(np.abs(view(self.function(f))).max()) for f in nodes) or 1.0
+
     def residuals(self, constraint: Constraint) -> list[Any]:
         """Its row. A function is weighted so that its multiplier is one on the true domain."""
         residual = constraint.residual
@@ -177,9 +203,14 @@ def optimality_system(layout: ProgramLayout, x: Element) -> Element:
     blocks, count = list(x), layout.primal
     primal = Product(*(block.space for block in blocks[:count]))
     dual = Product(_LINE, *(block.space for block in blocks[count:]))
-    record = differentiate(
-        lambda y: dual(Transcription(layout, y).objective_and_rows()), primal(blocks[:count])
-    )
+
+    def image(y: Element) -> Element:
+        rows = Transcription(layout, y).objective_and_rows()
+        return dual(
+            [adopt(_LINE, np.array([f])) if type(f) in (float, np.float64) else f for f in rows]
+        )
+
+    record = differentiate(image, primal(blocks[:count]))
     if not record.is_whole:
         raise ValueError(
             "the problem's derivatives could not be recorded: is an operator nonlinear?"

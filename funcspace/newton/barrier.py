@@ -16,7 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discretizations.support.arrays import EPS, HALF_PRECISION, NEAR_ROUNDING, Array
+from discretizations.support.arrays import (
+    EPS,
+    HALF_PRECISION,
+    NEAR_ROUNDING,
+    QUARTER_PRECISION,
+    Array,
+)
 from funcspace.model.optimality import DiscreteProgram
 from funcspace.newton.points import Point
 from funcspace.newton.progress import Phase, Progress
@@ -29,13 +35,15 @@ _logger = logging.getLogger(__name__)
 COLD, WARM = 0.1, 1e-4  # the first barrier parameter, far from a solution and near one
 _LAST = 1e-15  # and the last
 _FIRST_CROSSOVER, _CROSSOVER_FALL = 1e-4, 100  # the parameter, and its fall before the next try
-_SOLVED = 10  # times the parameter: the error at which a barrier problem counts as solved
+_SOLVED = 3  # times the parameter: the error at which a barrier problem counts as solved
 _MOST_STEPS = 400
 _MARGIN = 1e-5  # of the violation, by which a step must improve on the filter
 _ARMIJO = 1e-4
 _SHORTEST = 1e-4  # of the longest step; below it, the Hessian is shifted further
-_SHIFTS = 1e-4, 1e-14, 1e10  # of the Hessian: the first, the least and the greatest
-_FAR = 1e9  # from the start, in its units: a feasible iterate there shows that there is no minimum
+_SHIFTS = 1e-4, 1e-14, 1e4  # of the Hessian: the first, the least, and that at which to restore
+_LARGEST_ESTIMATE = 1e3  # of the first multipliers
+_REACH = 3  # of a step, relative to the iterate; a longer one needs a larger shift
+_FAR = 100  # times the start: an iterate that needs new units, if the problem is not unbounded
 
 
 class _Iterate(NamedTuple):
@@ -77,6 +85,10 @@ class BarrierSteps:
         self._filter, self._shift, self.violation = list[tuple[float, float]](), 0.0, 0 * z
         self._now = self._inside(z)
 
+    @property
+    def z(self) -> Array:
+        return self._now.z
+
     def _inside(self, z: Array) -> _Iterate:
         """z, pushed off its bounds and onto the central path."""
         margin = math.sqrt(self._parameter) / 3 * self._typical
@@ -107,15 +119,27 @@ class BarrierSteps:
 
     def steps(self) -> Phase:
         model, first_size = self._model, max(self._model.norm(self._now.z), 1.0)
-        self._first_violation = max(self._merit(self._now)[0], 1.0)
+        self._first_violation = max(violation := self._merit(self._now)[0], 1.0)
+        self._first_gain = model.gain(model.jacobian(model.start))
+        # Far from feasible, the constraints' Jacobian is often singular, and the multipliers huge.
+        if (
+            self._parameter == COLD
+            and violation > COLD
+            and (outcome := self._restore()) is Outcome.INFEASIBLE
+        ):
+            return outcome
         next_try, before, best = _FIRST_CROSSOVER, self._now.z, None
         for _ in range(_MOST_STEPS):
-            z = self._now.z
-            self._jacobian, self._image = model.linearized(z)
+            try:
+                self._jacobian, self._image = model.linearized(z := self._now.z)
+            except ValueError:  # a number in the program is NaN
+                break
             if not np.isfinite(self._image).all():
                 break
+            if not z[~self._primal & ~self._is_inequality].any():
+                self._estimate_multipliers()
             if self._error() <= _SOLVED * self._parameter + NEAR_ROUNDING * model.norm(z):
-                if self._parameter <= next_try or not len(self._nodes):
+                if self._parameter <= next_try:
                     if outcome := (yield from self._finish(self._crossover())):
                         return outcome
                     next_try = self._parameter / _CROSSOVER_FALL
@@ -139,6 +163,18 @@ class BarrierSteps:
             return Outcome.NO_STEP
         yield best
         return Outcome.ROUNDING
+
+    def _estimate_multipliers(self) -> None:
+        """Those of the equations by least squares, without which the Hessian lacks their
+        curvature."""
+        (z, partner), is_free = self._now, ~self._primal & ~self._is_inequality
+        weight = self._first_gain / QUARTER_PRECISION
+        diagonal = np.where(is_free, HALF_PRECISION / weight, weight)
+        rows = (self._by_node(self._signs * partner) - self._image) * self._primal
+        multipliers = self._jacobian.factorized(diagonal).roughly(rows) * is_free
+        if 0 < self._model.norm(multipliers) < _LARGEST_ESTIMATE:
+            self._now = _Iterate(z + multipliers, partner)
+            self._jacobian, self._image = self._model.linearized(self._now.z)
 
     def _error(self) -> float:
         """That in the barrier problem's optimality conditions, relative to large multipliers."""
@@ -166,11 +202,12 @@ class BarrierSteps:
         right = self._by_node(self._signs * target / distances) - self._image
         # It makes dependent constraints harmless, and vanishes with the barrier.
         on_multipliers = HALF_PRECISION * self._parameter**0.25 * ~self._primal
-        shift, failures = 0.0, 0
-        while shift <= greatest and failures < 3:
+        shift, failures, size = 0.0, 0, max(self._model.norm(z * self._primal), 1.0)
+        while shift <= greatest * self._first_gain and failures < 3:
             factors = self._jacobian.factorized(diagonal + shift * self._primal + on_multipliers)
             dz = factors.roughly(right)
-            if np.isfinite(dz).all() and self._curves_upwards(dz, diagonal + shift * self._primal):
+            is_moderate = self._model.norm(dz * self._primal) < _REACH * size
+            if is_moderate and self._curves_upwards(dz, diagonal + shift * self._primal):
                 if self._line_search(dz, factors, right):
                     self._shift = shift or self._shift
                     return True
@@ -225,7 +262,7 @@ class BarrierSteps:
 
         def accepts(trial: _Iterate, length: float) -> tuple[bool, Array]:
             new_violation, new_merit, new_rows = self._merit(trial)
-            is_allowed = new_violation < 1e4 * self._first_violation and new_merit < math.inf
+            is_allowed = new_violation < self._first_violation and new_merit < math.inf
             is_allowed &= all(
                 new_violation < v or new_merit < m + rounding for v, m in self._filter
             )
@@ -263,7 +300,14 @@ class BarrierSteps:
         """Lower the violation alone, and go on from there. The outcome, if that cannot be done."""
         violation, merit, _ = self._merit(self._now)
         y = self._now.z * self._primal
-        y, self.violation, has_fallen = restored(self._model, y, self._box, self._is_inequality)
+        # A shorter domain lowers most violations, but towards no solution. So it is the last
+        # resort.
+        is_end, (lower, upper) = self._model.is_end, self._box
+        held = np.where(is_end, y, lower), upper
+        for box in (held, self._box) if is_end.any() else (self._box,):
+            y, self.violation, has_fallen = restored(self._model, y, box, self._is_inequality)
+            if has_fallen:
+                break
         if not has_fallen:
             is_violated = self._model.norm(self.violation) > math.sqrt(NEAR_ROUNDING)
             return Outcome.INFEASIBLE if is_violated else Outcome.NO_STEP

@@ -51,7 +51,7 @@ class InteriorSteps:
         It must also if they succeed but are rough: under a derivative, a bound that is active with
         no force magnifies their rounding, and the path leaves less.
         """
-        steps = newton_steps(point, self._scale, full_steps=full_steps)
+        steps = newton_steps(point.as_a_guess(), self._scale, full_steps=full_steps)
         outcome, last = yield from followed(steps, self._best)
         is_rough = last.estimate() > NEGLIGIBLE * last.x.norm()
         if outcome is Outcome.ROUNDING and is_rough and self._model.has_contacts:

@@ -74,6 +74,10 @@ class Point:
     def moved(self, dw: Vector) -> Point:
         return Point(self.model, self.w + dw, self.step)
 
+    def as_a_guess(self) -> Point:
+        w = self.model.without_weak_forces(self.w)
+        return self if w is self.w else Point(self.model, w, self.step)
+
     def with_step(self, step: float) -> Point:
         if self.model.is_equation:
             return Point(self.model, self.w, step, self.image)

@@ -25,7 +25,8 @@ def restored(
     """
 
     def violation_at(y: Array) -> Array:
-        rows = model.objective_and_constraints(y)[1]
+        objective, rows = model.objective_and_constraints(y)
+        rows = rows + 0 * objective  # which must stay finite too
         return np.where(is_inequality, np.minimum(rows, 0), rows)
 
     is_primal, violation, damping = model.is_primal > 0, violation_at(y), 1e-3

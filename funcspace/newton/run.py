@@ -6,6 +6,7 @@ import logging
 import math
 from collections.abc import Generator
 from functools import cached_property
+from typing import Any
 
 from discretizations import ResolutionError
 from discretizations.support.arrays import NEAR_ROUNDING, QUARTER_PRECISION
@@ -17,7 +18,7 @@ from funcspace.newton.curvature import negative_curvature
 from funcspace.newton.divergence import Scale
 from funcspace.newton.interior import FULL_STEPS, InteriorSteps
 from funcspace.newton.points import Linearization, Point
-from funcspace.newton.progress import Phase, Progress, Steps, followed
+from funcspace.newton.progress import Phase, Progress, Steps
 from funcspace.newton.steps import newton_steps
 from funcspace.operators import ConvergenceError
 from funcspace.operators.solves import Solver
@@ -28,6 +29,9 @@ _logger = logging.getLogger(__name__)
 
 MOST_STEPS = 500  # of a solve whose limit the user does not set
 _ESCAPES = (0.3, -0.3, 1.0, -1.0, 3.0, -3.0)  # the moves away from a saddle, relative to its size
+# From near a program's solution: the most steps, and a residual, in its units, that is far from it.
+_MOST_FINAL_STEPS, _LOST = 12, 50
+_RESCALINGS = 5  # each after a hundredfold growth
 _WARM = 0.03  # a relative residual up to which another mesh's multipliers show the active set
 
 
@@ -130,6 +134,8 @@ class NewtonRun:
             except StopIteration as end:
                 outcome: Outcome = end.value
                 return outcome
+            if self._model.is_local:
+                break
             _logger.debug("this is a saddle: leaving it along a direction of negative curvature")
             model, saddle = progress.point.model, progress.point.z
             z = saddle + length * (model.norm(model.is_primal * saddle) or 1.0) * direction
@@ -153,6 +159,8 @@ class NewtonRun:
         has_corners = start.model.has_corners
         if (is_warm or (is_quadratic and not has_corners)) and (yield from self._finish(start)):
             return Outcome.ROUNDING
+        if self._model.is_local:
+            return Outcome.NO_STEP
         if is_quadratic and has_corners and (yield from interior.steps()) is Outcome.ROUNDING:
             return Outcome.ROUNDING
         return (yield from self._barrier(start.model.start, WARM if is_warm else COLD))
@@ -160,15 +168,28 @@ class NewtonRun:
     def _finish(self, point: Point) -> Generator[Progress, None, Outcome | None]:
         """Newton's steps from near a solution. It returns None unless they bound the error."""
         full_steps = FULL_STEPS if point.model.has_corners else 0
-        steps = newton_steps(point, _scale_at(point), full_steps=full_steps)
-        outcome, _ = yield from followed(steps, Progress(self._x))
-        return outcome if outcome is Outcome.ROUNDING else None
+        steps = newton_steps(point.as_a_guess(), _scale_at(point), full_steps=full_steps)
+        try:
+            for _ in range(_MOST_FINAL_STEPS):
+                if (progress := next(steps)).residual > _LOST:
+                    break
+                yield progress
+        except StopIteration as end:
+            return Outcome.ROUNDING if end.value is Outcome.ROUNDING else None
+        return None
 
     def _barrier(self, z: Vector, parameter: float) -> Phase:
-        barrier = BarrierSteps(self._start, z, parameter, self._finish)
-        outcome = yield from barrier.steps()
-        assert isinstance(self._start.model, DiscreteProgram)
-        self._violated = self._start.model.violated(barrier.violation)
+        """An iterate that outgrows its units gets new ones. If it goes on so, there is no
+        minimum."""
+        for _ in range(_RESCALINGS):
+            model: Any = self._start.model
+            barrier = BarrierSteps(self._start, z, parameter, self._finish)
+            outcome = yield from barrier.steps()
+            if outcome is not Outcome.UNBOUNDED:
+                self._violated = model.violated(barrier.violation)
+                break
+            model = self._model.on_mesh_of(model.x_of(barrier.z), self._solver)
+            self._start, z = Point.near(model, model.start, model.start_image), model.start
         return outcome
 
     def _phases(self) -> Phase:

@@ -32,6 +32,9 @@ from funcspace.spaces import L2, Element, SpaceLike, as_space
 from funcspace.spaces.access import interval_of
 
 _DEFAULT_SHARE = 1e-6  # of each unknown's size: the error that is sought if no tolerance is given
+_CONTACT_SHARE = (
+    1e-7  # the same, at most, if there may be point forces: they need three derivatives
+)
 _JUMP_SHARE = 1e-4  # the same, up to which rounding in the place of a jump is no failure
 
 
@@ -63,15 +66,22 @@ def solve_adaptively(
     def allowed(done: Round) -> float:
         return max(tol, rtol * model.size(done.x))
 
+    def sought(done: Round) -> float:
+        is_stricter = model.has_measures and not model.has_jumps
+        most = _CONTACT_SHARE * model.size(done.x) if is_stricter else math.inf
+        return min(allowed(done), most)
+
     domain = domain_of(problem, domain, x0)
     model = model_on(problem, domain, relative=is_default)
-    adaptation = adaptation_of(model, x0, domain, Tolerance(allowed), max_unknowns)
+    adaptation = adaptation_of(model, x0, domain, Tolerance(sought), max_unknowns)
     adaptation.max_iter = max_iter
     with np.errstate(all="ignore"):
         rounds, best, ending = adaptation.run(max_rounds)
         breaks = np.array(domain) if best.estimate == math.inf else adaptation.estimator.given
         readout = readout_of(model, best, breaks)
-    if ending.outcome is Outcome.ROUNDING and best.estimate <= _JUMP_SHARE * model.size(best.x):
+    if best.estimate <= allowed(best):
+        ending = Ending(Outcome.CONVERGED)
+    elif ending.outcome is Outcome.ROUNDING and best.estimate <= _JUMP_SHARE * model.size(best.x):
         is_expected = is_default and any(not chain.order for chain in model.structure.chains)
         ending = Ending(Outcome.CONVERGED) if is_expected else with_warning(ending, best.estimate)
     if clash := model.contradiction(best.better, best.estimate):
