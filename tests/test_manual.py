@@ -78,6 +78,8 @@ EXAMPLES = {
     "limit_cycle": lambda v: v["period"] == pytest.approx(19.0783695669, abs=1e-8),
     "bounded_control": lambda v: v["cost"] == pytest.approx(6.038763e-4, abs=1e-10),
     "elliptic_control": lambda v: v["cost"] == pytest.approx(0.128417412197, abs=1e-11),
+    "fishing": lambda v: (v["begin"], v["end"]) == pytest.approx((math.log(3), 4), abs=1e-8),
+    "van_der_pol_control": lambda v: v["result"].objective == pytest.approx(3.174971914, abs=1e-9),
     "friction": lambda v: v["result"].x(1) == pytest.approx(2.3 - 1.3 * math.cos(1), abs=1e-4),
     "membrane": lambda v: v["result"].x(0.25) == pytest.approx(0.25 - 0.5**0.5, abs=1e-6),
     "total_variation": lambda v: v["error"] < 0.15,

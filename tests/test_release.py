@@ -17,8 +17,10 @@ V = fs.Volterra()
 
 def breaks(released, present):
     """The ways in which a call that was valid could now fail, or mean something else."""
-    kept = [p for p in present or () if p in released]
-    added = [p for p in present or () if p not in released]
+    # A parameter that was required may gain a default.
+    present = [bare if (bare := " ".join(p.split()[:2])) in released else p for p in present or ()]
+    kept = [p for p in present if p in released]
+    added = [p for p in present if p not in released]
     faults = [f"lost {p}" for p in released if p not in kept]
     faults += [f"needs {p}" for p in added if len(p.split()) == 2 and "VAR_" not in p]
     positional = [p for p in released if "POSITIONAL" in p]

@@ -1,11 +1,13 @@
 """Absolute values, maxima and minima that are convex where they stand, as smooth constraints.
 
 max(a, b) ≤ 0 is two inequalities. In an objective or under an integral, it is a further unknown e
-with a ≤ e and b ≤ e, which the minimization presses down onto it. Any other kink stays as it is.
+with a ≤ e and b ≤ e, which the minimization presses down onto it. One
+that bends the objective downwards is refused, and any other stays as it is.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 from typing import Any
 
@@ -47,7 +49,14 @@ class Epigraphs:
         self._count = 0
 
     def objective(self, formula: Formula) -> Formula:
-        return _replaced(formula, {id(f): self._unknown_for(f) for f in self._kinks(formula)})
+        for kink in self._kinks(formula, convex=False):
+            raise ValueError(
+                f"{kink} bends the wrong way for this objective, so a solve could rest on its kink "
+                "at no optimum: solve for each of its branches instead"
+            )
+        formula = _replaced(formula, {id(f): self._unknown_for(f) for f in self._kinks(formula)})
+        # At 0, any other |a| must have the slope of a branch: with 0, it could feign an optimum.
+        return _replaced(formula, {}, _by_branches)
 
     def branches(self, residual: Formula) -> list[Formula]:
         """Residuals that are all at most 0 if and only if this one is."""
@@ -68,10 +77,9 @@ class Epigraphs:
             self.inequalities += self.branches(Pointwise(np.subtract, sides))
         return bound
 
-    def _kinks(self, root: Formula) -> list[Pointwise]:
-        """The outermost convex ones with which the root rises, and concave ones with which it
-        falls."""
-        signs, found = {id(root): 1}, list[Pointwise]()
+    def _kinks(self, root: Formula, *, convex: bool = True) -> list[Pointwise]:
+        """The outermost kinks that bend the root upwards, or else those that bend it downwards."""
+        signs, found = {id(root): 1 if convex else -1}, list[Pointwise]()
         for node in reversed(nodes_of([root])):
             sign = signs[id(node)]
             if is_found := isinstance(node, Pointwise) and _KINKS.get(node.function) == sign:
@@ -112,11 +120,24 @@ def _pieces(kink: Pointwise) -> tuple[Formula, ...]:
     return kink.operands if len(kink.operands) == 2 else (kink.operands[0], -kink.operands[0])
 
 
-def _replaced(root: Formula, replacements: dict[int, Formula]) -> Formula:
+def _by_branches(node: Any) -> Any:
+    if getattr(node, "function", None) not in (np.absolute, np.fabs):
+        return node
+    (a,) = node.operands
+    return np.where(a >= 0, a, -a)
+
+
+def _replaced(
+    root: Formula,
+    replacements: dict[int, Formula],
+    rewrite: Callable[[Formula], Formula] = lambda node: node,
+) -> Formula:
     found = dict(replacements)
     for node in nodes_of([root], lambda f: id(f) in replacements):
         if id(node) not in found and any(id(f) in found for f in node.operands):
             found[id(node)] = changed = object.__new__(type(node))
             vars(changed).update(vars(node))
             changed.operands = tuple(found.get(id(f), f) for f in node.operands)
+        if (rewritten := rewrite(found.get(id(node), node))) is not node:
+            found[id(node)] = rewritten
     return found.get(id(root), root)

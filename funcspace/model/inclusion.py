@@ -18,7 +18,7 @@ from funcspace.operators import Abel, Convolution, Volterra
 from funcspace.operators.derivative import Derivative, differentiate
 from funcspace.operators.solves import Solver
 from funcspace.outcomes import Ending, Outcome
-from funcspace.problems import Composite, Inclusion
+from funcspace.problems import Composite, Inclusion, Minimization
 from funcspace.problems.inclusion import WithFixedPoint, checked_image, with_operator
 from funcspace.problems.structured import judged
 from funcspace.resolvents import SetValued, Zero
@@ -51,6 +51,7 @@ class InclusionModel(Model):
         self.has_derivatives, self.has_contacts = is_stiff(B), needs_newton(B)
         self.has_costly_resolvent = is_costly(B)
         self.has_multiplier = isinstance(problem, Composite)
+        self.seeks_minimum = isinstance(problem, Minimization) and not problem.smooth.is_convex
         self._derivative: Derivative | None = None
 
     def on_mesh_of(self, x: Element, solver: Solver = "automatic") -> DiscreteModel:

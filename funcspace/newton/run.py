@@ -122,7 +122,7 @@ class NewtonRun:
         """The phases. If they end at a saddle, they start again from a point below it."""
         is_program = isinstance(self._start.model, DiscreteProgram)
         phases = self._of_a_program() if is_program else self._phases()
-        for length in _ESCAPES:
+        for attempt, length in enumerate(_ESCAPES):
             direction, is_tested = None, False
             try:
                 while direction is None:
@@ -133,6 +133,8 @@ class NewtonRun:
                     yield progress if direction is None else progress._replace(error=math.inf)
             except StopIteration as end:
                 outcome: Outcome = end.value
+                if attempt and outcome.is_setback:  # so the best iterate is the saddle
+                    return Outcome.UNBOUNDED if outcome is Outcome.RUNAWAY else Outcome.SADDLE
                 return outcome
             if self._model.is_local:
                 break

@@ -1,45 +1,50 @@
-"""Smooth convex terms, which add and scale."""
+"""Smooth terms, which add and scale."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from discretizations.support.arguments import SuggestsKeywords, check_callable, nonnegative
 from discretizations.support.graphs import in_order
 from funcspace.operators import LinearOperator
 from funcspace.operators.algebra import check_linear
+from funcspace.operators.derivative import gradient as recorded_gradient
 from funcspace.operators.ranges import sure_range, with_a_mesh
 from funcspace.spaces import Datum, Element
 
 
 class Smooth(SuggestsKeywords):
-    """A convex function with its gradient in the space's inner product.
+    """A smooth function with its gradient in the space's inner product.
 
-    `fs.check_gradient` tests the pair. Smooth terms add, and scale by numbers.
+    Smooth terms add, and scale by numbers. The first-order methods need a convex one. The default
+    method does not, and finds a local minimum.
 
     Parameters
     ----------
     value : callable
         From an element to a number.
-    gradient : callable
-        From an element to an element.
+    gradient : callable, optional
+        From an element to an element, which `fs.check_gradient` tests. If it is left out, it is
+        derived exactly from a record of `value`.
     quadratic : bool
         A promise that the gradient is affine, which saves `AcceleratedGradient` half of its
         evaluations.
     """
 
+    is_convex = False  # whether that is certain; if not, a solve tests the curvature
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
 
     def __init__(
         self,
         value: Callable[[Element], float],
-        gradient: Callable[[Element], Any],
+        gradient: Callable[[Element], Any] | None = None,
         *,
         quadratic: bool = False,
     ) -> None:
         check_callable("value", value, "lambda x: np.cosh(x).integral()")
+        gradient = partial(recorded_gradient, value) if gradient is None else gradient
         check_callable("gradient", gradient, "np.sinh")
         self._value, self._gradient, self.quadratic = value, gradient, quadratic
 
@@ -74,6 +79,7 @@ class _Sum(Smooth):
 
     def __init__(self, *parts: tuple[float, Smooth]) -> None:
         self.parts, self.quadratic = parts, all(term.quadratic for _, term in parts)
+        self.is_convex = all(term.is_convex for _, term in parts)
 
     @cached_property
     def _terms(self) -> list[tuple[float, Smooth]]:
@@ -113,14 +119,21 @@ class LeastSquares(Smooth):
         What T x should be close to. It lies in the range of T.
     """
 
+    is_convex = True
+
     def __init__(self, T: LinearOperator, data: object) -> None:
-        self._T, self._data, self.quadratic = check_linear("T", T), Datum("data", data), True
+        self.T, self._data, self.quadratic = check_linear("T", T), Datum("data", data), True
         self._adjoint = T.adjoint
 
+    @property
+    def data(self) -> Any:
+        """What T x should be close to."""
+        return self._data.value
+
     def _misfit(self, x: Element) -> Element:
-        data = self._data.value
-        is_told = isinstance(data, Element) and sure_range(self._T, x.space) is None
-        image = self._T(x, data.space) if is_told else self._T(x)
+        data = self.data
+        is_told = isinstance(data, Element) and sure_range(self.T, x.space) is None
+        image = self.T(x, data.space) if is_told else self.T(x)
         if type(image) is not Element:
             image = with_a_mesh(image, "pass H(data)")
         return image - self._data.on(image.space)
@@ -135,6 +148,8 @@ class LeastSquares(Smooth):
 
 class SquaredNorm(Smooth):
     """(alpha / 2) ‖x‖²."""
+
+    is_convex = True
 
     def __init__(self, alpha: float = 1) -> None:
         self.alpha, self.quadratic = nonnegative("alpha", alpha), True

@@ -176,6 +176,11 @@ class Box(ConvexSet):
         if low is not None and high is not None and low > high:
             raise ValueError(f"the box is empty: lower = {low:g} exceeds upper = {high:g}")
 
+    @property
+    def limits(self) -> tuple[object, object]:
+        """The lower and the upper bound."""
+        return self._lower.value, self._upper.value
+
     def _bounds(self, x: Element) -> tuple[Element | float, Element | float]:
         low, high = self._lower.number, self._upper.number
         if low is not None and high is not None:

@@ -37,6 +37,7 @@ from funcspace.problems.counting import CountedOperator
 from funcspace.problems.inclusion import WithFixedPoint, with_operator
 from funcspace.solving.accuracy import ADAPTIVE_TOL, AccuracyWarning, with_warning
 from funcspace.solving.driver import check_options, method_name, solve
+from funcspace.solving.restated import as_control_problem
 from funcspace.solving.result import Result
 from funcspace.solving.stated import checked_method, solve_adaptively
 from funcspace.spaces import L2, Element, Product, Space, as_space
@@ -136,10 +137,10 @@ def solve_adaptive(
     integer("max_rounds", max_rounds)
     integer("max_unknowns", max_unknowns, 4 * (len(domain) - 1))
     begin_solve()
+    limits = {"max_iter": max_iter, "max_rounds": max_rounds, "max_unknowns": max_unknowns}
     if isinstance(problem, Problem):
         if space is not L2:
             raise TypeError("a Problem takes no `space`: its unknowns say what it needs")
-        limits = {"max_iter": max_iter, "max_rounds": max_rounds, "max_unknowns": max_unknowns}
         own, name = domain if has_domain else None, str(checked_method(method))
         return solve_adaptively(problem, x0, own, given_tol, rtol, method=name, **limits)
     x0 = x0.x if isinstance(x0, Result) else x0
@@ -162,6 +163,13 @@ def solve_adaptive(
         adaptation.solver = partial(_by_method, given, method, max_iter)
     with np.errstate(all="ignore"):
         rounds, best, ending = adaptation.run(max_rounds)
+    is_ill_posed = ending.outcome is Outcome.ILL_POSED and not adaptation.solver
+    if is_ill_posed and space is L2 and (restated := as_control_problem(given)) is not None:
+        name = method_name(method)
+        result = solve_adaptively(restated, 0, domain, given_tol, rtol, method=name, **limits)
+        if result.converged:
+            residual, seconds = plain.residual(result.x), time.perf_counter() - began
+            return replace(result, residual=residual, seconds=seconds, readout=None)
     if ending.outcome is not Outcome.INTERRUPTED and (
         clash := conflict(given, best.better, best.estimate)
     ):

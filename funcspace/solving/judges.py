@@ -144,7 +144,8 @@ class ErrorJudge(Judge):
         is_accurate = estimate <= self._goal.error(latest)
         if is_accurate and ending.outcome is Outcome.ROUNDING and self._goal.is_relative:
             self.tolerance = max(self.tolerance, residual)  # all that is left of it is rounding
-        if is_stopped or not residual <= self.tolerance:
+        is_no_minimum = ending.outcome in (Outcome.SADDLE, Outcome.UNBOUNDED)
+        if is_stopped or is_no_minimum or not residual <= self.tolerance:
             return ending
         if is_accurate:
             return Ending(self.success)

@@ -225,6 +225,8 @@ def test_a_jump_under_a_derivative_that_is_no_flux_is_not_passed_off_either():
 def test_an_end_to_the_left_of_the_start_is_no_solution():
     T = fs.UnknownNumber("T")
     result = fs.solve_adaptive(fs.Problem([du == 1, u(0) == 1, u(T) == 0], domain=(0, T)))
+    assert not result.converged
+    result = fs.solve_adaptive(fs.Problem([du == 1, u(0) == 1, T + 1 == 0], domain=(0, T)))
     assert not result.converged and "come out as -1" in result.message
 
 
